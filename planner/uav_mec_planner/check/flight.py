@@ -1,0 +1,54 @@
+"""The constraints on where UAVs are and how they move, which all planners share."""
+
+import numpy as np
+
+from ..model.arrays import Floats
+from ..model.geometry import separations_m
+from ..model.scenario import Scenario
+from .verdict import Verdict
+
+
+def check_positions(scenario: Scenario, positions_m: Floats, verdict: Verdict) -> None:
+    """Airspace and separation, for positions [U, n, 3]."""
+    ids, airspace = scenario.uav.ids, scenario.airspace
+    size_m = np.maximum(np.maximum(np.abs(airspace.low_m), np.abs(airspace.high_m)), 1)
+
+    def coordinate(uav: int, index: int, axis: int) -> str:
+        return f"airspace: {ids[uav]}'s {('x', 'y', 'altitude')[axis]} at position {index}"
+
+    verdict.at_least(positions_m, airspace.low_m, coordinate, size_m)
+    verdict.at_most(positions_m, airspace.high_m, coordinate, size_m)
+    first, second = np.triu_indices(len(ids), 1)
+    verdict.at_least(
+        separations_m(positions_m)[first, second],
+        airspace.separation_m,
+        lambda pair, slot: f"separation: the distance of {ids[first[pair]]} and {ids[second[pair]]} in slot {slot}",
+    )
+
+
+def check_motion(scenario: Scenario, positions_m: Floats, verdict: Verdict) -> None:
+    """End points, speed and acceleration, for trajectories [U, N + 1, 3]."""
+    uav, slot_s = scenario.uav, scenario.time.slot_s
+    ids = uav.ids
+    size_m = max(np.abs(uav.xy_m).max(), scenario.airspace.altitude_m[1])
+    starts = [np.array(row.start_m or (row.x_m, row.y_m)) for row in scenario.uavs]
+    start_error_m = np.array(
+        [np.linalg.norm(path[0, : len(at)] - at) for path, at in zip(positions_m, starts, strict=True)]
+    )
+    end_error_m = np.linalg.norm(positions_m[:, -1, :2] - uav.xy_m, axis=-1)
+    verdict.at_most(start_error_m, 0.0, lambda u: f"start: {ids[u]}'s distance from its starting point", size_m)
+    verdict.at_most(end_error_m, 0.0, lambda u: f"end: {ids[u]}'s distance from its home", size_m)
+
+    def speed(u: int, slot: int) -> str:
+        return f"speed: {ids[u]}'s speed in slot {slot}"
+
+    velocity_mps = np.diff(positions_m, axis=1) / slot_s
+    speed_mps = np.linalg.norm(velocity_mps, axis=-1)
+    verdict.at_most(speed_mps, uav.max_speed_mps[:, None], speed)
+    verdict.at_least(speed_mps, uav.min_speed_mps[:, None], speed)
+    before_mps = np.array([row.start_velocity_mps or velocity_mps[u, 0] for u, row in enumerate(scenario.uavs)])
+    verdict.at_most(
+        np.linalg.norm(np.diff(velocity_mps, axis=1, prepend=before_mps[:, None]), axis=-1) / slot_s,
+        uav.max_acceleration_mps2[:, None],
+        lambda u, slot: f"acceleration: {ids[u]}'s acceleration into slot {slot}",
+    )

@@ -1,0 +1,1 @@
+"""What every part agrees on: scenarios, physics, plans and messages. Needs only numpy and pydantic."""

@@ -1,0 +1,183 @@
+"""What the ground station, the UAVs and the world say to each other. Each has a ROS twin with the same fields.
+
+Time is a `tick`: the number of slots since the clock started. The slot that starts at a tick has the same number. In
+each tick the UAVs speak first, then the world, then the ground station. UAVs, devices and edge clouds are numbered by
+their row in the scenario. Energy and bits are running totals, so that a lost message loses nothing.
+"""
+
+from dataclasses import dataclass, field
+from enum import Enum
+
+import numpy as np
+
+from .arrays import Floats, Ints
+
+
+def _floats() -> Floats:
+    return np.zeros(0)
+
+
+def _ints() -> Ints:
+    return np.zeros(0, dtype=np.int64)
+
+
+class UavState(str, Enum):
+    PREPARING = "preparing"  # on the ground, not yet fit to fly
+    READY = "ready"  # on the ground, waiting for orders
+    TRANSIT = "transit"  # climbing, or on the way to its station
+    SERVING = "serving"
+    HOLDING = "holding"
+    RETURNING = "returning"
+    LANDED = "landed"
+    OVERRIDDEN = "overridden"  # a pilot or the autopilot's failsafe has taken it
+    FAILED = "failed"
+
+
+class Phase(str, Enum):
+    PREFLIGHT = "preflight"
+    TAKEOFF = "takeoff"
+    TRANSIT = "transit"
+    SERVICE = "service"
+    RETURN = "return"
+    LANDING = "landing"
+    DONE = "done"
+
+
+@dataclass(frozen=True, eq=False)
+class Waypoints:
+    """Ground station to UAV: a whole flight, one position a tick, that ends on the ground at home.
+
+    The UAV is in transit until `serve_tick`, serves until `hold_tick`, holds until `return_tick` and then flies home.
+    The ground station keeps all of it clear, so a UAV that hears nothing more is still safe.
+    """
+
+    tick: int
+    mission: str
+    sequence: int
+    positions_m: Floats  # [n, 3], from `tick` on
+    serve_tick: int
+    hold_tick: int
+    return_tick: int
+
+
+@dataclass(frozen=True, eq=False)
+class Work:
+    """What one UAV does in one slot, as three tables. Each `bits` is an upper limit."""
+
+    link_devices: Ints = field(default_factory=_ints)
+    link_airtime: Floats = field(default_factory=_floats)  # share of the slot
+    link_bandwidth_hz: Floats = field(default_factory=_floats)
+    compute_devices: Ints = field(default_factory=_ints)
+    compute_bits: Floats = field(default_factory=_floats)
+    compute_hz: Floats = field(default_factory=_floats)  # the frequency at which those bits run
+    relay_devices: Ints = field(default_factory=_ints)
+    relay_clouds: Ints = field(default_factory=_ints)
+    relay_bits: Floats = field(default_factory=_floats)
+
+
+@dataclass(frozen=True, eq=False)
+class Offloading:
+    """Ground station to UAV, every tick: the work of this slot, repeated until newer orders come or it holds."""
+
+    tick: int
+    mission: str
+    service_tick: int  # the tick of service time 0, or −1 before it
+    work: Work
+
+
+@dataclass(frozen=True, eq=False)
+class DeviceOrders:
+    """Ground station to devices, every tick: how fast each computes and how loud it sends, until newer orders come."""
+
+    tick: int
+    mission: str
+    service_tick: int  # the tick of service time 0, or −1 before it
+    serving: bool  # whether this slot is in the service time
+    cpu_hz: Floats  # [K]
+    tx_power_w: Floats  # [K]
+
+
+@dataclass(frozen=True, eq=False)
+class Telemetry:
+    """UAV to ground station, every tick."""
+
+    tick: int
+    uav: int
+    mission: str  # the one that it has joined, or empty
+    state: UavState
+    sequence: int  # of the waypoints in force, or 0
+    position_m: Floats  # [3]
+    velocity_mps: Floats  # [3], over the last slot
+    wind_mps: Floats  # [2], as it measures it
+    battery_left_j: float  # ∞ for a battery without a limit
+    low_battery: bool  # it has decided to go home
+    energy_measured: bool  # false where propulsion energy comes from the model
+    propulsion_j: float
+    compute_j: float
+    radio_j: float
+    receive_s: float  # time spent receiving, summed over links
+    compute_s: float  # time spent computing, summed over devices
+    received_bits: float
+    computed_bits: float
+    relayed_bits: float
+    devices: Ints  # those from which it has ever received
+    queued_bits: Floats  # for each of `devices`
+    done_bits: Floats  # for each of `devices`: computed or relayed
+    refused_orders: int
+    notice: str  # the latest refusal, or why it cannot fly
+
+
+@dataclass(frozen=True, eq=False)
+class Beacon:
+    """UAV to devices, every tick: the airtime that it granted in the slot just ended, and where it was."""
+
+    tick: int
+    uav: int
+    flying: bool
+    start_m: Floats  # [3], at the start of that slot
+    end_m: Floats  # [3], now
+    link_devices: Ints
+    link_airtime: Floats
+    link_bandwidth_hz: Floats
+
+
+@dataclass(frozen=True, eq=False)
+class Uplink:
+    """Devices to UAV: all that they have sent to it so far."""
+
+    tick: int
+    devices: Ints
+    sent_bits: Floats  # for each of `devices`
+    airtime_s: float
+
+
+@dataclass(frozen=True, eq=False)
+class Devices:
+    """World, or a user's gateway, to ground station, every tick."""
+
+    tick: int
+    positions_m: Floats  # [K, 2]
+    backlog_bits: Floats  # [K], at the end of the last slot
+    arriving_bits: Floats  # [K], which join the backlog now if this slot is in the service time
+    arrived_bits: Floats  # [K], before this slot
+    computed_bits: Floats  # [K], on the device itself
+    energy_j: Floats  # [K]
+    sent_bits: Floats  # [U], to each UAV
+
+
+@dataclass(frozen=True, eq=False)
+class FleetStatus:
+    """Ground station to everyone, every tick."""
+
+    tick: int
+    mission: str
+    phase: Phase
+    held: bool  # by the operator
+    service_s: float  # service time; 0 before it starts
+    states: tuple[UavState, ...]
+    link_age_s: Floats  # [U]
+    energy_queue_j: Floats  # [U]
+    uav_backlog_bits: Floats  # [U]
+    device_backlog_bits: float
+    arrived_bits: float
+    completed_bits: float

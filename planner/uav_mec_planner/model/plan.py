@@ -1,0 +1,120 @@
+"""Plans, as they stand in JSON. `check` judges their values; only their shape is enforced here."""
+
+from typing import Annotated, Literal, TypeAlias
+
+import numpy as np
+from pydantic import ConfigDict, Field
+
+from .arrays import Floats
+from .record import Name, Record
+
+
+class PlanRecord(Record):
+    model_config = ConfigDict(extra="ignore")  # other programs may add to a plan
+
+
+class UavPath(PlanRecord):
+    id: Name
+    positions_m: list[tuple[float, float, float]] = Field(min_length=1)
+    """One position for a UAV that hovers, or N + 1."""
+
+
+class BasePlan(PlanRecord):
+    """What all plans share. A method fills in `uavs` and `devices`; `solve` fills in the rest."""
+
+    format: Literal[1] = 1
+    planner: str
+    method: str = "default"
+    objective: float | None = None
+    """The plan's true value."""
+    bound: float | None = None
+    """A proven limit on the value of any plan."""
+    solve_s: float = 0.0
+    status: Literal["converged", "time_limit", "solver_failed"] = "converged"
+    """Why the method stopped. The plan is valid in each case."""
+    progress: list[tuple[float, float]] = []
+    """The time and objective of each improvement."""
+    uavs: list[UavPath]
+
+    @property
+    def positions_m(self) -> Floats:
+        """All positions, as [U, 1 or N + 1, 3]."""
+        return np.array([uav.positions_m for uav in self.uavs], dtype=float)
+
+    @property
+    def gap(self) -> float | None:
+        """The distance from the objective to the bound, as a share of the larger."""
+        if self.objective is None or self.bound is None:
+            return None
+        return abs(self.objective - self.bound) / (max(abs(self.objective), abs(self.bound)) or 1.0)
+
+
+def uav_paths(ids: tuple[str, ...], positions_m: Floats) -> list[UavPath]:
+    """The `uavs` of a plan, from positions [U, 3] or [U, N + 1, 3]."""
+    paths = positions_m.reshape(len(ids), -1, 3).tolist()
+    return [UavPath(id=uav, positions_m=path) for uav, path in zip(ids, paths, strict=True)]
+
+
+class MakespanDevice(PlanRecord):
+    id: Name
+    uav: Name
+
+
+class MakespanPlan(BasePlan):
+    planner: Literal["makespan"] = "makespan"
+    devices: list[MakespanDevice]
+
+
+class Onboard(PlanRecord):
+    share: float
+    cpu_hz: float
+
+
+class Relayed(Onboard):
+    edge_cloud: Name
+
+
+class EnergyDevice(PlanRecord):
+    id: Name
+    uav: Name
+    bandwidth_hz: float
+    onboard: Onboard
+    relayed: list[Relayed] = []
+
+
+class EnergyPlan(BasePlan):
+    planner: Literal["energy"] = "energy"
+    devices: list[EnergyDevice]
+
+
+class Link(PlanRecord):
+    uav: Name
+    airtime: list[float]
+    cpu_hz: list[float]
+
+
+class DeadlinesDevice(PlanRecord):
+    id: Name
+    served: bool
+    tx_power_w: list[float]
+    cpu_hz: list[float]
+    links: list[Link] = []
+
+
+class DeadlinesPlan(BasePlan):
+    planner: Literal["deadlines"] = "deadlines"
+    devices: list[DeadlinesDevice]
+
+
+class FairnessDevice(PlanRecord):
+    id: Name
+    uav_by_slot: list[Name | None]
+
+
+class FairnessPlan(BasePlan):
+    planner: Literal["fairness"] = "fairness"
+    devices: list[FairnessDevice]
+
+
+Plan: TypeAlias = MakespanPlan | EnergyPlan | DeadlinesPlan | FairnessPlan
+TaggedPlan: TypeAlias = Annotated[Plan, Field(discriminator="planner")]

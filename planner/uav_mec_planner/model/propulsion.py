@@ -1,0 +1,74 @@
+"""The power that an airframe draws to fly."""
+
+from functools import lru_cache
+
+import numpy as np
+
+from .arrays import Floats, Values
+from .record import NonNegative, Positive, Record
+
+_INDUCED_CORRECTION = 1.1  # 1 + k in Zeng, Xu and Zhang
+
+
+class RotaryWing(Record):
+    """Zeng, Xu and Zhang (2019), with their defaults."""
+
+    blade_power_w: NonNegative = 79.86
+    """Blade profile power in hover (P0)."""
+    induced_power_w: NonNegative = 88.63
+    """Induced power in hover (Pi)."""
+    tip_speed_mps: Positive = 120.0
+    """Speed of the blade tips (U)."""
+    induced_speed_mps: Positive = 4.03
+    """Mean induced air speed in hover (v0)."""
+    drag_w_per_mps3: NonNegative = 0.009243
+    """Fuselage drag power over the cube of the speed (c)."""
+
+    def power_w(self, airspeed_mps: Values) -> Floats:
+        """Power in level flight."""
+        speed = np.asarray(airspeed_mps, dtype=float)
+        ratio = speed**2 / (2 * self.induced_speed_mps**2)
+        blade = self.blade_power_w * (1 + 3 * speed**2 / self.tip_speed_mps**2)
+        induced = self.induced_power_w / np.sqrt(np.sqrt(1 + ratio**2) + ratio)  # no cancellation
+        return np.asarray(blade + induced + self.drag_w_per_mps3 * speed**3)
+
+    def flight_power_w(self, air_velocity_mps: Floats) -> Floats:
+        """Power at a 3D air velocity: level flight, plus lifting the weight that Pi and v0 imply."""
+        weight_n = self.induced_power_w / (_INDUCED_CORRECTION * self.induced_speed_mps)
+        level_w = self.power_w(np.hypot(air_velocity_mps[..., 0], air_velocity_mps[..., 1]))
+        return np.asarray(level_w + weight_n * np.maximum(air_velocity_mps[..., 2], 0))
+
+
+class FixedWing(Record):
+    """Zeng and Zhang (2017), with their defaults."""
+
+    c1: Positive = 9.26e-4
+    """Parasitic drag power over the cube of the speed."""
+    c2: Positive = 2250.0
+    """Induced drag power times the speed."""
+
+    def power_w(self, airspeed_mps: Values) -> Floats:
+        """Power in level flight."""
+        speed = np.maximum(airspeed_mps, 1e-9)
+        return np.asarray(self.c1 * speed**3 + self.c2 / speed)
+
+    def flight_power_w(self, air_velocity_mps: Floats) -> Floats:
+        """Power at a 3D air velocity. The model has no weight, so a climb costs as level flight does."""
+        return self.power_w(np.linalg.norm(air_velocity_mps, axis=-1))
+
+
+Propulsion = RotaryWing | FixedWing
+
+
+@lru_cache(maxsize=256)
+def endurance_speed_mps(propulsion: Propulsion, low_mps: float, high_mps: float) -> float:
+    """The airspeed within [low, high] that draws the least power."""
+    speeds = np.linspace(low_mps, high_mps, 2001)
+    return float(speeds[np.argmin(propulsion.power_w(speeds))])
+
+
+@lru_cache(maxsize=256)
+def range_speed_mps(propulsion: Propulsion, low_mps: float, high_mps: float) -> float:
+    """The airspeed within [low, high] that spends the least energy a metre."""
+    speeds = np.linspace(max(low_mps, high_mps / 2001), high_mps, 2001)
+    return float(speeds[np.argmin(propulsion.power_w(speeds) / speeds)])

@@ -1,0 +1,112 @@
+"""The channel between a UAV and a point on the ground.
+
+`uav_m` is [..., 3] and `ground_m` is [..., 2]; they broadcast. For every UAV against every device, as [U, K], pass
+`uav_m[:, None]`.
+"""
+
+import numpy as np
+from pydantic import Field, model_validator
+
+from .arrays import Floats, Values
+from .record import NonNegative, Number, Positive, Record
+
+_DEFAULT_NOISE_DBM = -100.0
+
+
+class LineOfSight(Record):
+    """The chance of a clear path, P = 1 / (1 + a exp(−b (θ − a))), at elevation θ in degrees."""
+
+    a: Positive
+    b: Positive
+    attenuation: Number = Field(ge=0, le=1)
+    """The share of the gain that is left on a blocked path."""
+
+
+class Radio(Record):
+    """The radio that devices, UAVs and edge clouds share."""
+
+    bandwidth_hz: Positive = 10e6
+    """Each UAV's channel; in `deadlines` and `fairness`, the one band of the whole fleet."""
+    backhaul_bandwidth_hz: Positive = 1e6
+    """A link from a UAV to an edge cloud."""
+    reference_gain_db: Number = Field(default=-50.0, ge=-200, le=50)
+    """Power gain at 1 m (g0)."""
+    noise_dbm: Number | None = Field(default=None, ge=-250, le=50)
+    """Noise power on a link (σ²). −100 when neither noise key is given."""
+    noise_dbm_per_hz: Number | None = Field(default=None, ge=-300, le=0)
+    """Noise density (N0), in place of `noise_dbm`."""
+    path_loss_exponent: Number = Field(default=2.0, ge=1, le=8)
+    """α in g0 / d^α."""
+    snr_gap_db: Number = Field(default=0.0, ge=0, le=100)
+    """Gap to capacity (Γ), for `makespan`."""
+    rician_k: NonNegative | None = None
+    """Rician factor (K), for `deadlines`. Default: no fading."""
+    outage_fit: tuple[Number, Number, Number, Number] | None = None
+    """K1 to K4 of the outage fit, for `makespan`. Default: no fading."""
+    line_of_sight: LineOfSight | None = None
+    """Blockage, for `online`. Default: always clear."""
+
+    @model_validator(mode="after")
+    def _one_noise(self) -> "Radio":
+        if self.noise_dbm is not None and self.noise_dbm_per_hz is not None:
+            raise ValueError("give noise_dbm or noise_dbm_per_hz, not both")
+        return self
+
+    @property
+    def reference_gain(self) -> float:
+        return from_db(self.reference_gain_db)
+
+    @property
+    def snr_gap(self) -> float:
+        return from_db(self.snr_gap_db)
+
+    def noise_w(self, bandwidth_hz: Values) -> Values:
+        """Noise power on a link of that width."""
+        if self.noise_dbm_per_hz is not None:
+            return from_db(self.noise_dbm_per_hz - 30) * bandwidth_hz
+        return from_db((_DEFAULT_NOISE_DBM if self.noise_dbm is None else self.noise_dbm) - 30)
+
+    def gain(self, uav_m: Floats, ground_m: Floats) -> Floats:
+        """Power gain from path loss alone."""
+        return np.asarray(self.reference_gain / distance_m(uav_m, ground_m) ** self.path_loss_exponent)
+
+    def outage_gain(self, uav_m: Floats, ground_m: Floats) -> Floats:
+        """The gain that `makespan` can count on: φ g / Γ (Sun et al.)."""
+        gain = self.gain(uav_m, ground_m) / self.snr_gap
+        if self.outage_fit is None:
+            return gain
+        floor, span, offset, slope = self.outage_fit
+        return np.asarray(gain * (floor + span / (1 + np.exp(-offset - slope * _sin_elevation(uav_m, ground_m)))))
+
+    def mean_gain(self, uav_m: Floats, ground_m: Floats) -> Floats:
+        """The gain of `online`: the mean over clear and blocked paths."""
+        gain, sight = self.gain(uav_m, ground_m), self.line_of_sight
+        if sight is None:
+            return gain
+        elevation_deg = np.degrees(np.arcsin(_sin_elevation(uav_m, ground_m)))
+        clear = 1 / (1 + sight.a * np.exp(-sight.b * (elevation_deg - sight.a)))
+        return np.asarray(gain * (clear + (1 - clear) * sight.attenuation))
+
+    def rate_bps(self, signal_w: Values, bandwidth_hz: Values, interference_w: Values = 0.0) -> Floats:
+        """Shannon's rate for a received power."""
+        return np.asarray(bandwidth_hz * np.log2(1 + signal_w / (interference_w + self.noise_w(bandwidth_hz))))
+
+    def shared_rate_bps(self, signal_w: Floats) -> Floats:
+        """The rates of `deadlines`, where the devices along the last axis send at once (Zhan et al.)."""
+        others_w = np.maximum(signal_w.sum(axis=-1, keepdims=True) - signal_w, 0)
+        fading_w = 0.0 if self.rician_k is None else signal_w / (self.rician_k + 1)
+        return self.rate_bps(signal_w, self.bandwidth_hz, others_w + fading_w)
+
+
+def from_db(decibels: float) -> float:
+    return float(10 ** (decibels / 10))
+
+
+def distance_m(uav_m: Floats, ground_m: Floats) -> Floats:
+    """Slant range, never under the 1 m at which the gain is referenced."""
+    east, north = uav_m[..., 0] - ground_m[..., 0], uav_m[..., 1] - ground_m[..., 1]
+    return np.asarray(np.sqrt(np.maximum(east**2 + north**2 + uav_m[..., 2] ** 2, 1)))
+
+
+def _sin_elevation(uav_m: Floats, ground_m: Floats) -> Floats:
+    return np.asarray(np.minimum(uav_m[..., 2] / distance_m(uav_m, ground_m), 1))

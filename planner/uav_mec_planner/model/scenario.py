@@ -1,0 +1,198 @@
+"""A resolved scenario: every row is explicit, in metres, with its defaults filled in."""
+
+import math
+from functools import cached_property
+from typing import Annotated, Literal
+
+import numpy as np
+from pydantic import AfterValidator, Field, model_validator
+
+from .arrays import Floats
+from .radio import Radio
+from .record import Name, NonNegative, Number, Positive, Record
+from .rows import Device, DeviceColumns, EdgeCloud, SiteColumns, Uav, UavColumns, columns_of
+from .settings import MissionSettings
+
+PlannerName = Literal["online", "makespan", "energy", "deadlines", "fairness"]
+
+
+def _ordered(span: tuple[float, float]) -> tuple[float, float]:
+    if span[0] > span[1]:
+        raise ValueError(f"write the low end first: [{span[1]:g}, {span[0]:g}]")
+    return span
+
+
+Span = Annotated[tuple[Number, Number], AfterValidator(_ordered)]
+
+
+class Origin(Record):
+    """The point on Earth at x = y = z = 0."""
+
+    lat_deg: Number = Field(ge=-90, le=90)
+    """WGS 84 latitude."""
+    lon_deg: Number = Field(ge=-180, le=180)
+    """WGS 84 longitude."""
+    alt_m: Number = 0.0
+    """The ground's height above mean sea level."""
+
+
+class Airspace(Record):
+    """The box in which UAVs serve."""
+
+    x_m: Span
+    """West and east edges."""
+    y_m: Span
+    """South and north edges."""
+    altitude_m: Annotated[tuple[Positive, Positive], AfterValidator(_ordered)] = (100.0, 100.0)
+    """The band that holds during service."""
+    separation_m: NonNegative = 10.0
+    """The least distance between two UAVs, at all times."""
+
+    @property
+    def low_m(self) -> Floats:
+        return np.array([self.x_m[0], self.y_m[0], self.altitude_m[0]])
+
+    @property
+    def high_m(self) -> Floats:
+        return np.array([self.x_m[1], self.y_m[1], self.altitude_m[1]])
+
+
+class Time(Record):
+    """The slots of the service time."""
+
+    slot_s: Positive = 1.0
+    """Length of a slot (δ), which is also the control period."""
+    horizon_s: Positive = 120.0
+    """Length of the service. `makespan` ends when its tasks do."""
+
+    @model_validator(mode="after")
+    def _whole_slots(self) -> "Time":
+        if not math.isclose(self.slots * self.slot_s, self.horizon_s, rel_tol=1e-9):
+            nearest = max(self.slots, 1) * self.slot_s
+            raise ValueError(f"horizon_s is not a whole number of {self.slot_s:g} s slots; write {nearest:g}")
+        return self
+
+    @property
+    def slots(self) -> int:
+        return round(self.horizon_s / self.slot_s)
+
+    def ticks(self, duration_s: float) -> int:
+        """The least number of slots that covers a duration."""
+        return math.ceil(duration_s / self.slot_s - 1e-9)
+
+
+class Weights(Record):
+    """The weights of the `fairness` objective."""
+
+    devices: NonNegative = 1.0
+    """On the largest device energy."""
+    uavs: NonNegative = 1.0
+    """On the largest UAV energy."""
+
+
+class Mobility(Record):
+    """A Gauss-Markov walk."""
+
+    memory: Number = Field(default=0.5, ge=0, le=1)
+    """The share of a velocity that lasts into the next slot."""
+    mean_velocity_mps: tuple[Number, Number] = (0.0, 0.0)
+    """East and north."""
+    sigma_mps: NonNegative = 1.0
+    """Standard deviation on each axis."""
+
+
+class Trace(Record):
+    """Recorded arrivals. Each device replays them from its own offset, rescaled to its `arrival_rate_hz`."""
+
+    times_s: tuple[Number, ...] = Field(min_length=2)
+    """Arrival times, in order."""
+
+
+class Online(Record):
+    """The `online` planner's workload and its one dial."""
+
+    tradeoff: Positive = 1.0
+    """Higher saves device power; lower shortens backlogs (V, without a unit)."""
+    arrivals: Literal["poisson", "bernoulli"] | Trace = "poisson"
+    """`poisson`, `bernoulli`, or the path of a trace."""
+    mobility: Mobility | None = None
+    """Default: devices stand still."""
+
+
+class Fault(Record):
+    """Something that the simulator does to a UAV."""
+
+    at_s: NonNegative
+    """When, in service time."""
+    uav: Name
+    """The UAV's id."""
+    kind: Literal["link_loss", "failure", "extra_power"]
+    """What happens."""
+    duration_s: Positive | None = None
+    """How long a `link_loss` or `extra_power` lasts. Default: to the end."""
+    factor: Positive | None = None
+    """For `extra_power`: true propulsion power over the model's."""
+
+    @model_validator(mode="after")
+    def _factor_given(self) -> "Fault":
+        if self.kind == "extra_power" and self.factor is None:
+            raise ValueError("extra_power needs a factor, such as factor: 1.15")
+        return self
+
+
+class Scenario(Record):
+    """A fleet, its devices and the problem to solve. `uav`, `device` and `cloud` give the tables as arrays."""
+
+    format: Literal[1] = 1
+    """The version of this format."""
+    name: str = "scenario"
+    """A label. Default: the file's name."""
+    planner: PlannerName
+    """The problem to solve."""
+    seed: int = Field(default=0, ge=0, lt=2**63)
+    """The seed of everything random."""
+    origin: Origin | None = None
+    """Default: the centre of the devices, when they are given by latitude and longitude."""
+    airspace: Airspace
+    time: Time = Time()
+    radio: Radio = Radio()
+    weights: Weights = Weights()
+    online: Online = Online()
+    mission: MissionSettings = MissionSettings()
+    uavs: tuple[Uav, ...] = Field(min_length=1)
+    devices: tuple[Device, ...] = Field(min_length=1)
+    edge_clouds: tuple[EdgeCloud, ...] = ()
+    wind_mps: tuple[Number, Number] = (0.0, 0.0)
+    """The air's velocity, east and north. Known to the simulator only."""
+    faults: tuple[Fault, ...] = ()
+    """Known to the simulator only."""
+
+    @cached_property
+    def uav(self) -> UavColumns:
+        return columns_of(self.uavs, UavColumns)
+
+    @cached_property
+    def device(self) -> DeviceColumns:
+        return columns_of(self.devices, DeviceColumns)
+
+    @cached_property
+    def cloud(self) -> SiteColumns:
+        return columns_of(self.edge_clouds, SiteColumns)
+
+    def as_known(self) -> "Scenario":
+        """The scenario without what only the simulator may know: wind, faults and the times of future arrivals."""
+        online = self.online.replace(arrivals="poisson") if isinstance(self.online.arrivals, Trace) else self.online
+        return self.replace(wind_mps=(0.0, 0.0), faults=(), online=online)
+
+    def link_gain(self, uav_m: Floats, ground_m: Floats) -> Floats:
+        """The power gain of a link under this planner's channel model."""
+        if self.planner == "makespan":
+            return self.radio.outage_gain(uav_m, ground_m)
+        if self.planner == "online":
+            return self.radio.mean_gain(uav_m, ground_m)
+        return self.radio.gain(uav_m, ground_m)
+
+    def backhaul_rate_bps(self, uav_m: Floats, tx_power_w: Floats | float) -> Floats:
+        """The rate from UAVs [..., 3] to each edge cloud, as [..., C]."""
+        gain = self.link_gain(uav_m[..., None, :], self.cloud.xy_m)
+        return self.radio.rate_bps(np.asarray(tx_power_w)[..., None] * gain, self.radio.backhaul_bandwidth_hz)

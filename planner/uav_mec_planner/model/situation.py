@@ -1,0 +1,45 @@
+"""What a policy sees at the start of a slot, and what it answers."""
+
+from dataclasses import dataclass, field
+
+from .arrays import Bools, Floats
+from .messages import Work
+
+
+@dataclass(frozen=True, eq=False)
+class Situation:
+    """The fleet and the devices, as telemetry reports them. It holds nothing of the future."""
+
+    slot: int  # of the service time, from 0
+    available: Bools  # [U]: in reach and free to serve; decide nothing for the others
+    positions_m: Floats  # [U, 3]
+    velocities_mps: Floats  # [U, 3], over the ground in the last slot
+    wind_mps: Floats  # [2], as the fleet measures it
+    power_scale: Floats  # [U]: recent propulsion power over the model's, at the same airspeed
+    spent_j: Floats  # [U], since service time 0
+    energy_queue_j: Floats  # [U] (Z)
+    onboard_bits: Floats  # [U, K]: ready to be computed or relayed in this slot
+    device_positions_m: Floats  # [K, 2]
+    backlog_bits: Floats  # [K] (Q), with this slot's arrivals
+    arrived_bits: Floats  # [K], so far, with this slot's arrivals
+    device_energy_j: Floats  # [K], so far
+    memory: dict[str, Floats] = field(default_factory=dict)  # what the policy's last decision kept
+
+
+@dataclass(frozen=True, eq=False)
+class Allocation:
+    """Who computes, sends and relays what in one slot."""
+
+    work: tuple[Work, ...]  # [U]
+    device_cpu_hz: Floats  # [K]
+    device_tx_power_w: Floats  # [K]
+
+
+@dataclass(frozen=True, eq=False)
+class Decision:
+    """An online policy's answer for one slot."""
+
+    allocation: Allocation
+    paths_m: Floats  # [U, n ≥ 1, 3]: the next position, then those to fly if no newer order comes
+    memory: dict[str, Floats] = field(default_factory=dict)  # comes back in the next situation
+    overload: str = ""  # the resource that binds, while demand is more than the fleet can serve
