@@ -18,7 +18,7 @@ def pack(value: object) -> bytes:
 
 
 def unpack(data: bytes, types: Iterable[type]) -> Any:
-    """Raises `ValueError` for anything but a packed value made of `types`. Lists come back as lists, tuples as tuples."""
+    """Raises `ValueError` for anything but a packed value made of `types`."""
     known = {kind.__name__: kind for kind in types}
 
     def build(entries: dict[str, Any]) -> Any:
