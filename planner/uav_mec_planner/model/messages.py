@@ -59,6 +59,14 @@ class Waypoints:
     hold_tick: int
     return_tick: int
 
+    @property
+    def end_tick(self) -> int:
+        return self.tick + len(self.positions_m) - 1
+
+    def between(self, first_tick: int, last_tick: int) -> Floats:
+        """The positions at those ticks and all between. Before and after the flight, the UAV stands still."""
+        return self.positions_m.take(np.arange(first_tick - self.tick, last_tick - self.tick + 1), axis=0, mode="clip")
+
 
 @dataclass(frozen=True, eq=False)
 class Work:
@@ -113,6 +121,7 @@ class Telemetry:
     low_battery: bool  # it has decided to go home
     energy_measured: bool  # false where propulsion energy comes from the model
     propulsion_j: float
+    modelled_propulsion_j: float  # what the model gives for the same motion through the air
     compute_j: float
     radio_j: float
     receive_s: float  # time spent receiving, summed over links
@@ -163,6 +172,9 @@ class Devices:
     computed_bits: Floats  # [K], on the device itself
     energy_j: Floats  # [K]
     sent_bits: Floats  # [U], to each UAV
+    delivered_uavs: Ints  # a table of what was sent in the last slot, which telemetry does not show yet
+    delivered_devices: Ints
+    delivered_bits: Floats
 
 
 @dataclass(frozen=True, eq=False)
