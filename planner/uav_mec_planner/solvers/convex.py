@@ -1,0 +1,34 @@
+"""Solves one convex step with Clarabel, and tells its outcomes apart."""
+
+import warnings
+from typing import Any
+
+import cvxpy as cp
+
+from .search import Search, SolverError
+
+
+class InfeasibleStepError(SolverError):
+    """The step has no solution. That proves nothing about the scenario, which the step may only approximate."""
+
+
+def solve_convex(problem: cp.Problem, search: Search, **options: Any) -> float:
+    """The optimal value, found within the search's time left. The solution is in the problem's variables.
+
+    Any other outcome raises `SolverError`. `options` are those of cvxpy's `solve`, or Clarabel's settings.
+    """
+    if search.expired:
+        raise SolverError("the time limit ran out")
+    # A warm start would keep the scaling of the first data, which costs accuracy once the parameters have moved.
+    options = {"solver": cp.CLARABEL, "time_limit": search.left_s, "warm_start": False} | options
+    try:
+        with warnings.catch_warnings():
+            warnings.filterwarnings("ignore", message="Solution may be inaccurate")
+            value = problem.solve(**options)  # type: ignore[no-untyped-call]
+    except cp.SolverError as error:
+        raise SolverError("Clarabel failed on a convex step") from error
+    if problem.status in (cp.INFEASIBLE, cp.INFEASIBLE_INACCURATE):
+        raise InfeasibleStepError("a convex step is infeasible")
+    if problem.status != cp.OPTIMAL:
+        raise SolverError(f"a convex step ended as {problem.status}")
+    return float(value)

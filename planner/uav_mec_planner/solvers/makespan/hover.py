@@ -1,0 +1,45 @@
+"""The best hover points for a given association."""
+
+import itertools
+
+import numpy as np
+
+from ...model.arrays import Floats, Ints
+from ...model.scenario import Scenario
+from ..placement import crowded
+from .layout import upload_times_s
+
+_COMPASS = np.array([(0, 0, 0), *(step for step in itertools.product((-1, 0, 1), repeat=3) if any(step))], dtype=float)
+
+
+def settle(scenario: Scenario, positions_m: Floats, owner: Ints, rounds: int, stride: float = 0.1) -> Floats:
+    """Shorten every UAV's uploads at once by compass search, which keeps the airspace and the separation.
+
+    The first step is `stride` times the UAV's mean range to its devices. No UAV's load rises.
+    """
+    airspace, ground_m = scenario.airspace, scenario.device.xy_m
+    low_m, high_m, uavs = airspace.low_m, airspace.high_m, np.arange(len(positions_m))
+    members = (owner[:, None] == uavs).astype(float)
+    range_m = np.hypot(np.linalg.norm(positions_m[owner, :2] - ground_m, axis=1), positions_m[owner, 2])
+    step_m = stride * (range_m @ members) / np.maximum(members.sum(axis=0), 1)
+    for _ in range(rounds):
+        trials_m = np.clip(positions_m + _COMPASS[:, None] * step_m[:, None], low_m, high_m)  # [27, U, 3]
+        upload_s = upload_times_s(scenario, scenario.link_gain(trials_m[:, owner], ground_m)) @ members
+        choice = upload_s.argmin(axis=0)
+        if crowded(airspace, trials_m[choice, uavs]).any():
+            choice = _take_turns(trials_m, upload_s, airspace.separation_m)
+        positions_m = trials_m[choice, uavs]
+        step_m *= np.where(choice == 0, 0.35, 1.0)
+    return positions_m
+
+
+def _take_turns(trials_m: Floats, upload_s: Floats, separation_m: float) -> Ints:
+    """Each UAV in turn takes its best trial point that is clear of the others."""
+    positions_m, choice = trials_m[0].copy(), np.zeros(trials_m.shape[1], dtype=np.int64)
+    for uav in np.flatnonzero(upload_s.argmin(axis=0)):
+        positions_m[uav] = np.inf
+        clear = ((trials_m[:, uav, None] - positions_m) ** 2).sum(axis=-1).min(axis=1) >= separation_m**2
+        clear[0] = True
+        choice[uav] = np.where(clear, upload_s[:, uav], np.inf).argmin()
+        positions_m[uav] = trials_m[choice[uav], uav]
+    return choice
