@@ -52,6 +52,13 @@ class Radio(Record):
             raise ValueError("give noise_dbm or noise_dbm_per_hz, not both")
         return self
 
+    @model_validator(mode="after")
+    def _fit_rises(self) -> "Radio":
+        floor, span, _, slope = self.outage_fit or (1, 0, 0, 0)
+        if min(floor, span, slope) < 0 or floor + span == 0:
+            raise ValueError("outage_fit must be positive and rise with elevation; write K1, K2 and K4 above 0")
+        return self
+
     @property
     def reference_gain(self) -> float:
         return from_db(self.reference_gain_db)
