@@ -61,7 +61,7 @@ def solve(
         if search.expired:
             status = "time_limit"
     except SolverError as error:
-        status, obstacle = "solver_failed", str(error)
+        status, obstacle = "time_limit" if search.expired else "solver_failed", str(error)
     if best is None:
         raise InfeasibleError(f"{scenario.name}: method {method} found no valid plan: {obstacle}")
     results = {"objective": progress[-1][1], "bound": search.bound, "solve_s": search.elapsed_s, "progress": progress}
