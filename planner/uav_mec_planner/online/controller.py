@@ -1,0 +1,157 @@
+"""Drift-plus-penalty control of a fleet, slot by slot."""
+
+import math
+
+import numpy as np
+
+from ..model.arrays import Bools, Floats
+from ..model.messages import Work
+from ..model.scenario import Scenario
+from ..model.situation import Allocation, Decision, Situation
+from .budget import Allowance, Budget
+from .demand import PLACEHOLDER_SLOTS, Demand, Scales, uplink_rate_bps
+from .overload import RESOURCES, Watch
+from .placement import Outlook, best_target_m
+from .processing import Processing, process, top_cpu_hz
+from .steering import Pilot
+from .uplink import Links, Offer, Shares, associate, share_airtime
+
+_LOOKAHEAD = 0.5  # of the time in which a UAV cruises one altitude
+_SLOTS_BETWEEN_TARGETS = 4
+_MOST_TARGETS_A_SLOT = 4
+_ENERGY_PRICE = 0.1  # at a pressure of 1, a UAV's least flight power costs this share of its devices' typical power
+_WORK_SLOTS = 20.0  # over which the power of computing and radio is averaged
+
+
+class Controller:
+    """The `default` policy. Raises `InfeasibleError` for a budget or an end point that no flight can meet."""
+
+    def __init__(self, scenario: Scenario) -> None:
+        self._scenario, self._scales, self._budget = scenario, Scales(scenario), Budget(scenario)
+        self._pilot = Pilot(scenario, self._budget)
+        self._watch = Watch(scenario, self._scales, self._budget.endurance_mps)
+        cruise_s = scenario.airspace.altitude_m[0] / float(self._budget.endurance_mps.mean())
+        self._lookahead_s = max(_LOOKAHEAD * cruise_s, 2 * scenario.time.slot_s)
+        typical_w = self._scales.typical_j_per_bit * max(self._scales.arrival_bps.sum(), 1) / len(scenario.uavs)
+        self._energy_price = _ENERGY_PRICE * typical_w / np.maximum(self._budget.least_w, 1e-9)
+        # A UAV's backlog weighs as if it were spread over its share of the devices, by the cycles that it takes.
+        fleet_hz = scenario.uav.cpu_hz + scenario.cloud.cpu_hz.sum() / len(scenario.uavs)
+        devices = np.maximum(len(scenario.devices) * fleet_hz / fleet_hz.sum(), 1)
+        self._slope_j_per_cycle2 = self._scales.slope_j_per_bit2 / scenario.device.cycles_per_bit.mean() ** 2 / devices
+
+    def __call__(self, situation: Situation) -> Decision:
+        scenario, slot_s = self._scenario, self._scenario.time.slot_s
+        memory = self._recall(situation)
+        allowance = self._budget.allowance(situation)
+        energy_price = self._energy_price * (allowance.pressure + 0.01)
+
+        airtime_share = self._airtime_share(situation, allowance)
+        most_w = np.where(situation.available, allowance.work_w - scenario.uav.rx_power_w * airtime_share, 0)
+        onboard_bits = situation.onboard_bits * situation.available[:, None]
+        work = process(scenario, situation.positions_m, onboard_bits, self._slope_j_per_cycle2, energy_price, most_w)
+
+        offer = Offer(
+            scenario.device.tx_power_w + (energy_price * scenario.uav.rx_power_w)[:, None],
+            np.outer(self._slope_j_per_cycle2 * work.left_cycles, scenario.device.cycles_per_bit),
+            airtime_share,
+        )
+        demand = self._scales.demand(situation.backlog_bits, memory["prices_j_per_bit"], slot_s)
+        links = offer.links(uplink_rate_bps(scenario, situation.positions_m, situation.device_positions_m), slot_s)
+        shares = self._share(demand, links)
+        work_w = (
+            work.power_w + scenario.uav.rx_power_w * np.bincount(shares.uav, shares.airtime_s, len(most_w)) / slot_s
+        )
+
+        trip_mps = self._budget.trip_mps(situation, memory["work_w"])
+        homing = self._pilot.homing(situation, trip_mps)
+        following = situation.available & ~homing
+        targets_m = np.where(following[:, None], memory["targets_m"], situation.positions_m[:, :2])
+        targets_m = self._place(situation, offer, memory["prices_j_per_bit"], targets_m, following)
+        paths_m = self._pilot.paths_m(situation, targets_m, homing, trip_mps, allowance, work_w)
+
+        prices = demand.price_j_per_bit(demand.backlog_bits - shares.local_bits - shares.sent_bits)
+        rents_j = self._rents_j(links, shares, work, most_w, prices)
+        climb, overload = self._watch.step(situation, rents_j, bool(homing.any()))
+        memory = {
+            "prices_j_per_bit": _averaged(memory["prices_j_per_bit"], prices, PLACEHOLDER_SLOTS),
+            "work_w": _averaged(memory["work_w"], work_w, _WORK_SLOTS),
+            "targets_m": targets_m,
+            "climb": climb,
+        }
+        return Decision(_allocation(scenario, shares, work), paths_m, memory, overload)
+
+    def _recall(self, situation: Situation) -> dict[str, Floats]:
+        first = {
+            "prices_j_per_bit": np.full(len(situation.backlog_bits), self._scales.typical_j_per_bit),
+            "work_w": np.zeros(len(situation.available)),
+            "targets_m": situation.positions_m[:, :2],
+        }
+        return first | situation.memory
+
+    def _airtime_share(self, situation: Situation, allowance: Allowance) -> Floats:
+        """All of the slot, unless receiving would take over half of the power that is left for work."""
+        rx_w = self._scenario.uav.rx_power_w
+        share = np.divide(allowance.work_w / 2, rx_w, out=np.ones_like(rx_w), where=allowance.work_w < 2 * rx_w)
+        return np.asarray(share * situation.available)
+
+    def _share(self, demand: Demand, links: Links) -> Shares:
+        return share_airtime(demand, links, associate(demand, links))
+
+    def _place(self, situation: Situation, offer: Offer, prices: Floats, targets_m: Floats, free: Bools) -> Floats:
+        """New targets for the few UAVs whose turn it is."""
+        scenario, uavs = self._scenario, np.flatnonzero(free)
+        expected_bits = situation.backlog_bits + self._scales.arrival_bps * (self._lookahead_s - scenario.time.slot_s)
+        demand = self._scales.demand(expected_bits, prices, self._lookahead_s)
+        outlook = Outlook(self._lookahead_s, demand, situation.device_positions_m, offer)
+        count = min(math.ceil(len(uavs) / _SLOTS_BETWEEN_TARGETS), _MOST_TARGETS_A_SLOT)
+        for turn in range(situation.slot * count, (situation.slot + 1) * count):
+            uav = int(uavs[turn % len(uavs)])
+            here_m, speed_mps = situation.positions_m[uav, :2], self._budget.endurance_mps[uav]
+            targets_m[uav] = best_target_m(scenario, outlook, uav, here_m, targets_m, speed_mps, turn)
+        return targets_m
+
+    def _rents_j(self, links: Links, shares: Shares, work: Processing, most_w: Floats, prices: Floats) -> Floats:
+        """What each of `RESOURCES` earns in this slot at its price, which is 0 unless it binds."""
+        scenario, slot_s = self._scenario, self._scenario.time.slot_s
+        relayed_cycles = work.relayed_bits @ scenario.device.cycles_per_bit
+        cycles_j = self._slope_j_per_cycle2 * work.left_cycles * (work.cpu_hz * slot_s + relayed_cycles.sum(axis=1))
+        starved = top_cpu_hz(scenario, most_w - scenario.uav.tx_power_w * work.relay_s / slot_s) < scenario.uav.cpu_hz
+        full = relayed_cycles.sum() >= 0.99 * scenario.cloud.cpu_hz.sum() * slot_s
+        cpu = "UAV and edge cloud CPU" if full else "UAV CPU and backhaul"
+        airtime_j = shares.airtime_price_w * links.airtime_s
+        rents_j = {
+            "device CPU": 0.0 if links.airtime_s.any() else prices @ shares.local_bits,
+            "airtime": airtime_j.sum(),
+            cpu if scenario.edge_clouds else "UAV CPU": cycles_j[~starved].sum(),
+            "power budget": cycles_j[starved].sum(),
+        }
+        return np.array([rents_j.get(name, 0.0) for name in RESOURCES])
+
+
+def _averaged(mean: Floats, latest: Floats, slots: float) -> Floats:
+    return mean + (latest - mean) / slots
+
+
+def _allocation(scenario: Scenario, shares: Shares, processing: Processing) -> Allocation:
+    slot_s, work = scenario.time.slot_s, []
+    for uav, (computed_bits, relayed_bits) in enumerate(
+        zip(processing.computed_bits, processing.relayed_bits, strict=True)
+    ):
+        senders, computed = np.flatnonzero((shares.uav == uav) & (shares.airtime_s > 0)), np.flatnonzero(computed_bits)
+        clouds, relayed = np.nonzero(relayed_bits)
+        work.append(
+            Work(
+                link_devices=senders,
+                link_airtime=shares.airtime_s[senders] / slot_s,
+                link_bandwidth_hz=np.full(len(senders), scenario.radio.bandwidth_hz),
+                compute_devices=computed,
+                compute_bits=computed_bits[computed],
+                compute_hz=np.full(len(computed), processing.cpu_hz[uav]),
+                relay_devices=relayed,
+                relay_clouds=clouds,
+                relay_bits=relayed_bits[clouds, relayed],
+            )
+        )
+    device = scenario.device
+    cpu_hz = np.minimum(shares.local_bits * device.cycles_per_bit / slot_s, device.cpu_hz)
+    return Allocation(tuple(work), cpu_hz, np.where(shares.airtime_s > 0, device.tx_power_w, 0.0))

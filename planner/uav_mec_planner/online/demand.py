@@ -1,0 +1,96 @@
+"""What a device does with its backlog at a given price of sending, and how backlogs become prices.
+
+Prices are in joules of device energy, so the paper's V is folded into them. A backlog R that is left at the end of a
+slot costs base × R + slope × R² / 2: the exact drift of a quadratic Lyapunov function with a placeholder.
+"""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from ..model.arrays import Floats
+from ..model.compute import compute_energy_j, compute_rate_bps, cpu_power_w
+from ..model.scenario import Scenario
+
+PLACEHOLDER_SHARE = 0.6  # of a device's recent price, which needs no real backlog to hold it up
+PLACEHOLDER_SLOTS = 30.0  # over which that price is averaged
+_TASKS_AT_TYPICAL_PRICE = 1.0  # the backlog that adds one typical price, at tradeoff 1
+_TINY = 1e-100
+
+
+@dataclass(frozen=True, eq=False)
+class Demand:
+    """Every device's own problem over one period. Prices [..., K] broadcast against it."""
+
+    backlog_bits: Floats  # [K]
+    base_j_per_bit: Floats  # [K]
+    slope_j_per_bit2: float
+    local_j_per_bit3: Floats  # [K]: computing x bits in the period takes this × x³
+    most_local_bits: Floats  # [K]
+
+    def price_j_per_bit(self, left_bits: Floats) -> Floats:
+        """What it is worth to clear one more bit, with `left_bits` waiting."""
+        return self.base_j_per_bit + self.slope_j_per_bit2 * left_bits
+
+    @cached_property
+    def alone_bits(self) -> Floats:
+        """What each device computes if it sends nothing: the root of a quadratic."""
+        price, slope = self.price_j_per_bit(self.backlog_bits), self.slope_j_per_bit2
+        root = 2 * price / (slope + np.sqrt(slope**2 + 12 * self.local_j_per_bit3 * price))
+        return np.asarray(np.minimum(root, np.minimum(self.most_local_bits, self.backlog_bits)))
+
+    def local_bits(self, send_j_per_bit: Floats) -> Floats:
+        """A device computes until a further bit would cost more than sending it."""
+        return np.asarray(np.minimum(np.sqrt(send_j_per_bit / (3 * self.local_j_per_bit3)), self.alone_bits))
+
+    def sent_bits(self, send_j_per_bit: Floats) -> Floats:
+        """It sends the rest, but for the backlog that is cheaper to keep."""
+        kept_bits = np.maximum(send_j_per_bit - self.base_j_per_bit, 0) / self.slope_j_per_bit2
+        return np.asarray(np.maximum(self.backlog_bits - self.local_bits(send_j_per_bit) - kept_bits, 0))
+
+    def cost_j(self, send_j_per_bit: Floats) -> Floats:
+        """Drift plus penalty of that best answer."""
+        local, sent = self.local_bits(send_j_per_bit), self.sent_bits(send_j_per_bit)
+        left = self.backlog_bits - local - sent
+        return self.local_j_per_bit3 * local**3 + send_j_per_bit * sent + self.price_j_per_bit(left / 2) * left
+
+
+class Scales:
+    """The sizes that take the unit out of `tradeoff`, from the scenario alone."""
+
+    def __init__(self, scenario: Scenario) -> None:
+        self._device = device = scenario.device
+        self.arrival_bps = device.arrival_rate_hz * device.task_bits
+        self.typical_j_per_bit = self._fluid_price_j_per_bit(scenario)
+        burst_bits = np.maximum(device.task_bits, self.arrival_bps * scenario.time.slot_s).mean()
+        self.typical_bits = float(scenario.online.tradeoff * _TASKS_AT_TYPICAL_PRICE * burst_bits)
+        self.slope_j_per_bit2 = self.typical_j_per_bit / self.typical_bits
+
+    def demand(self, backlog_bits: Floats, recent_j_per_bit: Floats, period_s: float) -> Demand:
+        device = self._device
+        one_bit_j = cpu_power_w(device.cycles_per_bit / period_s, device.capacitance) * period_s
+        most_bits = compute_rate_bps(device.cpu_hz, device.cycles_per_bit) * period_s
+        base = PLACEHOLDER_SHARE * recent_j_per_bit
+        return Demand(backlog_bits, base, self.slope_j_per_bit2, np.maximum(one_bit_j, _TINY), most_bits)
+
+    def _fluid_price_j_per_bit(self, scenario: Scenario) -> float:
+        """A bit's marginal energy with a UAV overhead, where devices compute what the fleet cannot carry."""
+        device, overhead_bps = self._device, overhead_rate_bps(scenario)
+        arrival_hz = self.arrival_bps * device.cycles_per_bit
+        airtime_load = (self.arrival_bps / overhead_bps).sum() / len(scenario.uavs)
+        cpu_load = arrival_hz.sum() / (scenario.uav.cpu_hz.sum() + scenario.cloud.cpu_hz.sum())
+        local_hz = np.minimum(arrival_hz * (1 - 1 / max(airtime_load, cpu_load, 1)), device.cpu_hz)
+        local = 3 * compute_energy_j(device.cycles_per_bit, local_hz, device.capacitance)
+        return float(np.maximum(device.tx_power_w / overhead_bps, local).mean())
+
+
+def uplink_rate_bps(scenario: Scenario, uav_m: Floats, devices_m: Floats) -> Floats:
+    """The rate from every device to UAVs [..., 3], as [..., K]; never quite 0, since prices divide by it."""
+    signal_w = scenario.device.tx_power_w * scenario.link_gain(uav_m[..., None, :], devices_m)
+    return np.asarray(np.maximum(scenario.radio.rate_bps(signal_w, scenario.radio.bandwidth_hz), 1e-9))
+
+
+def overhead_rate_bps(scenario: Scenario) -> Floats:
+    """Each device's best rate: to a UAV straight above it."""
+    return uplink_rate_bps(scenario, np.array([0, 0, scenario.airspace.altitude_m[0]]), np.zeros(2))

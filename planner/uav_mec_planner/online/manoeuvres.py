@@ -1,0 +1,102 @@
+"""A fan of short flights for each UAV, every one within its limits on airspeed and acceleration.
+
+Points and velocities in the plane are complex numbers, east + i × north. In shapes, M counts manoeuvres and H slots.
+"""
+
+from dataclasses import dataclass
+from typing import TypeAlias
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ..model.arrays import Floats
+from ..model.scenario import Scenario
+from ..model.situation import Situation
+
+Plane: TypeAlias = NDArray[np.complex128]
+
+FIRM = 0.8  # the share of the acceleration limit on which braking and turning count
+_BEARINGS = np.exp(2j * np.pi * np.arange(8) / 8)  # off the line to the target: from pursuit, by orbit, to flight
+_INSIDE = 1 - 1e-7  # so that rounding never passes a limit
+
+
+@dataclass(frozen=True, eq=False)
+class Fan:
+    """Where each manoeuvre is after each slot, and how it got there."""
+
+    points_m: Plane  # [U, M, H]
+    air_mps: Plane  # [U, M, H]
+    altitudes_m: Floats  # [U, H]
+
+
+def plane(vectors: Floats) -> Plane:
+    return np.asarray(vectors[..., 0] + 1j * vectors[..., 1])
+
+
+def direction(vectors: Plane) -> Plane:
+    """Unit vectors; east for a zero."""
+    return np.asarray(np.exp(1j * np.angle(vectors)))
+
+
+def fan_out(
+    scenario: Scenario, situation: Situation, targets_m: Plane, speeds_mps: Floats, due_s: Floats, slots: int
+) -> Fan:
+    """Hold each airspeed [U, S] on each bearing. A last S slow down for the target: to stop there, or, where `due_s`
+    is finite, to pass over it then."""
+    uav, slot_s = scenario.uav, scenario.time.slot_s
+    wind, target = complex(*situation.wind_mps), targets_m[:, None]
+    altitudes_m, level = _descent(scenario, situation, slots)
+    change_mps = (np.minimum(uav.max_acceleration_mps2 * slot_s, 4 * uav.max_speed_mps) * level * _INSIDE)[:, None]
+    low_mps = uav.min_speed_mps[:, None] / _INSIDE
+    high_mps = np.maximum(np.minimum(speeds_mps, (uav.max_speed_mps * level * _INSIDE)[:, None]), low_mps)
+    count = speeds_mps.shape[1]
+    wanted_mps, bearings = np.tile(high_mps, len(_BEARINGS) + 1), np.repeat(np.append(_BEARINGS, 1), count)
+
+    point = np.broadcast_to(plane(situation.positions_m)[:, None], wanted_mps.shape)
+    air = np.broadcast_to(plane(situation.velocities_mps)[:, None] - wind, wanted_mps.shape)
+    points, airs = np.empty((2, *wanted_mps.shape, slots), dtype=complex)
+    for slot in range(slots):
+        course = direction(target - point) * bearings
+        drift = wind / course
+        ground_mps = drift.real + np.sqrt(np.maximum(wanted_mps**2 - drift.imag**2, 0))
+        arrival_mps = _arrival_mps(np.abs(target - point[:, -count:]), due_s - slot * slot_s, change_mps, slot_s)
+        ground_mps[:, -count:] = np.minimum(ground_mps[:, -count:], arrival_mps)
+        air = _turned(air, ground_mps * course - wind, low_mps, wanted_mps, change_mps)
+        point = point + (air + wind) * slot_s
+        points[..., slot], airs[..., slot] = point, air
+    return Fan(points, airs, altitudes_m)
+
+
+def _arrival_mps(distance_m: Floats, due_s: Floats, change_mps: Floats, slot_s: float) -> Floats:
+    """The ground speed that covers a distance by its due time, or else from which whole slots of braking cover it."""
+    brake_mps, reach_mps = FIRM * change_mps, distance_m / slot_s
+    steps = np.floor(np.sqrt(2 * reach_mps / brake_mps + 0.25) + 0.5)
+    timely_mps = distance_m / np.where(due_s > slot_s / 2, due_s, 1e-9)[:, None]
+    return np.where(np.isfinite(due_s)[:, None], timely_mps, reach_mps / steps + brake_mps * (steps - 1) / 2)
+
+
+def _turned(air: Plane, wanted: Plane, low_mps: Floats, high_mps: Floats, change_mps: Floats) -> Plane:
+    """The next air velocity: first change speed, then turn as far as the law of cosines allows."""
+    speed, firm_mps = np.abs(air), FIRM * change_mps
+    gain_mps = np.minimum(np.maximum(np.abs(wanted), low_mps), high_mps) - speed
+    new = speed + np.minimum(np.maximum(gain_mps, -firm_mps), firm_mps)
+    most_rad = np.arccos(np.maximum((speed**2 + new**2 - change_mps**2) / np.maximum(2 * speed * new, 1e-12), -1))
+    heading = direction(air)
+    turn_rad = np.minimum(np.maximum(np.angle(wanted / heading), -most_rad), most_rad)
+    return np.asarray(new * heading * np.exp(1j * turn_rad))
+
+
+def _descent(scenario: Scenario, situation: Situation, slots: int) -> tuple[Floats, Floats]:
+    """Altitudes [U, H] that settle at the bottom of the band, and the share of each limit left for level flight."""
+    uav, slot_s = scenario.uav, scenario.time.slot_s
+    above_m, climb_mps = situation.positions_m[:, 2] - scenario.airspace.altitude_m[0], situation.velocities_mps[:, 2]
+    moving = (np.abs(above_m) > 1e-9) | (np.abs(climb_mps) > 1e-9)
+    heights_m = np.zeros((len(above_m), slots))
+    if moving.any():
+        change_mps = 0.4 * np.minimum(uav.max_acceleration_mps2 * slot_s, uav.max_speed_mps)
+        most_mps = np.minimum(np.minimum(change_mps, 0.4 * uav.max_speed_mps), scenario.mission.vertical_speed_mps)
+        for slot in range(slots):
+            wanted_mps = np.clip(-above_m / slot_s, -most_mps, most_mps)
+            climb_mps = climb_mps + np.clip(wanted_mps - climb_mps, -change_mps, change_mps)
+            heights_m[:, slot] = above_m = above_m + climb_mps * slot_s
+    return scenario.airspace.altitude_m[0] + heights_m, np.where(moving, np.sqrt(1 - 0.4**2), 1.0)

@@ -1,0 +1,92 @@
+"""Where each UAV should be: the place at which it lowers the fleet's drift plus penalty most, looking a little ahead.
+
+UAVs choose in turn, each against the others' targets, so two never chase the same demand. A UAV's worth at a site is
+the dual value of the slot's own allocation problem, stretched over the look-ahead.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..model.arrays import Bools, Floats
+from ..model.scenario import Scenario
+from .demand import Demand, overhead_rate_bps, uplink_rate_bps
+from .uplink import Offer, associate, clearing_price_w, highest_bid_w, share_airtime
+
+_RADII = np.array([0.2, 0.7, 2.5])  # of the rings of sites around a target, in altitudes
+_SITES_A_RING = 6
+_FAR_SITES = 5  # above the devices that are served worst
+_STAY = 2.0  # look-aheads for which a UAV expects to stay at a site
+_GOLDEN_TURN = np.pi * (3 - np.sqrt(5))  # successive rings never repeat a direction
+
+
+@dataclass(frozen=True, eq=False)
+class Outlook:
+    """The next few seconds, as far as the present tells of them."""
+
+    period_s: float
+    demand: Demand
+    devices_m: Floats  # [K, 2]
+    offer: Offer
+
+
+def best_target_m(
+    scenario: Scenario, outlook: Outlook, uav: int, here_m: Floats, targets_m: Floats, speed_mps: float, turn: int
+) -> Floats:
+    """The best of some sites for one UAV, counting what it is worth on the way there."""
+    others = outlook.offer.airtime_share > 0
+    others[uav] = False
+    elsewhere = _price_elsewhere_j_per_bit(scenario, outlook, targets_m, others)
+    sites_m = np.vstack([here_m, _rings_m(scenario, targets_m[uav], turn), _far_m(scenario, outlook, elsewhere, turn)])
+    sites_m = np.clip(sites_m, scenario.airspace.low_m[:2], scenario.airspace.high_m[:2])
+    there_j, midway_j = np.split(
+        _worth_j(scenario, outlook, uav, np.vstack([sites_m, (sites_m + here_m) / 2]), elsewhere), 2
+    )
+    travel_s, stay_s = np.linalg.norm(sites_m - here_m, axis=1) / speed_mps, _STAY * outlook.period_s
+    return np.asarray(sites_m[np.argmax((travel_s * midway_j + stay_s * there_j) / (travel_s + stay_s))])
+
+
+def _rates_bps(scenario: Scenario, outlook: Outlook, sites_m: Floats) -> Floats:
+    above_m = np.column_stack([sites_m, np.full(len(sites_m), scenario.airspace.altitude_m[0])])
+    return uplink_rate_bps(scenario, above_m, outlook.devices_m)
+
+
+def _price_elsewhere_j_per_bit(scenario: Scenario, outlook: Outlook, targets_m: Floats, others: Bools) -> Floats:
+    """What a bit would cost each device if only the other UAVs flew, each at its target."""
+    demand = outlook.demand
+    unserved = demand.price_j_per_bit(demand.backlog_bits)
+    if not others.any():
+        return unserved
+    links = outlook.offer.links(_rates_bps(scenario, outlook, targets_m[others]), outlook.period_s, others)
+    price_w = share_airtime(demand, links, associate(demand, links)).airtime_price_w
+    return np.asarray(np.minimum((links.cost_j_per_bit + price_w[:, None] / links.rate_bps).min(axis=0), unserved))
+
+
+def _rings_m(scenario: Scenario, target_m: Floats, turn: int) -> Floats:
+    angles = _GOLDEN_TURN * turn + 2 * np.pi * np.arange(_SITES_A_RING) / _SITES_A_RING
+    offsets = np.append(0, np.outer(_RADII * scenario.airspace.altitude_m[0], np.exp(1j * angles)))
+    return np.asarray(target_m + np.column_stack([offsets.real, offsets.imag]))
+
+
+def _far_m(scenario: Scenario, outlook: Outlook, elsewhere: Floats, turn: int) -> Floats:
+    """Devices drawn evenly, in proportion to what a UAV overhead would save them."""
+    overhead = scenario.device.tx_power_w / overhead_rate_bps(scenario)
+    saving_j = np.cumsum(np.maximum(outlook.demand.cost_j(elsewhere) - outlook.demand.cost_j(overhead), 0))
+    draws = (np.arange(_FAR_SITES) + turn * _GOLDEN_TURN % 1) / _FAR_SITES
+    return np.asarray(outlook.devices_m[np.searchsorted(saving_j, draws * saving_j[-1])])
+
+
+def _worth_j(scenario: Scenario, outlook: Outlook, uav: int, sites_m: Floats, elsewhere: Floats) -> Floats:
+    """By how much the UAV would lower drift plus penalty at each site: its airtime's rent plus the devices' surplus."""
+    demand = outlook.demand
+    links = outlook.offer.links(_rates_bps(scenario, outlook, sites_m), outlook.period_s, slice(uav, uav + 1))
+    cost, bit_s = links.cost_j_per_bit, 1 / links.rate_bps
+
+    def excess_s(price_w: Floats) -> Floats:
+        send = cost + price_w[:, None] * bit_s
+        return np.asarray((demand.sent_bits(send) * bit_s * (send < elsewhere)).sum(axis=1) - links.airtime_s)
+
+    bids_w = np.minimum(highest_bid_w(demand, cost, links.rate_bps), np.maximum(elsewhere - cost, 0) / bit_s)
+    price_w = clearing_price_w(excess_s, bids_w.max(axis=1), halvings=7)
+    surplus_j = demand.cost_j(elsewhere) - demand.cost_j(np.minimum(cost + price_w[:, None] * bit_s, elsewhere))
+    return np.asarray(price_w * links.airtime_s + surplus_j.sum(axis=1))

@@ -1,0 +1,98 @@
+"""What each UAV does with the bits on board: compute them, relay them to an edge cloud, or keep them.
+
+A UAV minimises energy price × (κ f³ δ + transmit power × relay time) + slope × (cycles left)² / 2.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..model.arrays import Floats
+from ..model.compute import cpu_power_w
+from ..model.scenario import Scenario
+
+
+@dataclass(frozen=True, eq=False)
+class Processing:
+    """One slot's work on board."""
+
+    cpu_hz: Floats  # [U]
+    computed_bits: Floats  # [U, K]
+    relayed_bits: Floats  # [U, C, K]
+    relay_s: Floats  # [U]
+    power_w: Floats  # [U]
+    left_cycles: Floats  # [U]
+
+
+def process(
+    scenario: Scenario,
+    positions_m: Floats,
+    onboard_bits: Floats,
+    slope_j_per_cycle2: Floats,
+    energy_price: Floats,
+    most_w: Floats,
+) -> Processing:
+    """Relay what is cheaper to relay, then compute the rest as fast as its price warrants, all within `most_w`."""
+    uav, slot_s, density = scenario.uav, scenario.time.slot_s, scenario.device.cycles_per_bit
+    relayed_bits, relay_s = _relay(scenario, positions_m, onboard_bits, slope_j_per_cycle2, energy_price, most_w)
+    relay_w = uav.tx_power_w * relay_s / slot_s
+    kept_bits = np.maximum(onboard_bits - relayed_bits.sum(axis=1), 0)
+    cycles = kept_bits @ density
+    stiffness = 12 * energy_price * uav.capacitance * cycles / slope_j_per_cycle2
+    balanced_hz = 2 * cycles / (slot_s + np.sqrt(slot_s**2 + stiffness))  # 3 z κ f² = slope × (cycles − f δ)
+    cpu_hz = np.minimum(balanced_hz, top_cpu_hz(scenario, most_w - relay_w))
+    computed_bits = kept_bits * (cpu_hz * slot_s / np.maximum(cycles, 1e-300))[:, None]
+    power_w = cpu_power_w(cpu_hz, uav.capacitance) + relay_w
+    return Processing(cpu_hz, computed_bits, relayed_bits, relay_s, power_w, np.maximum(cycles - cpu_hz * slot_s, 0))
+
+
+def top_cpu_hz(scenario: Scenario, most_w: Floats) -> Floats:
+    """The fastest that each UAV can compute on that power."""
+    uav = scenario.uav
+    full_w, most_w = cpu_power_w(uav.cpu_hz, uav.capacitance), np.maximum(most_w, 0)
+    return np.asarray(uav.cpu_hz * np.cbrt(np.divide(most_w, full_w, out=np.ones_like(full_w), where=full_w > most_w)))
+
+
+def _relay(
+    scenario: Scenario, positions_m: Floats, onboard_bits: Floats, slope: Floats, energy_price: Floats, most_w: Floats
+) -> tuple[Floats, Floats]:
+    """The clouds go first to what UAVs cannot compute, dearest backlog first, and then to saving their energy.
+
+    A UAV relays to its nearest cloud first, and the bits that take most cycles first.
+    """
+    uav, slot_s = scenario.uav, scenario.time.slot_s
+    relayed_bits = np.zeros((len(uav.ids), len(scenario.edge_clouds), len(scenario.devices)))
+    relay_s = np.zeros(len(uav.ids))
+    if not scenario.edge_clouds:
+        return relayed_bits, relay_s
+    order = np.argsort(-scenario.device.cycles_per_bit, kind="stable")
+    density = scenario.device.cycles_per_bit[order]
+    cycles = onboard_bits[:, order] * density
+    rate_bps = np.maximum(scenario.backhaul_rate_bps(positions_m, uav.tx_power_w), 1e-9)
+    most_s = slot_s * np.minimum(most_w / np.maximum(uav.tx_power_w, 1e-300), 1)
+    room_cycles = scenario.cloud.cpu_hz * slot_s
+    top_hz = top_cpu_hz(scenario, most_w - uav.tx_power_w)
+    for overflow_only in (True, False):
+        totals = cycles.sum(axis=1)
+        spare = totals - overflow_only * top_hz * slot_s
+        for u in (u for u in np.argsort(-slope * spare, kind="stable") if spare[u] > 0):
+            held = np.flatnonzero(cycles[u])
+            for c in np.argsort(-rate_bps[u], kind="stable"):
+                if room_cycles[c] <= 0 or relay_s[u] >= most_s[u]:
+                    continue
+                cycle_s = 1 / (rate_bps[u, c] * density[held])
+                cycle_j = uav.tx_power_w[u] * cycle_s
+                even_hz = np.inf if overflow_only else np.sqrt(cycle_j / max(3 * uav.capacitance[u], 1e-100))
+                keep = np.minimum(even_hz, top_hz[u]) * slot_s + energy_price[u] * cycle_j / slope[u]
+                moved = _first(cycles[u, held], cycles[u].sum() - keep)
+                moved = _first(_first(moved, room_cycles[c]) * cycle_s, most_s[u] - relay_s[u]) / cycle_s
+                relayed_bits[u, c, order[held]] += moved / density[held]
+                cycles[u, held] = np.maximum(cycles[u, held] - moved, 0)
+                room_cycles[c] -= moved.sum()
+                relay_s[u] += moved @ cycle_s
+    return relayed_bits, relay_s
+
+
+def _first(amounts: Floats, total: Floats | float) -> Floats:
+    """Take amounts in order until their sum reaches `total`."""
+    return np.asarray(np.minimum(np.maximum(total - np.cumsum(amounts) + amounts, 0), amounts))

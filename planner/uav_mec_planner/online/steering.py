@@ -1,0 +1,172 @@
+"""Chooses each UAV's manoeuvre. In order of weight: the airspace, separation, the power cap, and then progress toward
+the target against energy at the energy queue's price."""
+
+import numpy as np
+
+from ..model.arrays import Bools, Floats, Ints
+from ..model.geometry import closest_approach_m
+from ..model.propulsion import Propulsion
+from ..model.scenario import Scenario
+from ..model.situation import Situation
+from .budget import Allowance, Budget
+from .manoeuvres import FIRM, Fan, Plane, direction, fan_out, plane
+
+_PER_M_OUTSIDE = 1e7
+_PER_SEPARATION_LOST = 1e6
+_PER_POWER_OVER_CAP = 1e4  # in units of the least power
+_PER_M_FROM_END = 10.0
+_PER_MARGIN_LOST = 20.0
+_MARGIN = 2.5  # separations at which UAVs start to avoid each other
+_THRIFT = 0.7  # the price of energy at an empty queue, at which a multirotor still flies well above its range speed
+_PUNCTUAL = 0.95  # of the speed that it can sustain, on which a UAV counts to reach its end
+
+
+class Pilot:
+    """Flies the fleet toward its targets, and each UAV to its `end_m` when the time comes."""
+
+    def __init__(self, scenario: Scenario, budget: Budget) -> None:
+        self._scenario, self._budget, uav = scenario, budget, scenario.uav
+        self._circles = uav.min_speed_mps > 0
+        self._has_end = np.array([row.end_m is not None for row in scenario.uavs])
+        self._ends_m = np.array([complex(*(row.end_m or (0, 0))) for row in scenario.uavs])
+        self._firm_mps2 = FIRM * np.minimum(uav.max_acceleration_mps2, 4 * uav.max_speed_mps / scenario.time.slot_s)
+        self._slots = max(scenario.time.ticks(scenario.mission.serve_s), 1)
+        dodge_s = np.sqrt(2 * _MARGIN * scenario.airspace.separation_m / self._firm_mps2.min())
+        self._lookahead = max(self._slots, scenario.time.ticks(dodge_s), 2)
+        self._airframes: dict[Propulsion, list[int]] = {}
+        for index, row in enumerate(scenario.uavs):
+            self._airframes.setdefault(row.propulsion, []).append(index)
+
+    def homing(self, situation: Situation, trip_mps: Floats) -> Bools:
+        """Who must now make for its end, at airspeeds up to `trip_mps`. In the frame of the air, the end drifts."""
+        time, wind = self._scenario.time, complex(*situation.wind_mps)
+        left_s = (time.slots - situation.slot) * time.slot_s
+        distance_m = np.abs(self._ends_m - wind * left_s - plane(situation.positions_m))
+        airspeed_mps, cruise_mps = np.abs(plane(situation.velocities_mps) - wind), self._budget.endurance_mps
+        stop_s = (trip_mps + airspeed_mps) / self._firm_mps2 + time.slot_s * (1 + airspeed_mps / trip_mps)
+        loops_s = 2 * (2 * np.pi * cruise_mps / self._firm_mps2 + 2 * time.slot_s)
+        need_s = np.where(
+            self._circles, distance_m / cruise_mps + loops_s, distance_m / (_PUNCTUAL * trip_mps) + stop_s
+        )
+        return np.asarray(self._has_end & (need_s >= left_s))
+
+    def paths_m(
+        self,
+        situation: Situation,
+        targets_m: Floats,
+        homing: Bools,
+        trip_mps: Floats,
+        allowance: Allowance,
+        work_w: Floats,
+    ) -> Floats:
+        """The next positions, [U, n, 3]."""
+        scenario, time = self._scenario, self._scenario.time
+        left_s = (time.slots - situation.slot) * time.slot_s
+        targets = np.where(homing, self._ends_m, plane(targets_m))
+        due_s = np.where(homing & self._circles, left_s, np.inf)
+        fan = fan_out(scenario, situation, targets, self._speeds_mps(homing, trip_mps), due_s, self._lookahead)
+
+        least_w = (self._budget.least_w * situation.power_scale)[:, None, None]
+        power = self._power_w(fan) * situation.power_scale[:, None, None] / least_w
+        over = np.maximum(power - np.maximum((allowance.cap_w - work_w)[:, None, None] / least_w, 1), 0)
+        costs = (_THRIFT + allowance.pressure)[:, None, None] * power + self._remoteness(fan, targets)
+        if homing.any():
+            costs[homing] = (power + _PER_M_FROM_END * self._miss_m(situation, fan, left_s))[homing]
+        costs += _PER_POWER_OVER_CAP * over + _PER_M_OUTSIDE * self._outside_m(situation, fan)
+        choice = self._kept_apart(situation, fan, costs.mean(axis=2), homing)
+
+        points = fan.points_m[np.arange(len(choice)), choice]
+        paths_m = np.stack([points.real, points.imag, fan.altitudes_m], axis=-1)[:, : self._slots]
+        return np.where(situation.available[:, None, None], paths_m, situation.positions_m[:, None])
+
+    def _speeds_mps(self, homing: Bools, trip_mps: Floats) -> Floats:
+        cruise_mps = self._budget.endurance_mps
+        top_mps = np.where(homing, trip_mps, self._scenario.uav.max_speed_mps)
+        slow_mps = cruise_mps * np.where(self._circles, 0.8, 0.6)
+        between_mps = (cruise_mps + trip_mps) / 2, trip_mps, (trip_mps + top_mps) / 2
+        return np.column_stack([slow_mps, cruise_mps, *between_mps, top_mps])
+
+    def _power_w(self, fan: Fan) -> Floats:
+        power_w = np.abs(fan.air_mps)
+        for propulsion, uavs in self._airframes.items():
+            power_w[uavs] = propulsion.power_w(power_w[uavs])
+        return power_w
+
+    def _remoteness(self, fan: Fan, targets_m: Plane) -> Floats:
+        """Distance to the target, which stops mattering well within an altitude. Cruising toward it earns 1."""
+        near_m = self._scenario.airspace.altitude_m[0] / 4
+        cruised_m = self._budget.endurance_mps * self._scenario.time.slot_s * (self._lookahead + 1) / 2
+        return np.asarray(np.hypot(np.abs(fan.points_m - targets_m[:, None, None]), near_m) / cruised_m[:, None, None])
+
+    def _miss_m(self, situation: Situation, fan: Fan, left_s: float) -> Floats:
+        """How far each point is from being at the end on time. Who can hover goes there and waits. Who cannot keeps
+        the length of a turn and a straight line equal to what it will cruise, and at last just aims."""
+        after_s = left_s - self._scenario.time.slot_s * np.arange(1, self._lookahead + 1)
+        to_end = self._ends_m[:, None, None] - fan.points_m
+        miss_m = np.abs(to_end)
+        if self._circles.any():
+            to_end -= complex(*situation.wind_mps) * after_s
+            cruise_mps = self._budget.endurance_mps[:, None, None]
+            length_m = _turn_and_line_m(to_end / direction(fan.air_mps), cruise_mps**2 / self._firm_mps2[:, None, None])
+            timed_m = np.minimum(np.abs(length_m - cruise_mps * after_s), np.abs(to_end - fan.air_mps * after_s))
+            miss_m = np.where(self._circles[:, None, None], timed_m, miss_m)
+        return np.asarray(miss_m * (after_s > -1e-9))
+
+    def _outside_m(self, situation: Situation, fan: Fan) -> Floats:
+        """How far out of the airspace each point is, plus how far the best way to stop or circle from it would be."""
+        wind, firm_mps2 = complex(*situation.wind_mps), self._firm_mps2[:, None, None]
+        ground = fan.air_mps + wind
+        braking_s = np.maximum(np.abs(ground) / firm_mps2 - self._scenario.time.slot_s / 2, 0) / 2
+        escape_m = self._beyond_m(fan.points_m + ground * braking_s, 0.0)
+        if self._circles.any():
+            airspeed_mps = np.abs(fan.air_mps)
+            radius_m = np.maximum(
+                (airspeed_mps + abs(wind)) ** 2 / firm_mps2, airspeed_mps * self._scenario.time.slot_s
+            )
+            left = 1j * direction(ground) * radius_m
+            circle_m = np.minimum(*(self._beyond_m(fan.points_m + side, radius_m) for side in (left, -left)))
+            escape_m = np.where(self._circles[:, None, None], circle_m, escape_m)
+        return 100 * self._beyond_m(fan.points_m, 0.0) + escape_m
+
+    def _beyond_m(self, centres_m: Plane, radius_m: Floats | float) -> Floats:
+        (west, east), (south, north) = self._scenario.airspace.x_m, self._scenario.airspace.y_m
+        across_m = np.abs(centres_m.real - (west + east) / 2) + radius_m - (east - west) / 2
+        along_m = np.abs(centres_m.imag - (south + north) / 2) + radius_m - (north - south) / 2
+        return np.asarray(np.maximum(across_m, 0) + np.maximum(along_m, 0))
+
+    def _kept_apart(self, situation: Situation, fan: Fan, costs: Floats, homing: Bools) -> Ints:
+        """Each UAV's cheapest manoeuvre [U]. Neighbours choose again in turn, twice, against each other's choices."""
+        choice, separation_m = costs.argmin(axis=1), self._scenario.airspace.separation_m
+        here = plane(situation.positions_m)
+        reach_m = np.abs(fan.points_m[..., -1] - here[:, None]).max(axis=1) + _MARGIN * separation_m / 2
+        near = (np.abs(here[:, None] - here) < reach_m[:, None] + reach_m) & situation.available
+        np.fill_diagonal(near, False)
+        crowded = np.flatnonzero(near.any(axis=1) & situation.available)
+        if not separation_m or not len(crowded):
+            return np.asarray(choice)
+        paths = np.concatenate([np.broadcast_to(here[:, None, None], (*costs.shape, 1)), fan.points_m], axis=2)
+
+        def crowding(uav: int, manoeuvres: Ints) -> Floats:
+            offsets = paths[uav, manoeuvres, None] - paths[near[uav], choice[near[uav]]]
+            offsets_m = offsets[..., None].view(float)
+            gap = closest_approach_m(offsets_m[..., :-1, :], offsets_m[..., 1:, :]) / separation_m
+            margin_lost = 0 if homing[uav] else np.maximum(1 - gap / _MARGIN, 0) ** 2
+            lost = np.maximum((1 if homing[uav] else 1.2) - gap, 0)
+            return np.asarray((_PER_SEPARATION_LOST * lost + _PER_MARGIN_LOST * margin_lost).sum(axis=(1, 2)))
+
+        for uav in [*crowded[::-1], *crowded[::-1]]:
+            if crowding(uav, choice[[uav]]).any():
+                choice[uav] = np.argmin(costs[uav] + crowding(uav, np.arange(costs.shape[1])))
+        return np.asarray(choice)
+
+
+def _turn_and_line_m(ahead_m: Plane, radius_m: Floats) -> Floats:
+    """The shortest way to a point, given as ahead + i × left, by one turn and one straight line (Dubins)."""
+    lengths_m = []
+    for point in (ahead_m, ahead_m.conj()):
+        from_centre = point - 1j * radius_m
+        line_m2 = np.abs(from_centre) ** 2 - radius_m**2
+        line_m = np.sqrt(np.maximum(line_m2, 0))
+        turn_rad = (np.angle(from_centre / (line_m - 1j * radius_m)) + 1e-9) % (2 * np.pi)
+        lengths_m.append(np.where(line_m2 >= 0, radius_m * turn_rad + line_m, np.inf))
+    return np.asarray(np.minimum(*lengths_m))

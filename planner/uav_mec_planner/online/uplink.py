@@ -1,0 +1,122 @@
+"""Which device sends to which UAV, and for how long: closed form, up to one price of airtime for each UAV."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from ..model.arrays import Bools, Floats, Ints
+from .demand import Demand
+
+_HALVINGS = 14
+
+
+@dataclass(frozen=True, eq=False)
+class Links:
+    """What the UAVs offer the devices over one period."""
+
+    rate_bps: Floats  # [U, K]
+    cost_j_per_bit: Floats  # [U, K]: sending, receiving, and joining the UAV's backlog
+    airtime_s: Floats  # [U]
+
+
+@dataclass(frozen=True, eq=False)
+class Offer:
+    """The same terms, wherever the UAVs are."""
+
+    send_w: Floats  # [U, K]: the cost of a second of airtime
+    queue_j_per_bit: Floats  # [U, K]: the cost of joining the UAV's backlog
+    airtime_share: Floats  # [U]
+
+    def links(self, rate_bps: Floats, period_s: float, uavs: Bools | slice = slice(None)) -> Links:
+        cost = self.send_w[uavs] / rate_bps + self.queue_j_per_bit[uavs]
+        return Links(rate_bps, cost, self.airtime_share[uavs] * period_s)
+
+
+@dataclass(frozen=True, eq=False)
+class Shares:
+    """The answer for one period."""
+
+    uav: Ints  # [K]
+    airtime_s: Floats  # [K]
+    sent_bits: Floats  # [K]
+    local_bits: Floats  # [K]
+    airtime_price_w: Floats  # [U]
+
+
+def cheapest(links: Links) -> Ints:
+    """Each device's cheapest UAV among those that have airtime."""
+    return np.asarray(np.where(links.airtime_s[:, None] > 0, links.cost_j_per_bit, np.inf).argmin(axis=0))
+
+
+def associate(demand: Demand, links: Links) -> Ints:
+    """Give each device one UAV. It asks the cheapest; a full UAV keeps those who gain most a second of airtime, and
+    the rest ask the cheapest that still has room."""
+    uav = cheapest(links)
+    if len(links.airtime_s) == 1:
+        return uav
+    asking, room_s = np.arange(len(uav)), links.airtime_s.copy()
+    wanted_s = demand.sent_bits(links.cost_j_per_bit) / links.rate_bps
+    gain_w = (demand.price_j_per_bit(demand.backlog_bits) - links.cost_j_per_bit) * links.rate_bps
+    while True:
+        offers = np.where((room_s[:, None] > 0) & (wanted_s[:, asking] > 0), links.cost_j_per_bit[:, asking], np.inf)
+        hopeful = np.isfinite(offers.min(axis=0))
+        asking, asked = asking[hopeful], offers.argmin(axis=0)[hopeful]
+        if not len(asking):
+            return uav
+        order = np.lexsort((-gain_w[asked, asking], asked))
+        asking, asked = asking[order], asked[order]
+        need_s = wanted_s[asked, asking]
+        before_s = np.cumsum(need_s) - need_s
+        fits = before_s - before_s[np.searchsorted(asked, asked)] < room_s[asked]
+        uav[asking[fits]] = asked[fits]
+        room_s -= np.bincount(asked, need_s, len(room_s))
+        asking = asking[~fits]
+
+
+def share_airtime(demand: Demand, links: Links, uav: Ints) -> Shares:
+    """The least drift plus penalty, given each device's UAV."""
+    own = uav, np.arange(len(uav))
+    rate_bps, cost = links.rate_bps[own], links.cost_j_per_bit[own]
+
+    def excess_s(price_w: Floats) -> Floats:
+        wanted_s = demand.sent_bits(cost + price_w[uav] / rate_bps) / rate_bps
+        return np.asarray(np.bincount(uav, wanted_s, len(price_w)) - links.airtime_s)
+
+    ceiling_w = np.zeros_like(links.airtime_s)
+    np.maximum.at(ceiling_w, uav, highest_bid_w(demand, cost, rate_bps))
+    price_w = clearing_price_w(excess_s, ceiling_w)
+    send = cost + price_w[uav] / rate_bps
+    airtime_s = demand.sent_bits(send) / rate_bps
+    used_s = np.bincount(uav, airtime_s, len(price_w))
+    airtime_s *= (links.airtime_s / np.maximum(used_s, np.maximum(links.airtime_s, 1e-300)))[uav]
+    return Shares(uav, airtime_s, airtime_s * rate_bps, demand.local_bits(send), price_w)
+
+
+def share_equally(demand: Demand, links: Links, uav: Ints) -> Shares:
+    """Each UAV splits its airtime evenly over its devices that have a backlog; each then does its best with that."""
+    own = uav, np.arange(len(uav))
+    waiting = np.bincount(uav, demand.backlog_bits > 0, len(links.airtime_s))
+    most_bits = (links.airtime_s / np.maximum(waiting, 1))[uav] * links.rate_bps[own]
+    sent_bits = np.minimum(demand.sent_bits(links.cost_j_per_bit[own]), most_bits)
+    local_bits = replace(demand, backlog_bits=demand.backlog_bits - sent_bits).alone_bits
+    return Shares(uav, sent_bits / links.rate_bps[own], sent_bits, local_bits, np.zeros_like(links.airtime_s))
+
+
+def highest_bid_w(demand: Demand, cost_j_per_bit: Floats, rate_bps: Floats) -> Floats:
+    """The price of airtime at which a device stops sending."""
+    price = demand.price_j_per_bit(demand.backlog_bits - demand.alone_bits)
+    return np.asarray(np.maximum(price - cost_j_per_bit, 0) * rate_bps)
+
+
+def clearing_price_w(excess_s: Callable[[Floats], Floats], ceiling_w: Floats, halvings: int = _HALVINGS) -> Floats:
+    """For each UAV, the least price at which no more airtime is wanted than it has: bisection, then a secant step."""
+    low_w = np.zeros_like(ceiling_w)
+    width_w = np.where(excess_s(low_w) > 0, ceiling_w, 0.0)
+    if not width_w.any():
+        return low_w
+    for _ in range(halvings):
+        width_w = width_w / 2
+        low_w += width_w * (excess_s(low_w + width_w) > 0)
+    over_s, under_s = excess_s(low_w), excess_s(low_w + width_w)
+    return np.asarray(low_w + width_w * np.minimum(np.maximum(over_s, 0) / np.maximum(over_s - under_s, 1e-12), 1))
