@@ -37,6 +37,10 @@ class Refusal:
     kind: Literal["input", "infeasible", "unavailable"]
     reason: str
 
+    @property
+    def error(self) -> InputError | InfeasibleError:
+        return InputError(self.reason) if self.kind == "input" else InfeasibleError(self.reason)
+
 
 Request: TypeAlias = SolveRequest | DecideRequest
 Reply: TypeAlias = Plan | Decision | Refusal

@@ -1,5 +1,6 @@
 """The power that an airframe draws to fly."""
 
+import math
 from functools import lru_cache
 
 import numpy as np
@@ -8,6 +9,7 @@ from .arrays import Floats, Values
 from .record import NonNegative, Positive, Record
 
 _INDUCED_CORRECTION = 1.1  # 1 + k in Zeng, Xu and Zhang
+_POWER_SCALE_MEMORY_S = 2.0
 
 
 class RotaryWing(Record):
@@ -72,3 +74,10 @@ def range_speed_mps(propulsion: Propulsion, low_mps: float, high_mps: float) -> 
     """The airspeed within [low, high] that spends the least energy a metre."""
     speeds = np.linspace(max(low_mps, high_mps / 2001), high_mps, 2001)
     return float(speeds[np.argmin(propulsion.power_w(speeds) / speeds)])
+
+
+def next_power_scale(scale: float, drawn_j: float, modelled_j: float, duration_s: float) -> float:
+    """True propulsion power over the model's: a moving mean, after one more stretch of flight."""
+    if modelled_j <= 0:
+        return scale
+    return scale + (drawn_j / modelled_j - scale) * (1 - math.exp(-duration_s / _POWER_SCALE_MEMORY_S))

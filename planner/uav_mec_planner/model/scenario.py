@@ -179,6 +179,10 @@ class Scenario(Record):
     def cloud(self) -> SiteColumns:
         return columns_of(self.edge_clouds, SiteColumns)
 
+    @cached_property
+    def link_timeout_ticks(self) -> int:
+        return max(self.time.ticks(self.mission.link_timeout_s), 2)
+
     def as_known(self) -> "Scenario":
         """The scenario without what only the simulator may know: wind, faults and the times of future arrivals."""
         online = self.online.replace(arrivals="poisson") if isinstance(self.online.arrivals, Trace) else self.online

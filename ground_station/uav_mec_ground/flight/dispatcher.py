@@ -1,0 +1,251 @@
+"""Turns what the mission wants of each UAV into waypoints that are safe to send."""
+
+import math
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+from uav_mec_planner.model.arrays import Floats
+from uav_mec_planner.model.envelope import Envelope
+from uav_mec_planner.model.messages import Waypoints
+from uav_mec_planner.model.scenario import Scenario
+
+from .router import Router, State
+from .routes import end_state
+
+_QUICK, _THOROUGH, _EXHAUSTIVE = 12, 40, 300  # routes tried: every tick, now and then, and once a mission
+_BENDS_RAD = np.radians([-25, 25, -60, 60, -100, 100])  # to the right first, so that two who meet agree
+_ON_PATH_M = 1e-3
+
+
+@dataclass(frozen=True, eq=False)
+class Intention:
+    """A path that a UAV is meant to fly, and that its orders cover a few seconds at a time."""
+
+    tick: int
+    positions_m: Floats  # from `tick` on
+    commit_tick: int  # the first order covers it at least this far
+    stays: bool  # whether it hovers at the end for good
+
+    @property
+    def end_tick(self) -> int:
+        return self.tick + len(self.positions_m) - 1
+
+    def between(self, first_tick: int, last_tick: int) -> Floats:
+        return self.positions_m.take(np.arange(first_tick - self.tick, last_tick - self.tick + 1), axis=0, mode="clip")
+
+
+class Dispatcher:
+    """Call `begin` each tick, then at most one of the orders for each UAV whose telemetry is of that tick."""
+
+    def __init__(self, scenario: Scenario, mission: str) -> None:
+        self._scenario, self._mission, self._slot_s = scenario, mission, scenario.time.slot_s
+        self._envelopes = [Envelope(scenario, uav) for uav in range(len(scenario.uavs))]
+        self._router = Router(scenario, self._envelopes, np.zeros(3))
+        self._traffic = self._router.traffic()
+        self._serve_ticks = scenario.time.ticks(scenario.mission.serve_s) + 1
+        self._hold_ticks = scenario.time.ticks(scenario.mission.hold_s)
+        self._tick = self._service_tick = 0
+        self.orders = [Waypoints(0, mission, 0, envelope.home_m[None], 0, 0, 0) for envelope in self._envelopes]
+        """What each UAV last said that it flies."""
+        self.unconfirmed: list[Waypoints | None] = [None] * len(self.orders)
+        """A newer order, which it may be flying instead."""
+        self.intentions: list[Intention | None] = [None] * len(self.orders)
+
+    def confirm(self, uav: int, tick: int, sequence: int) -> bool:
+        """Take in telemetry's word on the order in force. False if it is none that this station knows."""
+        newer = self.unconfirmed[uav]
+        if newer is not None and tick > newer.tick:  # by then the UAV has taken it, or never will
+            self.unconfirmed[uav] = None
+            if newer.sequence == sequence:
+                self.orders[uav] = newer
+        return self.orders[uav].sequence == sequence
+
+    def begin(self, tick: int, service_tick: int, wind_mps: Floats, strays_m: dict[int, Floats]) -> None:
+        """`strays_m` holds the positions of the UAVs that are not where their orders have them."""
+        self._tick, self._service_tick = tick, service_tick
+        if not np.array_equal(wind_mps, self._router.wind_mps):
+            self._router = Router(self._scenario, self._envelopes, wind_mps)
+        self._traffic = self._router.traffic()
+        for paths, intended in ((self.orders, False), (self.unconfirmed, False), (self.intentions, True)):
+            for uav, path in enumerate(paths):
+                if path is not None and (intended or path.end_tick > tick):
+                    self._traffic.add(uav, path.between(tick, max(path.end_tick, tick)), intended)
+        for uav, position_m in strays_m.items():
+            self._traffic.add(uav, position_m[None])
+
+    @property
+    def envelopes(self) -> list[Envelope]:
+        return self._envelopes
+
+    @property
+    def wind_mps(self) -> Floats:
+        return self._router.wind_mps
+
+    def landing_tick(self, uav: int) -> int:
+        """When it is down, whichever order it flies."""
+        return max(order.end_tick for order in (self.orders[uav], self.unconfirmed[uav]) if order)
+
+    def issued(self) -> dict[int, Waypoints]:
+        return {uav: order for uav, order in enumerate(self.unconfirmed) if order and order.tick == self._tick}
+
+    def state(self, uav: int, tick: int) -> State:
+        """Where its orders have it, and how fast it came there."""
+        before_m, now_m = self.orders[uav].between(tick - 1, tick)
+        return now_m, (now_m - before_m) / self._slot_s
+
+    def in_band(self, uav: int) -> bool:
+        return self._envelopes[uav].in_band(self.orders[uav].between(self._tick, self._tick)[0])
+
+    def cruise_mps(self, uav: int) -> float:
+        return self._router.routes[uav].cruise_mps
+
+    def flyable(self, uav: int) -> bool:
+        """Whether the wind lets it fly."""
+        return self._router.routes[uav].flyable
+
+    def intend(self, uav: int, intention: Intention | None) -> None:
+        if self.intentions[uav] is not None:
+            self._traffic.forget_intention(uav)
+        self.intentions[uav] = intention
+        if intention is not None:
+            self._traffic.add(uav, intention.between(self._tick, max(intention.end_tick, self._tick)), intended=True)
+
+    def launch(self, openings: dict[int, tuple[Floats, Floats]], settle_ticks: int) -> int:
+        """Intend take-offs that bring all UAVs to their paths' starts, at their velocities, in the returned tick."""
+        paths_m = {uav: path_m for uav, (path_m, _) in openings.items()}
+        stations = {uav: (path_m[0], velocity_mps) for uav, (path_m, velocity_mps) in openings.items()}
+        approaches = self._router.approaches(stations, _EXHAUSTIVE)
+        longest = max(map(len, approaches.values()), default=0)
+        arrival_tick = self._tick + self._scenario.link_timeout_ticks + longest + settle_ticks
+        for uav, approach_m in approaches.items():
+            at_rest = not self._envelopes[uav].uav.fixed_wing
+            settling_m = np.tile(approach_m[-1], (settle_ticks * at_rest, 1))
+            positions_m = np.vstack([approach_m, settling_m, paths_m[uav][1:]])
+            first_tick = arrival_tick - len(approach_m) - len(settling_m) + 1
+            self.intend(uav, Intention(first_tick, positions_m, arrival_tick, at_rest and len(paths_m[uav]) == 1))
+        return arrival_tick
+
+    def follow(self, uav: int) -> bool:
+        """Keep its orders ahead of it on its intention. False, and the intention is dropped, once it is off or over."""
+        intention, order, tick = self.intentions[uav], self.orders[uav], self._tick
+        if intention is None:
+            return False
+        last_tick = 1 << 60 if intention.stays else intention.end_tick
+        covered_tick = min(tick + self._serve_ticks, last_tick)
+        intended_m = intention.between(tick - 1, max(covered_tick, tick))
+        apart_m = np.abs(intended_m - order.between(tick - 1, max(covered_tick, tick))).max(axis=1)
+        if tick >= last_tick or apart_m[:2].max() > _ON_PATH_M:
+            self.intend(uav, None)
+            return False
+        if order.hold_tick < covered_tick or apart_m.max() > _ON_PATH_M:
+            far_tick = max(intention.commit_tick, tick + self._serve_ticks)
+            ends = [far_tick + self._serve_ticks * more for more in (1, 2, 4, 8, 16)]  # to where it can turn for home
+            ends += [intention.end_tick, far_tick, tick + 2]
+            for end_tick in dict.fromkeys(min(end, last_tick) for end in ends if end > tick):
+                if self._order(uav, intention.between(tick + 1, end_tick), _THOROUGH):
+                    break
+        return True
+
+    def seek(self, uav: int, goal_m: Floats) -> None:
+        """Send it to a point, and intend it to stay there. Where there is no way yet, it holds."""
+        if not self._reach(uav, goal_m):
+            self.hold(uav)
+
+    def climb(self, uav: int) -> None:
+        """Send it to the nearest point of the airspace."""
+        airspace = self._scenario.airspace
+        goal_m = np.clip(self.state(uav, self._tick)[0], airspace.low_m, airspace.high_m)
+        for point_m in (goal_m, np.array([*self._envelopes[uav].home_m[:2], goal_m[2]])):
+            if self._reach(uav, point_m):
+                return
+        self.hold(uav)
+
+    def steer(self, uav: int, path_m: Floats) -> None:
+        """Send it along a short path; or the nearest to it that is flyable, in the airspace and clear."""
+        envelope = self._envelopes[uav]
+        inside = envelope.in_airspace(self.state(uav, self._tick)[0])
+        for option_m in self._bent(uav, path_m):
+            if (not inside or envelope.in_airspace(option_m).all()) and self._order(uav, option_m, _QUICK):
+                return
+        self.hold(uav)
+
+    def hold(self, uav: int, at_once: bool = False) -> None:
+        """Keep it from going home when its orders run out; `at_once` also cuts them short."""
+        order, tick = self.orders[uav], self._tick
+        if self.state(uav, tick)[0][2] <= 0:
+            self._stay_down(uav)
+        elif (at_once and order.hold_tick > tick) or (
+            order.hold_tick <= tick and order.return_tick <= tick + self._hold_ticks
+        ):
+            _ = self._order(uav, np.zeros((0, 3)), _THOROUGH) or self._order(uav, np.zeros((0, 3)), _THOROUGH, False)
+
+    def go_home(self, uav: int) -> None:
+        """Send it home without the hold, unless its orders get it there as soon."""
+        order, tick, home_m = self.orders[uav], self._tick, self._envelopes[uav].home_m
+        state = self.state(uav, tick)
+        self.intend(uav, None)
+        if state[0][2] <= 0:
+            self._stay_down(uav)
+        elif tick < order.return_tick:
+            for path_m in self._router.find(self._traffic, uav, state, home_m, tries=_THOROUGH, seed=tick):
+                if tick + len(path_m) < order.end_tick:
+                    self._issue(uav, np.vstack([state[0], path_m]), 0, 0)
+                    return
+
+    def _reach(self, uav: int, goal_m: Floats) -> bool:
+        state = self.state(uav, self._tick)
+        stays = not self._envelopes[uav].uav.fixed_wing
+        for path_m in self._router.find(self._traffic, uav, state, goal_m, tries=_THOROUGH, seed=self._tick):
+            path_m = np.vstack([path_m, np.tile(goal_m, (self._serve_ticks * stays, 1))])
+            if self._order(uav, path_m, _THOROUGH):
+                positions_m = np.vstack([state[0] - state[1] * self._slot_s, state[0], path_m])
+                self.intend(uav, Intention(self._tick - 1, positions_m, self._tick + len(path_m), stays))
+                return True
+        return False
+
+    def _stay_down(self, uav: int) -> None:
+        if self.orders[uav].end_tick > self._tick:
+            self._issue(uav, self._envelopes[uav].home_m[None], 0, 0)
+
+    def _bent(self, uav: int, path_m: Floats) -> Iterator[Floats]:
+        envelope, wind_mps = self._envelopes[uav], self._router.wind_mps
+        position_m, velocity_mps = self.state(uav, self._tick)
+        wanted_mps = np.diff(np.vstack([position_m, path_m]), axis=0) / self._slot_s
+        if envelope.can_fly(np.vstack([velocity_mps, wanted_mps]), wind_mps):
+            yield path_m
+        for angle_rad in (0.0, *_BENDS_RAD):
+            cos, sin = math.cos(angle_rad), math.sin(angle_rad)
+            flown_mps = [velocity_mps]
+            for turned_mps in wanted_mps @ np.array([[cos, sin, 0], [-sin, cos, 0], [0, 0, 1]]):
+                flown_mps.append(envelope.next_velocity_mps(flown_mps[-1], turned_mps, wind_mps))
+            option_m = position_m + np.cumsum(flown_mps[1:], axis=0) * self._slot_s
+            yield option_m if angle_rad else option_m[:1]
+
+    def _order(self, uav: int, path_m: Floats, tries: int, intentions: bool = True) -> bool:
+        """Issue the path, a hold and a way home, if all three can be clear."""
+        envelope, routes, start = self._envelopes[uav], self._router.routes[uav], self.state(uav, self._tick)
+        turning = end_state(*start, path_m, self._slot_s)
+        hold_ticks = self._hold_ticks + (0 if len(path_m) >= self._serve_ticks else 2 * self._serve_ticks - len(path_m))
+        for turn in routes.turns:
+            hold_m = routes.hold(*turning, hold_ticks, turn)
+            head_m = np.vstack([start[0], path_m, hold_m])
+            if not envelope.in_fence(head_m) or not self._traffic.clear(uav, head_m, 0, intentions):
+                continue
+            leaving = end_state(*turning, hold_m, self._slot_s)
+            search = {"tries": tries, "seed": 0, "offset": len(head_m) - 1}
+            for home_m in self._router.find(
+                self._traffic, uav, leaving, envelope.home_m, intentions=intentions, **search
+            ):
+                self._issue(uav, np.vstack([head_m, home_m]), len(path_m), len(head_m) - 1)
+                return True
+        return False
+
+    def _issue(self, uav: int, positions_m: Floats, path_slots: int, slots_to_return: int) -> None:
+        tick = self._tick
+        outside = np.flatnonzero(~self._envelopes[uav].in_airspace(positions_m[: path_slots + 1]))
+        serve_tick = max(tick + (int(outside[-1]) + 1 if len(outside) else 0), self._service_tick)
+        self.unconfirmed[uav] = Waypoints(
+            tick, self._mission, tick + 1, positions_m, serve_tick, tick + path_slots, tick + slots_to_return
+        )
+        self._traffic.add(uav, positions_m)

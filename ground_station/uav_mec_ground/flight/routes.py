@@ -1,0 +1,179 @@
+"""Flyable paths outside service. Each is [n, 3], one position a slot, and leaves out the point that it starts from."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+from uav_mec_planner.model.arrays import Floats
+from uav_mec_planner.model.envelope import Envelope
+from uav_mec_planner.model.propulsion import endurance_speed_mps, range_speed_mps
+
+_SPEED_ROOM = 1.08  # a fixed wing cruises this far inside its speed limits, to climb and to arrive on a whole slot
+_ALONG, _ACROSS, _UP = 0.5, 0.7, 0.3  # its shares of the acceleration; their squares sum to less than 1
+_MOST_TURN_RAD = 0.5  # in a slot
+_LEAST_SLOTS = 20  # of a fixed wing's route, over which the rounding to a whole slot is spread
+
+
+@dataclass(frozen=True)
+class Variant:
+    """One of the many ways to the same goal."""
+
+    layer_m: float  # the altitude of the level part
+    wait: int = 0  # slots before it sets off
+    detour_m: float = 0.0
+    bearing_rad: float = 0.0  # of the detour
+    sidestep: bool = False  # whether the detour comes before the change of altitude
+    turn: int = 1  # a fixed wing's: 1 to the left, −1 to the right
+
+
+def leg(start: Floats, end: Floats, speed_mps: float, acceleration_mps2: float, slot_s: float) -> Floats:
+    """Straight, from rest to rest. Its first and last slots use half the acceleration, so legs can be chained."""
+    distance_m = math.dist(start, end)
+    if distance_m < 1e-9:
+        return np.zeros((0, len(start)))
+    peak_mps = min(speed_mps, math.sqrt(distance_m * acceleration_mps2))
+    slots = math.ceil((distance_m / peak_mps + peak_mps / acceleration_mps2) / slot_s)
+    ramp_mps = (np.arange(slots) + 0.5) * acceleration_mps2 * slot_s
+    covered = np.minimum(np.minimum(ramp_mps, ramp_mps[::-1]), speed_mps).cumsum()
+    return np.asarray(end + (covered / covered[-1] - 1)[:, None] * (end - start))
+
+
+class RotaryRoutes:
+    """Stops, then flies straight legs: up or down to a layer, level to the goal, and up or down to it."""
+
+    turns = (1,)
+
+    def __init__(self, envelope: Envelope, wind_mps: Floats) -> None:
+        self._envelope, self._wind_mps = envelope, wind_mps
+        top_mps, wind_speed_mps = envelope.uav.max_speed_mps, math.hypot(*wind_mps)
+        self.flyable = wind_speed_mps < 0.9 * top_mps
+        self._airspeed_mps = min(range_speed_mps(envelope.uav.propulsion, 0.0, top_mps) + wind_speed_mps, top_mps)
+        self._vertical_mps = min(envelope.vertical_mps, math.sqrt(max(top_mps**2 - wind_speed_mps**2, 1e-2)))
+        self.cruise_mps = 0.0  # it can wait at rest
+
+    def hold(self, position_m: Floats, velocity_mps: Floats, slots: int, turn: int = 1) -> Floats:
+        """Brake, and hover for `slots` more."""
+        slot_s, speed_mps = self._envelope.slot_s, math.hypot(*velocity_mps)
+        braking = max(math.ceil(speed_mps / (self._envelope.acceleration_mps2 * slot_s)), 1) if speed_mps > 1e-9 else 0
+        left = np.maximum(1 - np.arange(1, braking + slots + 1) / max(braking, 1), 0)
+        return np.asarray(position_m + left.cumsum()[:, None] * velocity_mps * slot_s)
+
+    def route(self, position_m: Floats, velocity_mps: Floats, goal_m: Floats, variant: Variant) -> Floats:
+        parts = [self.hold(position_m, velocity_mps, variant.wait)]
+        here = parts[0][-1] if len(parts[0]) else position_m
+        for corner in self._corners(here, goal_m, variant):
+            parts.append(
+                leg(here, corner, self._speed_mps(corner - here), self._envelope.gentle_mps2, self._envelope.slot_s)
+            )
+            here = corner
+        return np.concatenate(parts)
+
+    def _corners(self, here: Floats, goal_m: Floats, variant: Variant) -> Floats:
+        layer_m = variant.layer_m
+        if not variant.detour_m and math.dist(here[:2], goal_m[:2]) < 1e-6:
+            return goal_m[None]
+        aside = variant.detour_m * np.array([math.cos(variant.bearing_rad), math.sin(variant.bearing_rad)])
+        if variant.sidestep and here[2] > 0:
+            corners = [(*here[:2] + aside, here[2]), (*here[:2] + aside, layer_m)]
+        elif variant.detour_m:
+            corners = [(*here[:2], layer_m), (*goal_m[:2] + aside, layer_m)]
+        else:
+            corners = [(*here[:2], layer_m)]
+        return np.array([*corners, (*goal_m[:2], layer_m), goal_m])
+
+    def _speed_mps(self, step_m: Floats) -> float:
+        """The ground speed along a leg, which is level or vertical."""
+        length_m = math.hypot(step_m[0], step_m[1])
+        if length_m < 1e-6:
+            return self._vertical_mps
+        tailwind_mps = float(self._wind_mps @ step_m) / length_m
+        crosswind_squared = float(self._wind_mps @ self._wind_mps) - tailwind_mps**2
+        speed_mps = tailwind_mps + math.sqrt(max(self._airspeed_mps**2 - crosswind_squared, 0))
+        return min(max(speed_mps, 0.1), self._envelope.uav.max_speed_mps)
+
+
+class FixedWingRoutes:
+    """Circles, then turns toward the goal and flies straight through it, at a ground speed that suits any heading."""
+
+    turns = (1, -1)
+
+    def __init__(self, envelope: Envelope, wind_mps: Floats) -> None:
+        self._envelope = envelope
+        uav, wind_speed_mps = envelope.uav, math.hypot(*wind_mps)
+        low_mps = (uav.min_speed_mps + wind_speed_mps) * _SPEED_ROOM
+        high_mps = (uav.max_speed_mps - wind_speed_mps) / _SPEED_ROOM
+        self.flyable = uav.min_speed_mps + wind_speed_mps <= uav.max_speed_mps - wind_speed_mps
+        middle_mps = (uav.min_speed_mps + uav.max_speed_mps) / 2
+        self.cruise_mps = endurance_speed_mps(uav.propulsion, low_mps, high_mps) if low_mps < high_mps else middle_mps
+        self._vertical_mps = min(envelope.vertical_mps, 0.2 * self.cruise_mps)
+        turn_radius_m = self.cruise_mps**2 / (_ACROSS * envelope.gentle_mps2)
+        self._radius_m = max(turn_radius_m, self.cruise_mps * envelope.slot_s / _MOST_TURN_RAD)
+
+    def hold(self, position_m: Floats, velocity_mps: Floats, slots: int, turn: int = 1) -> Floats:
+        """Turn, while settling to level cruise, and circle for `slots` more."""
+        slot_s, change_mps = self._envelope.slot_s, self._envelope.gentle_mps2 * self._envelope.slot_s
+        excess_mps, climb_mps = math.hypot(*velocity_mps[:2]) - self.cruise_mps, velocity_mps[2]
+        settling = math.ceil(max(abs(excess_mps) / _ALONG, abs(climb_mps) / _UP) / change_mps - 1e-9)
+        changed_mps = np.arange(1, settling + slots + 1) * change_mps
+        speed_mps = self.cruise_mps + np.sign(excess_mps) * np.maximum(abs(excess_mps) - _ALONG * changed_mps, 0)
+        up_mps = np.sign(climb_mps) * np.maximum(abs(climb_mps) - _UP * changed_mps, 0)
+        turn_rad = self.cruise_mps**2 / self._radius_m / np.maximum(speed_mps, self.cruise_mps) * slot_s
+        heading_rad = math.atan2(velocity_mps[1], velocity_mps[0]) + turn * turn_rad.cumsum()
+        velocities = np.stack([speed_mps * np.cos(heading_rad), speed_mps * np.sin(heading_rad), up_mps], axis=1)
+        return np.asarray(position_m + velocities.cumsum(axis=0) * slot_s)
+
+    def route(self, position_m: Floats, velocity_mps: Floats, goal_m: Floats, variant: Variant) -> Floats:
+        slot_s = self._envelope.slot_s
+        if position_m[2] <= 0:  # launched on the variant's bearing
+            waiting, heading_rad = np.tile(position_m, (variant.wait, 1)), variant.bearing_rad
+        else:
+            waiting = self.hold(position_m, velocity_mps, variant.wait, variant.turn)
+            position_m, velocity_mps = end_state(position_m, velocity_mps, waiting, slot_s)
+            heading_rad = math.atan2(velocity_mps[1], velocity_mps[0])
+        rates = (self._vertical_mps, _UP * self._envelope.gentle_mps2, slot_s)
+        layer_m = np.array([variant.layer_m])
+        leaving_m, arriving_m = leg(position_m[2:], layer_m, *rates), leg(layer_m, goal_m[2:], *rates)
+        least_slots = max(len(leaving_m) + len(arriving_m), _LEAST_SLOTS)
+        track = self._ground_track(complex(*position_m[:2]), heading_rad, complex(*goal_m[:2]), variant, least_slots)
+        staying_m = np.full((len(track) - len(leaving_m) - len(arriving_m), 1), variant.layer_m)
+        flown_m = np.column_stack([track.real, track.imag, np.concatenate([leaving_m, staying_m, arriving_m])])
+        flown_m[-1] = goal_m
+        return np.concatenate([waiting, flown_m])
+
+    def _ground_track(
+        self, start: complex, heading_rad: float, goal: complex, variant: Variant, least_slots: int
+    ) -> np.ndarray:
+        """Straight on for the detour, round an arc, and straight to the goal; as complex numbers."""
+        radius_m, step_m, turn = self._radius_m, self.cruise_mps * self._envelope.slot_s, variant.turn
+        ahead = complex(math.cos(heading_rad), math.sin(heading_rad))
+        lead_m = variant.detour_m
+        if abs((goal - start) / ahead - complex(lead_m, turn * radius_m)) < radius_m:  # the goal is inside this turn
+            turn = -turn
+        from_centre = (goal - start) / ahead - complex(lead_m, turn * radius_m)
+        final_m = math.sqrt(max(abs(from_centre) ** 2 - radius_m**2, 0))
+        arc_m = radius_m * (turn * float(np.angle(from_centre / complex(final_m, -turn * radius_m))) % math.tau)
+        loop_m = math.tau * radius_m
+        arc_m += loop_m * max(math.ceil((least_slots * step_m - lead_m - arc_m - final_m) / loop_m), 0)
+        length_m = lead_m + arc_m + final_m
+        slots = max(round(length_m / step_m), least_slots)
+        index = np.arange(1, slots + 1)
+        along_m = index * step_m + (length_m - slots * step_m) * (index / slots) ** 2
+        facing = np.exp(1j * turn * np.clip(along_m - lead_m, 0, arc_m) / radius_m)
+        around = 1j * turn * radius_m * (1 - facing)
+        return np.asarray(
+            start + ahead * (np.minimum(along_m, lead_m) + around + facing * np.maximum(along_m - lead_m - arc_m, 0))
+        )
+
+
+Routes = RotaryRoutes | FixedWingRoutes
+
+
+def routes_for(envelope: Envelope, wind_mps: Floats) -> Routes:
+    return (FixedWingRoutes if envelope.uav.fixed_wing else RotaryRoutes)(envelope, wind_mps)
+
+
+def end_state(position_m: Floats, velocity_mps: Floats, path_m: Floats, slot_s: float) -> tuple[Floats, Floats]:
+    """Position and velocity after flying a path from that state."""
+    if not len(path_m):
+        return position_m, velocity_mps
+    return path_m[-1], (path_m[-1] - (path_m[-2] if len(path_m) > 1 else position_m)) / slot_s

@@ -1,0 +1,65 @@
+"""The parts of the station that a service works with, and what a service is."""
+
+from dataclasses import dataclass
+from typing import Protocol
+
+import numpy as np
+from uav_mec_planner.model.arrays import Floats
+from uav_mec_planner.model.messages import Work
+from uav_mec_planner.model.scenario import Scenario
+from uav_mec_planner.model.situation import Allocation, Situation
+from uav_mec_planner.requests import Reply, Request
+
+from ..books import Books
+from ..events import Log
+from ..fleet import Fleet
+from ..flight.dispatcher import Dispatcher
+
+
+@dataclass(frozen=True)
+class Context:
+    scenario: Scenario
+    method: str
+    speed: float | None
+    """Mission seconds in a wall-clock second; None in lock-step, where the clock waits for a solve."""
+    log: Log
+    fleet: Fleet
+    books: Books
+    dispatcher: Dispatcher
+
+    def idle(self) -> Allocation:
+        nothing = np.zeros(len(self.scenario.devices))
+        return Allocation((Work(),) * len(self.scenario.uavs), nothing, nothing)
+
+    def above_home_m(self, uav: int) -> Floats:
+        return np.array([*self.scenario.uav.xy_m[uav], self.scenario.airspace.altitude_m[0]])
+
+
+class Service(Protocol):
+    """`uavs` are those that can serve. The station has one request under way at most, and hands over its reply."""
+
+    @property
+    def prepared(self) -> bool:
+        """Whether the planner has answered the first request, so that the fleet may take off."""
+
+    def first_request(self, uavs: list[int], situation: Situation) -> Request: ...
+
+    def request(self, uavs: list[int], situation: Situation, held: bool) -> Request | None:
+        """What to ask of the planner in this slot of service."""
+
+    def take(self, request: Request, reply: Reply) -> None: ...
+
+    def opening(self, uav: int) -> tuple[Floats, Floats]:
+        """The path [n, 3] that the UAV starts at service time 0, and its velocity on arrival."""
+
+    def guide(self, uav: int, slot: int) -> None:
+        """Give the UAV its flight order for this tick. The slot is negative before service."""
+
+    def allocate(self, situation: Situation) -> Allocation: ...
+
+    def finished(self, situation: Situation) -> bool: ...
+
+    def ask_replan(self, reason: str) -> None: ...
+
+    def objective(self) -> tuple[float | None, float | None]:
+        """Planned and flown."""

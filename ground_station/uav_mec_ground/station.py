@@ -1,0 +1,189 @@
+"""The ground station: telemetry and time go in, orders come out."""
+
+import uuid
+from dataclasses import dataclass
+
+import numpy as np
+from uav_mec_planner.model.messages import DeviceOrders, Devices, FleetStatus, Offloading, Phase, Telemetry, Waypoints
+from uav_mec_planner.model.scenario import Scenario
+from uav_mec_planner.model.situation import Allocation
+from uav_mec_planner.requests import Planner, Refusal, Request
+
+from . import checkpoint
+from .books import Books, count_bits, uav_backlogs_bits
+from .briefing import as_flown
+from .events import Event, Log
+from .fleet import Fleet
+from .flight.dispatcher import Dispatcher
+from .history import frame
+from .mission import Mission
+from .run_folder import RunFolder, Shelf
+from .service.context import Context, Service
+from .service.online import OnlineService
+from .service.planned import PlannedService
+from .summary import Summary, summarise
+
+_MOST_PLANNER_RESTARTS = 3  # before take-off
+
+
+@dataclass(frozen=True, eq=False)
+class Orders:
+    """All that the station says in one tick. The dictionaries are keyed by a UAV's row."""
+
+    waypoints: dict[int, Waypoints]
+    offloading: dict[int, Offloading]
+    devices: DeviceOrders
+    status: FleetStatus
+    events: list[Event]
+
+
+class Station:
+    """Each tick: `receive` what has come, `observe`, wait as long as you like while `waiting`, then `command`."""
+
+    def __init__(
+        self,
+        scenario: Scenario,
+        planner: Planner,
+        folder: RunFolder | None = None,
+        method: str = "default",
+        mission: str = "",
+        speed: float | None = None,
+        resumable: bool = True,
+    ) -> None:
+        """`speed` is None in lock-step. If `resumable`, it keeps a checkpoint in the folder, and resumes from one."""
+        self._planner, self._folder = planner, folder
+        self._checkpoint_path = folder.checkpoint_path if folder and resumable else None
+        saved = checkpoint.saved_mission(self._checkpoint_path) if self._checkpoint_path else None
+        self.mission = mission or saved or uuid.uuid4().hex[:12]
+        self.refusal: Refusal | None = None
+        """Why the planner would not let the mission start."""
+        scenario, log = as_flown(scenario), Log()
+        fleet, books, dispatcher = (
+            Fleet(scenario, self.mission, log),
+            Books(scenario),
+            Dispatcher(scenario, self.mission),
+        )
+        self._context = context = Context(scenario, method, speed, log, fleet, books, dispatcher)
+        shelf = Shelf(folder, log)
+        self._service: Service = (
+            OnlineService(context) if scenario.planner == "online" else PlannedService(context, shelf)
+        )
+        self._mission = Mission(context, self._service)
+        self._parts = (log, fleet, books, dispatcher, shelf, self._service, self._mission)
+        self._request: Request | None = None
+        self._restarts = 0
+        if self._checkpoint_path and saved == self.mission:
+            checkpoint.restore(self._checkpoint_path, self._parts)
+            log.note("station_restarted", f"resuming in phase {self._mission.phase.value}")
+
+    @property
+    def done(self) -> bool:
+        return self._mission.phase is Phase.DONE
+
+    def receive(self, message: Telemetry | Devices) -> None:
+        self._context.fleet.receive(message)
+
+    def observe(self, tick: int) -> None:
+        context = self._context
+        context.log.tick = tick
+        context.books.update(tick, context.fleet.update(tick), context.fleet)
+        self._mission.assess(tick)
+        if not self.waiting() and (request := self._mission.request(tick)) is not None:
+            self._request = request
+            self._planner.submit(request)
+
+    def waiting(self) -> bool:
+        """Whether the planner still owes an answer."""
+        if self._request is None or (reply := self._planner.poll()) is None:
+            return self._request is not None
+        request, self._request = self._request, None
+        if self._service.prepared or not isinstance(reply, Refusal):
+            self._service.take(request, reply)
+        elif reply.kind == "unavailable" and self._restarts < _MOST_PLANNER_RESTARTS:
+            self._restarts += 1
+            self._context.log.note("planner_failed", reply.reason)
+        else:
+            self.refusal = reply
+            self._mission.return_home(reply.reason)
+        return False
+
+    def command(self, tick: int) -> Orders:
+        self.waiting()
+        context = self._context
+        allocation = self._mission.direct(tick)
+        stamp = (tick, self.mission, context.books.service_tick)
+        serving = self._mission.phase is Phase.SERVICE
+        orders = Orders(
+            context.dispatcher.issued(),
+            {uav: Offloading(*stamp, work) for uav, work in enumerate(allocation.work)},
+            DeviceOrders(*stamp, serving, allocation.device_cpu_hz, allocation.device_tx_power_w),
+            self._status(tick),
+            context.log.take_new(),
+        )
+        self._record(orders, allocation)
+        return orders
+
+    def hold(self) -> tuple[bool, str]:
+        """Stop every UAV where it is; a fixed wing circles. The service time runs on, once it has started."""
+        self._mission.hold()
+        return self._answer("hold", "holding")
+
+    def resume(self) -> tuple[bool, str]:
+        if not self._mission.held:
+            return True, "the fleet is not held"
+        self._mission.resume()
+        self._service.ask_replan("the hold is over")
+        return self._answer("resume", "resuming")
+
+    def replan(self) -> tuple[bool, str]:
+        if self._context.books.end_tick <= self._context.log.tick:
+            return True, "the service is over, so there is nothing to plan"
+        self._service.ask_replan("the operator asked")
+        return self._answer("replan", "planning again in the next slot of service")
+
+    def return_home(self) -> tuple[bool, str]:
+        self._mission.return_home("the operator called the fleet home")
+        return self._answer("return_home", "returning")
+
+    def close(self, reason: str = "") -> Summary:
+        """Write and return the summary. A mission that is not done counts as aborted, for that reason."""
+        if not self.done:
+            self._context.log.note("aborted", reason or "stopped")
+        summary = summarise(self._context, self._mission.outcome if self.done else "aborted", self._service.objective())
+        if self._folder is not None:
+            self._folder.write_summary(summary)
+        return summary
+
+    def _answer(self, command: str, text: str) -> tuple[bool, str]:
+        if self.done:
+            return False, "the mission is over"
+        self._context.log.note("operator", command)
+        return True, text
+
+    def _status(self, tick: int) -> FleetStatus:
+        context, fleet = self._context, self._context.fleet
+        slot_s, uavs, bits = context.scenario.time.slot_s, range(len(fleet.linked)), count_bits(fleet)
+        return FleetStatus(
+            tick=tick,
+            mission=self.mission,
+            phase=self._mission.phase,
+            held=self._mission.held,
+            service_s=context.books.served_slots * slot_s,
+            states=tuple(map(fleet.state, uavs)),
+            link_age_s=np.array([fleet.silent_ticks(uav, tick) * slot_s for uav in uavs]),
+            energy_queue_j=context.books.energy_queue_j.copy(),
+            uav_backlog_bits=uav_backlogs_bits(fleet),
+            device_backlog_bits=float(fleet.devices.backlog_bits.sum()) if fleet.devices else 0.0,
+            arrived_bits=bits["arrived"],
+            completed_bits=bits["completed"],
+        )
+
+    def _record(self, orders: Orders, allocation: Allocation) -> None:
+        """A full disk must not stop the orders."""
+        try:
+            if self._checkpoint_path is not None:
+                checkpoint.save(self._checkpoint_path, self.mission, self._parts)
+            if self._folder is not None:
+                self._folder.append_history(frame(self._context, orders.status, allocation, orders.events))
+        except OSError as error:
+            self._context.fleet.complain("write_failed", error.strerror or str(error))

@@ -1,0 +1,39 @@
+"""Whether an online policy's answer can be acted on.
+
+The limits of one UAV are enforced where they arise: the station bends a path that cannot be flown or is not clear,
+and the UAV scales down work beyond its channel or CPU.
+"""
+
+import numpy as np
+
+from ..model.messages import Work
+from ..model.scenario import Scenario
+from ..model.situation import Decision
+from ..model.work import work_fault
+from .verdict import TOLERANCE
+
+
+def decision_fault(scenario: Scenario, decision: Decision) -> str:
+    """What is wrong with it, or ""."""
+    uavs, devices, allocation = len(scenario.uavs), len(scenario.devices), decision.allocation
+    shape = decision.paths_m.shape
+    if len(shape) != 3 or (shape[0], shape[2]) != (uavs, 3) or not shape[1] or not np.isfinite(decision.paths_m).all():
+        return f"paths_m must be finite, and shaped [{uavs}, n, 3]"
+    for name in ("device_cpu_hz", "device_tx_power_w"):
+        values = getattr(allocation, name)
+        if values.shape != (devices,) or not (values >= 0).all():
+            return f"{name} must hold {devices} values of 0 or more"
+    if len(allocation.work) != uavs:
+        return f"work must hold {uavs} entries"
+    for name, work in zip(scenario.uav.ids, allocation.work, strict=True):
+        if fault := work_fault(work, scenario):
+            return f"the work of {name} is unsound: {fault}"
+    return _cloud_fault(scenario, allocation.work)
+
+
+def _cloud_fault(scenario: Scenario, fleet_work: tuple[Work, ...]) -> str:
+    cycles = np.zeros(len(scenario.edge_clouds))
+    for work in fleet_work:
+        np.add.at(cycles, work.relay_clouds, work.relay_bits * scenario.device.cycles_per_bit[work.relay_devices])
+    over = np.flatnonzero(cycles > scenario.cloud.cpu_hz * scenario.time.slot_s * (1 + TOLERANCE))
+    return f"it relays more than edge cloud {scenario.cloud.ids[over[0]]} can compute" if len(over) else ""

@@ -1,0 +1,81 @@
+"""What a UAV can fly and where it may, as both ends of its link work it out."""
+
+import math
+
+import numpy as np
+
+from .arrays import Floats
+from .geometry import limit_length
+from .scenario import Scenario
+
+SLACK = 1e-5  # on every limit, so that a plan which `check` accepts can be flown
+_GENTLE_MPS2 = {"rotary": 5.0, "fixed_wing": 10.0}  # outside service, however agile the UAV
+
+
+class Envelope:
+    """One UAV's limits.
+
+    It serves inside the airspace. To stop, turn or get home it may use the fence: the box around the airspace and
+    its home, widened by the room that those take.
+    """
+
+    def __init__(self, scenario: Scenario, index: int) -> None:
+        self.uav = uav = scenario.uavs[index]
+        self.slot_s = scenario.time.slot_s
+        self.home_m = np.array([uav.x_m, uav.y_m, 0.0])
+        self.acceleration_mps2 = uav.max_acceleration_mps2 or math.inf
+        self.gentle_mps2 = min(self.acceleration_mps2, _GENTLE_MPS2[uav.airframe])
+        self.vertical_mps = scenario.mission.vertical_speed_mps / (2 if uav.autopilot else 1)
+        airspace = scenario.airspace
+        self._low_m, self._high_m = airspace.low_m, airspace.high_m
+        self._slack_m = SLACK * np.maximum(np.abs(self._low_m), np.abs(self._high_m)) + SLACK
+        stopping_m = uav.max_speed_mps * (uav.max_speed_mps / self.gentle_mps2 + 2 * self.slot_s)
+        room_m = stopping_m * (4 if uav.fixed_wing else 1) + 3 * airspace.separation_m
+        self._fence_low_m = np.minimum(self._low_m, self.home_m) - (room_m, room_m, 1e-6)
+        self._fence_high_m = np.maximum(self._high_m, self.home_m) + room_m
+
+    def in_airspace(self, positions_m: Floats, axes: slice = slice(None)) -> np.ndarray:
+        """For each position, whether it is inside the airspace along those axes."""
+        inside = (positions_m >= self._low_m - self._slack_m) & (positions_m <= self._high_m + self._slack_m)
+        return np.asarray(inside[..., axes].all(axis=-1))
+
+    def in_band(self, position_m: Floats) -> bool:
+        return bool(self.in_airspace(position_m, slice(2, 3)))
+
+    def in_fence(self, positions_m: Floats) -> bool:
+        return bool(((positions_m >= self._fence_low_m) & (positions_m <= self._fence_high_m)).all())
+
+    def can_fly(self, velocities_mps: Floats, wind_mps: Floats) -> bool:
+        """Whether each of these ground velocities [n, 3], but the first, can follow the one before it."""
+        airspeed_mps = np.linalg.norm(velocities_mps[1:] - wind_mps, axis=1)
+        change_mps = np.linalg.norm(velocities_mps[1:] - velocities_mps[:-1], axis=1)
+        return bool(
+            airspeed_mps.max() <= self.uav.max_speed_mps * (1 + SLACK)
+            and (not self.uav.fixed_wing or airspeed_mps.min() >= self.uav.min_speed_mps * (1 - SLACK))
+            and change_mps.max() <= self.acceleration_mps2 * self.slot_s * (1 + SLACK)
+        )
+
+    def next_velocity_mps(self, velocity_mps: Floats, wanted_mps: Floats, wind_mps: Floats) -> Floats:
+        """The ground velocity of the next slot: the wanted one, or as near as airspeed and acceleration allow."""
+        if self.can_fly(np.array([velocity_mps, wanted_mps]), wind_mps):
+            return wanted_mps
+        most_change_mps = self.acceleration_mps2 * self.slot_s
+        for _ in range(8 if self.uav.fixed_wing else 1):  # a least airspeed is not convex: alternate the projections
+            air_mps = limit_length(wanted_mps - wind_mps, self.uav.max_speed_mps)
+            airspeed_mps = float(np.linalg.norm(air_mps))
+            if self.uav.fixed_wing and airspeed_mps < self.uav.min_speed_mps:
+                heading = air_mps if airspeed_mps > 1e-9 else velocity_mps - wind_mps + 1e-9
+                air_mps = heading * self.uav.min_speed_mps / np.linalg.norm(heading)
+            wanted_mps = velocity_mps + limit_length(air_mps + wind_mps - velocity_mps, most_change_mps)
+        return wanted_mps
+
+    def flight_energy_j(self, positions_m: Floats, wind_mps: Floats) -> float:
+        """The model's propulsion energy along a path of one position a slot. Standing on the ground is free."""
+        aloft = (positions_m[1:, 2] > 0) | (positions_m[:-1, 2] > 0)
+        air_mps = (positions_m[1:] - positions_m[:-1])[aloft] / self.slot_s - wind_mps
+        return float(self.uav.propulsion.flight_power_w(air_mps).sum() * self.slot_s)
+
+
+def level(horizontal: Floats | tuple[float, float]) -> Floats:
+    """An east and north vector in three dimensions."""
+    return np.array([horizontal[0], horizontal[1], 0.0])

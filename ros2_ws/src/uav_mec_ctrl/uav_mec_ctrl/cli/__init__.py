@@ -1,0 +1,31 @@
+"""The `uav-mec` command. Each subcommand is the function of its own name in the module of that name."""
+
+import sys
+from importlib import import_module
+
+import typer
+from uav_mec_planner import InfeasibleError, InputError
+
+COMMANDS = ("fly", "simulate", "plan", "check", "example")
+
+
+def main(arguments: list[str] | None = None) -> None:
+    """Exit status: 0 done; 1 no feasible plan, a broken constraint or an aborted mission; 2 bad input."""
+    arguments = sys.argv[1:] if arguments is None else arguments
+    app = typer.Typer(add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False)
+    app.callback(help="Plan, simulate and fly fleets of UAVs that carry edge servers to ground devices.")(lambda: None)
+    for name in [name for name in arguments[:1] if name in COMMANDS] or COMMANDS:  # import only what will run
+        app.command(name)(getattr(import_module(f".{name}", __name__), name))
+    try:
+        app(arguments, prog_name="uav-mec")
+    except InfeasibleError as error:
+        _fail(str(error), 1)
+    except InputError as error:
+        _fail(str(error), 2)
+    except OSError as error:
+        _fail(f"{error.filename}: {error.strerror}; check the path and the disk" if error.filename else str(error), 2)
+
+
+def _fail(message: str, status: int) -> None:
+    print(f"error: {message}", file=sys.stderr)
+    sys.exit(status)

@@ -1,0 +1,27 @@
+"""`uav-mec check`."""
+
+import math
+from pathlib import Path
+from typing import Annotated
+
+import typer
+import uav_mec_planner as planner
+
+from .options import ScenarioArgument, SeedOption
+from .terminal import UNITS
+
+
+def check(
+    source: ScenarioArgument,
+    plan: Annotated[Path, typer.Argument(metavar="PLAN", help="A plan, as JSON.")],
+    seed: SeedOption = None,
+) -> None:
+    """Re-score a plan, and list every constraint that it breaks."""
+    scenario = planner.load_scenario(source, seed=seed)
+    verdict = planner.check(scenario, planner.load_plan(plan))
+    for violation in verdict.violations:
+        print(violation)
+    if math.isfinite(verdict.objective):
+        print(f"objective  {verdict.objective:.6g} {UNITS[scenario.planner]}")
+    print("the plan is valid" if verdict.valid else "the plan breaks the constraints above")
+    raise typer.Exit(not verdict.valid)

@@ -1,0 +1,41 @@
+"""`uav-mec plan`."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+from uav_mec_planner import Plan, load_plan, load_scenario, save_plan, solve
+
+from .options import MethodOption, ScenarioArgument, SeedOption
+from .terminal import UNITS
+
+_ENDINGS = {"converged": "", "time_limit": ", cut by the time limit", "solver_failed": ", until a solver failed"}
+
+
+def plan(
+    source: ScenarioArgument,
+    out: Annotated[Path | None, typer.Option(metavar="FILE", help="Write the plan here, as JSON.")] = None,
+    method: MethodOption = "default",
+    time_limit: Annotated[float | None, typer.Option(metavar="S", help="Stop with the best plan so far.")] = None,
+    seed: SeedOption = None,
+    plot: Annotated[Path | None, typer.Option(metavar="FILE", help="Draw the plan (.png, .svg or .pdf).")] = None,
+    start: Annotated[Path | None, typer.Option(metavar="FILE", help="An earlier plan to start from.")] = None,
+) -> None:
+    """Solve a scenario without flying it."""
+    scenario = load_scenario(source, seed=seed)
+    result = solve(scenario, method, time_limit_s=time_limit, start=load_plan(start) if start else None)
+    print(f"{scenario.name}: {result.planner} by method {method} in {result.solve_s:.2f} s{_ENDINGS[result.status]}")
+    print(_figures(result))
+    if out:
+        save_plan(result, out)
+    if plot:
+        from uav_mec_ground.plots.plans import plot_plan  # Matplotlib is slow to import
+
+        plot_plan(scenario, result, plot)
+
+
+def _figures(result: Plan) -> str:
+    unit = UNITS[result.planner]
+    return (
+        f"objective  {result.objective:.6g} {unit}\nbound      {result.bound:.6g} {unit}\ngap        {result.gap:.2%}"
+    )

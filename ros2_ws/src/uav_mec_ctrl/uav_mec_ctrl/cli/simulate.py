@@ -1,0 +1,26 @@
+"""`uav-mec simulate`."""
+
+import typer
+from uav_mec_ground.run_folder import RunFolder
+from uav_mec_planner import load_scenario
+from uav_mec_planner.solvers.methods import find_method
+
+from ..simulation import runner
+from .options import FolderOption, MethodOption, ScenarioArgument, SeedOption, run_path
+from .terminal import mission_progress, print_summary
+
+
+def simulate(
+    source: ScenarioArgument, out: FolderOption = None, method: MethodOption = "default", seed: SeedOption = None
+) -> None:
+    """Run a mission in one process, without ROS."""
+    scenario = load_scenario(source, seed=seed)
+    find_method(scenario.planner, method)  # a wrong name is refused before a folder is made
+    folder = RunFolder.create(run_path(out, scenario), scenario)
+    try:
+        with mission_progress(scenario) as show:
+            summary = runner.simulate(scenario, method, folder=folder, watch=lambda orders: show(orders.status))
+    except KeyboardInterrupt:
+        summary = folder.summary()
+    print_summary(summary, folder.path)
+    raise typer.Exit(summary["outcome"] == "aborted")

@@ -1,0 +1,84 @@
+"""A mission's progress and its closing table, in the terminal."""
+
+import time
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from pathlib import Path
+
+from rich.console import Console
+from rich.progress import BarColumn, Progress, TextColumn
+from rich.table import Table
+from uav_mec_ground.summary import Summary
+from uav_mec_planner import Scenario
+from uav_mec_planner.model.messages import FleetStatus
+
+UNITS = {"makespan": "s", "energy": "W", "deadlines": "served", "fairness": "", "online": "W a device"}
+_LINE_INTERVAL_S = 5.0  # where the output is not a terminal
+_ROUTINE_EVENTS = ("phase", "plan", "landed")
+_MOST_EVENTS = 12
+
+
+def console() -> Console:
+    """Names from a scenario stay text, so markup is off."""
+    return Console(markup=False, highlight=False, emoji=False, soft_wrap=True)
+
+
+@contextmanager
+def mission_progress(scenario: Scenario) -> Iterator[Callable[[FleetStatus], None]]:
+    """Gives a function that shows a status: as a bar in a terminal, and elsewhere as an occasional line."""
+    out = console()
+    columns = (BarColumn(bar_width=24), TextColumn("{task.description}", markup=False))
+    with Progress(*columns, console=out, transient=True, disable=not out.is_terminal) as progress:
+        task = progress.add_task("starting", total=None if scenario.planner == "makespan" else scenario.time.horizon_s)
+        shown = ("", 0.0)
+
+        def show(status: FleetStatus) -> None:
+            nonlocal shown
+            phase = status.phase.value + " (held)" * status.held
+            line = f"{phase:<9} {status.tick * scenario.time.slot_s:6.0f} s"
+            if status.arrived_bits:
+                line += f"   {status.completed_bits / 1e6:,.0f} of {status.arrived_bits / 1e6:,.0f} Mbit done"
+            progress.update(task, description=line, completed=status.service_s)
+            if phase != shown[0] or (not out.is_terminal and time.monotonic() > shown[1] + _LINE_INTERVAL_S):
+                out.print(line)
+                shown = (phase, time.monotonic())
+
+        yield show
+
+
+def print_summary(summary: Summary, folder: Path) -> None:
+    out, bits, objective = console(), summary["bits"], summary["objective"]
+    table = Table(box=None, header_style="bold")
+    for heading in ("UAV", "state", "mean W", "flight kJ", "compute J", "radio J", "queue J", "battery Wh"):
+        table.add_column(heading, justify="left" if heading in ("UAV", "state") else "right")
+    for uav in summary["uavs"]:
+        energy = uav["energy_j"]
+        values = (
+            uav["mean_power_w"],
+            energy["propulsion"] / 1e3,
+            energy["compute"],
+            energy["radio"],
+            uav["energy_queue_j"],
+        )
+        table.add_row(uav["id"], uav["state"], *(_shown(value, ".1f") for value in (*values, uav["battery_left_wh"])))
+    out.print()
+    out.print(table, soft_wrap=False)
+    out.print()
+    notable = [event for event in summary["events"] if event["kind"] not in _ROUTINE_EVENTS]
+    for event in notable[:_MOST_EVENTS]:
+        out.print(f"{event['time_s']:7.1f} s  {event['uav'] or 'fleet'}  {event['kind']}: {event['detail']}")
+    if len(notable) > _MOST_EVENTS:
+        out.print(f"           and {len(notable) - _MOST_EVENTS} more events in summary.json")
+    planned = "" if objective["planned"] is None else f" (planned {objective['planned']:.5g})"
+    out.print(f"outcome     {summary['outcome']}", style="bold")
+    out.print(f"objective   {_shown(objective['flown'], '.5g')} {UNITS[summary['planner']]}".rstrip() + planned)
+    if bits["arrived"]:
+        shares = ", ".join(f"{bits[kind] / bits['arrived']:.1%} {kind}" for kind in ("completed", "queued", "lost"))
+        out.print(f"bits        {bits['arrived'] / 1e6:,.0f} Mbit arrived: {shares}")
+    if summary["min_separation_m"] is not None:
+        out.print(f"separation  {summary['min_separation_m']:.1f} m at the least")
+    out.print(f"run folder  {folder}")
+
+
+def _shown(value: float | None, style: str) -> str:
+    return "-" if value is None else format(value, style)

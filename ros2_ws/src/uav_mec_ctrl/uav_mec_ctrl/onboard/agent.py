@@ -1,0 +1,173 @@
+"""The mind of one UAV: orders and time go in, telemetry comes out."""
+
+from dataclasses import replace
+
+import numpy as np
+from uav_mec_planner.model.arrays import Floats
+from uav_mec_planner.model.envelope import Envelope
+from uav_mec_planner.model.messages import Beacon, Offloading, Telemetry, UavState, Uplink, Waypoints, Work
+from uav_mec_planner.model.scenario import Scenario
+from uav_mec_planner.model.work import work_fault
+
+from .battery import Battery
+from .server import EdgeServer
+from .vehicles import Reading, Vehicle
+from .vetting import waypoints_fault
+
+_IDLE = Work()
+
+
+class Agent:
+    """Its one failsafe is to stay on the waypoints that it has, which always end at home.
+
+    So a lost link, a dead ground station and a bad order need no action, and going home on a low battery means
+    taking no more waypoints but cheaper ones.
+    """
+
+    def __init__(self, scenario: Scenario, index: int, vehicle: Vehicle, mission: str = "") -> None:
+        """With no `mission`, it joins that of the first timely order."""
+        self._scenario, self._index, self._vehicle, self._mission = scenario, index, vehicle, mission
+        self._envelope = Envelope(scenario, index)
+        self._server = EdgeServer(scenario, index)
+        self._battery = Battery(self._envelope, scenario.mission)
+        self._serve_ticks = scenario.link_timeout_ticks + scenario.time.ticks(scenario.mission.serve_s)
+        self._tick = -1
+        self._reading: Reading | None = None
+        self._waypoints = Waypoints(0, "", 0, self._envelope.home_m[None], 0, 0, 0)
+        self._offloading = Offloading(-1, "", -1, _IDLE)
+        self._has_flown = self._low_battery = self._forced_down = False
+        self._refused, self._notice = 0, ""
+
+    @property
+    def service_tick(self) -> int:
+        """The tick of service time 0 as last heard, or −1."""
+        return self._offloading.service_tick
+
+    @property
+    def state(self) -> UavState:
+        reading, waypoints = self._reading, self._waypoints
+        if reading is None or not reading.airborne:
+            if self._has_flown:
+                return UavState.LANDED
+            return UavState.READY if reading and reading.ready and not reading.overridden else UavState.PREPARING
+        if reading.overridden:
+            return UavState.OVERRIDDEN
+        if self._tick > waypoints.return_tick:
+            return UavState.RETURNING
+        if self._tick > waypoints.hold_tick:
+            return UavState.HOLDING
+        return UavState.SERVING if self._tick >= waypoints.serve_tick else UavState.TRANSIT
+
+    def receive(self, message: Waypoints | Offloading | Uplink) -> None:
+        if isinstance(message, Uplink):
+            self._server.take_in(message)
+        elif fault := self._consider(message):
+            self._refused += 1
+            self._notice = f"refused {type(message).__name__.lower()}: {fault}"
+        else:
+            self._mission = message.mission
+
+    def step(self, tick: int) -> tuple[Telemetry, Beacon]:
+        """Live through the slots since the last step, and report."""
+        now = self._vehicle.read(tick)
+        before, first_slot = (self._reading, self._tick) if self._reading else (now, tick)
+        work = _IDLE
+        for slot in range(first_slot, tick):
+            work = self._server.run(self._work(slot, before), before.position_m)
+        self._tick, self._reading = tick, now
+        self._has_flown |= now.airborne
+        self._battery.update(before, now, tick - first_slot, self._server.compute_j + self._server.radio_j)
+        if now.airborne and not now.overridden:
+            self._watch_battery(now)
+        flying = before.airborne or now.airborne
+        links = (work.link_devices, work.link_airtime, work.link_bandwidth_hz)
+        return self._telemetry(now), Beacon(tick, self._index, flying, before.position_m, now.position_m, *links)
+
+    def _consider(self, order: Waypoints | Offloading) -> str:
+        """Take the order, or say why not."""
+        if not order.mission or self._mission not in ("", order.mission):
+            return "from another mission"
+        if self._reading is None:
+            return "the clock has not started"
+        if isinstance(order, Waypoints):
+            return self._consider_waypoints(order, self._reading)
+        if order.tick <= self._offloading.tick:
+            return "repeated or out of order"
+        if abs(order.tick - self._tick) > self._scenario.link_timeout_ticks:
+            return "late" if order.tick < self._tick else "dated ahead"
+        if fault := work_fault(order.work, self._scenario):
+            return fault
+        self._offloading = order
+        return ""
+
+    def _consider_waypoints(self, order: Waypoints, now: Reading) -> str:
+        if order.sequence <= self._waypoints.sequence:
+            return "repeated or out of order"
+        if order.tick != self._tick:  # the ground station keeps a late order's way clear no longer
+            return "late" if order.tick < self._tick else "dated ahead"
+        if self._forced_down or self.state in (UavState.PREPARING, UavState.LANDED, UavState.OVERRIDDEN):
+            return "the UAV is not free to fly"
+        remaining_m = self._remaining_m()
+        if fault := waypoints_fault(order, self._envelope, remaining_m[0], now.wind_mps):
+            return fault
+        self._low_battery = self._low_battery or not self._battery.affords(order.positions_m)
+        if self._low_battery and self._battery.cost_j(order.positions_m) > self._battery.cost_j(remaining_m):
+            return "the battery is too low"
+        self._follow(order)
+        return ""
+
+    def _follow(self, waypoints: Waypoints) -> None:
+        self._waypoints = waypoints
+        self._vehicle.follow(waypoints)
+
+    def _remaining_m(self) -> Floats:
+        return self._waypoints.between(self._tick, max(self._waypoints.end_tick, self._tick))
+
+    def _watch_battery(self, now: Reading) -> None:
+        remaining_m = self._remaining_m()
+        self._low_battery = self._low_battery or not self._battery.affords(remaining_m)
+        if not self._low_battery or self._forced_down:
+            return
+        if (descent_m := self._battery.last_descent(now, remaining_m)) is not None:
+            self._forced_down, self._notice = True, "landing away from home: the battery cannot reach it"
+            past = self._tick - 1
+            self._follow(replace(self._waypoints, tick=self._tick, positions_m=descent_m, return_tick=past))
+
+    def _work(self, slot: int, reading: Reading) -> Work:
+        if not reading.airborne:
+            return _IDLE
+        if slot >= self._waypoints.return_tick:
+            slots_left = self._waypoints.end_tick - slot
+            return self._server.finishing_work(slots_left) if slots_left > 0 and not self._low_battery else _IDLE
+        return self._offloading.work if slot - self._offloading.tick <= self._serve_ticks else _IDLE
+
+    def _telemetry(self, now: Reading) -> Telemetry:
+        server = self._server
+        devices = np.flatnonzero(server.received_bits)
+        return Telemetry(
+            tick=self._tick,
+            uav=self._index,
+            mission=self._mission,
+            state=self.state,
+            sequence=self._waypoints.sequence,
+            position_m=now.position_m,
+            velocity_mps=now.velocity_mps,
+            wind_mps=now.wind_mps,
+            battery_left_j=self._battery.left_j,
+            low_battery=self._low_battery,
+            energy_measured=now.energy_measured,
+            propulsion_j=now.propulsion_j,
+            modelled_propulsion_j=self._battery.modelled_j,
+            compute_j=server.compute_j,
+            radio_j=server.radio_j,
+            receive_s=server.receive_s,
+            compute_s=server.compute_s,
+            received_bits=float(server.received_bits.sum()),
+            computed_bits=server.computed_bits,
+            relayed_bits=server.relayed_bits,
+            devices=devices,
+            queued_bits=server.queued_bits[devices],
+            done_bits=np.maximum(server.received_bits[devices] - server.queued_bits[devices], 0),
+            refused_orders=self._refused,
+            notice=now.notice or self._notice,
+        )

@@ -1,0 +1,58 @@
+"""A UAV's own judgement of its battery."""
+
+import math
+
+import numpy as np
+from uav_mec_planner.model.arrays import Floats
+from uav_mec_planner.model.envelope import Envelope, level
+from uav_mec_planner.model.propulsion import next_power_scale
+from uav_mec_planner.model.settings import MissionSettings
+
+from .vehicles import Reading
+
+_LAST_RESORT_MARGIN = 1.2
+
+
+class Battery:
+    """Prices a flight by the model, the measured wind, and how far the UAV has been drawing above the model."""
+
+    def __init__(self, envelope: Envelope, settings: MissionSettings) -> None:
+        self._envelope, self._settings = envelope, settings
+        self._capacity_j = 3600 * (envelope.uav.battery_wh or math.inf)
+        self._power_scale = 1.0
+        self._wind_mps = np.zeros(3)
+        self.left_j = self._capacity_j
+        self.modelled_j = 0.0
+
+    def update(self, before: Reading, now: Reading, slots: int, payload_j: float) -> None:
+        """`payload_j` is all that computing and radio have drawn so far."""
+        self._wind_mps = level(now.wind_mps)
+        if before.airborne or now.airborne:
+            duration_s = slots * self._envelope.slot_s
+            power_w = float(self._envelope.uav.propulsion.flight_power_w(now.velocity_mps - self._wind_mps))
+            self.modelled_j += power_w * duration_s
+            drawn_j = now.propulsion_j - before.propulsion_j
+            self._power_scale = next_power_scale(self._power_scale, drawn_j, power_w * duration_s, duration_s)
+        counted_j = self._capacity_j - now.propulsion_j - payload_j
+        self.left_j = counted_j if now.battery_left_j is None else min(now.battery_left_j, counted_j)
+
+    def cost_j(self, positions_m: Floats) -> float:
+        return max(self._power_scale, 1.0) * self._envelope.flight_energy_j(positions_m, self._wind_mps)
+
+    def affords(self, positions_m: Floats) -> bool:
+        """Whether it would land from this flight with its margin and its reserve."""
+        if math.isinf(self.left_j):
+            return True
+        reserve_j = self._settings.battery_reserve * self._capacity_j if math.isfinite(self._capacity_j) else 0.0
+        return self.left_j - self._settings.energy_margin * self.cost_j(positions_m) >= reserve_j
+
+    def last_descent(self, now: Reading, remaining_m: Floats) -> Floats | None:
+        """The way straight down, once the battery cannot finish the flight and can barely do that much."""
+        if self.cost_j(remaining_m) < self.left_j:
+            return None
+        slot_s = self._envelope.slot_s
+        slots = math.ceil(now.position_m[2] / (self._envelope.vertical_mps * slot_s)) + 1
+        ahead_m = level(now.velocity_mps) * slots * slot_s if self._envelope.uav.fixed_wing else 0.0
+        descent_m = np.linspace(now.position_m, level(now.position_m) + ahead_m, slots + 1)
+        spare_j = self.left_j - 3 * self.cost_j(descent_m[:2])
+        return descent_m if spare_j < _LAST_RESORT_MARGIN * self.cost_j(descent_m) else None

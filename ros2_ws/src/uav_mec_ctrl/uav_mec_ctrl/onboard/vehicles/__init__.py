@@ -1,0 +1,35 @@
+"""What the onboard agent needs of whatever flies it."""
+
+from dataclasses import dataclass
+from typing import Protocol
+
+from uav_mec_planner.model.arrays import Floats
+from uav_mec_planner.model.messages import Waypoints
+
+
+@dataclass(frozen=True, eq=False)
+class Reading:
+    """A vehicle's state, in the scenario's frame."""
+
+    position_m: Floats  # [3]
+    velocity_mps: Floats  # [3], over the ground
+    wind_mps: Floats  # [2]
+    airborne: bool
+    propulsion_j: float  # so far
+    energy_measured: bool = True
+    battery_left_j: float | None = None  # where the battery itself tells
+    ready: bool = True  # fit to take off
+    overridden: bool = False  # a pilot or a failsafe has taken over, for good
+    notice: str = ""  # why it is not ready, or was overridden
+
+
+class Vehicle(Protocol):
+    """No method may block."""
+
+    def follow(self, waypoints: Waypoints) -> None:
+        """Fly these from now on: take off where they leave the ground, and land where they end."""
+
+    def read(self, tick: int) -> Reading:
+        """The state at that tick, which is now."""
+
+    def close(self) -> None: ...

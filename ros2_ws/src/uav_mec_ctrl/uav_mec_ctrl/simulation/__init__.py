@@ -1,0 +1,1 @@
+"""The simulated world and its faults, and missions run in one process."""

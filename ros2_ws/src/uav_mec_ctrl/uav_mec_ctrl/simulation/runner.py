@@ -1,0 +1,76 @@
+"""A whole mission in one process: the classes that fly, stepped in the order that lock-step keeps."""
+
+from collections.abc import Callable
+
+from uav_mec_ground.run_folder import RunFolder
+from uav_mec_ground.station import Orders, Station
+from uav_mec_ground.summary import Summary, with_separation
+from uav_mec_planner.model.scenario import Scenario
+from uav_mec_planner.requests import LocalPlanner
+
+from .uav import SimulatedUav
+from .world import World
+
+
+class Simulation:
+    """The station, the world and the UAVs, with their messages passed by hand."""
+
+    def __init__(self, scenario: Scenario, method: str = "default", folder: RunFolder | None = None) -> None:
+        self.station = Station(scenario, LocalPlanner(), folder, method=method, resumable=False)
+        self.world = World(scenario)
+        self.uavs = [SimulatedUav(scenario, index) for index in range(len(scenario.uavs))]
+        self.tick = 0
+
+    def step(self, station_up: bool = True) -> Orders | None:
+        """One tick. Without `station_up`, the UAVs and the world go on alone."""
+        tick, self.tick = self.tick, self.tick + 1
+        reports = [uav.step(tick) for uav in self.uavs]
+        for _, beacon in reports:
+            if beacon is not None:
+                self.world.receive(beacon)
+        devices, uplinks = self.world.step(tick)
+        for index, uplink in uplinks.items():
+            self.uavs[index].receive(uplink)
+        if not station_up:
+            return None
+        for telemetry, _ in reports:
+            if telemetry is not None:
+                self.station.receive(telemetry)
+        self.station.receive(devices)
+        self.station.observe(tick)
+        orders = self.station.command(tick)
+        for index, uav in enumerate(self.uavs):
+            if index in orders.waypoints:
+                uav.receive(orders.waypoints[index])
+            uav.receive(orders.offloading[index])
+        self.world.receive(orders.devices)
+        return orders
+
+    def close(self, reason: str = "") -> Summary:
+        return with_separation(self.station.close(reason), self.world.min_separation_m)
+
+
+def simulate(
+    scenario: Scenario,
+    method: str = "default",
+    *,
+    folder: RunFolder | None = None,
+    watch: Callable[[Orders], object] | None = None,
+) -> Summary:
+    """Run a mission to its end and return what `summary.json` holds. `watch` sees each tick's orders.
+
+    Raises `InputError` or `InfeasibleError` when the planner refuses the mission.
+    """
+    simulation = Simulation(scenario, method, folder)
+    try:
+        while not simulation.station.done:
+            orders = simulation.step()
+            if watch and orders:
+                watch(orders)
+    finally:
+        summary = simulation.close("interrupted")
+        if folder:
+            folder.note_separation(simulation.world.min_separation_m)
+    if simulation.station.refusal:
+        raise simulation.station.refusal.error
+    return summary
