@@ -7,6 +7,9 @@ import cvxpy as cp
 
 from .search import Search, SolverError
 
+# Plans are checked to 1e-6. At its own 1e-8, Clarabel often stalls just short and calls a good point inaccurate.
+_TOLERANCES = {"tol_gap_abs": 1e-6, "tol_gap_rel": 1e-6, "tol_feas": 1e-7}
+
 
 class InfeasibleStepError(SolverError):
     """The step has no solution. That proves nothing about the scenario, which the step may only approximate."""
@@ -20,7 +23,7 @@ def solve_convex(problem: cp.Problem, search: Search, **options: Any) -> float:
     if search.expired:
         raise SolverError("the time limit ran out")
     # A warm start would keep the scaling of the first data, which costs accuracy once the parameters have moved.
-    options = {"solver": cp.CLARABEL, "time_limit": search.left_s, "warm_start": False} | options
+    options = {"solver": cp.CLARABEL, "time_limit": search.left_s, "warm_start": False} | _TOLERANCES | options
     try:
         with warnings.catch_warnings():
             warnings.filterwarnings("ignore", message="Solution may be inaccurate")

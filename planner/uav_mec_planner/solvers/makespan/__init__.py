@@ -5,4 +5,10 @@ from .bounds import bound
 __all__ = ["MAXIMISES", "METHODS", "bound"]
 
 MAXIMISES = False
-METHODS = {"default": "default:improve"}
+METHODS = {
+    "default": "default:improve",
+    "paper": "paper:paper",
+    "horizontal-only": "paper:horizontal_only",
+    "vertical-only": "paper:vertical_only",
+    "line-of-sight": "paper:line_of_sight",
+}

@@ -24,4 +24,4 @@ def improve(scenario: Scenario, search: Search) -> Iterator[Plan]:
             owner = exchange(layout.times_s, layout.owner, free, prices, softness * layout.makespan_s, 100, rng)
             positions_m = settle(scenario, layout.positions_m, owner, 8)
             layout = Layout(positions_m, owner, task_times_s(scenario, positions_m))
-            yield as_plan(scenario, positions_m, owner)
+            yield as_plan(scenario, layout)

@@ -49,7 +49,11 @@ def loads_s(times_s: Floats, owner: Ints) -> Floats:
     return np.asarray(np.bincount(owner, times_s[owner, np.arange(len(owner))], len(times_s)), dtype=float)
 
 
-def as_plan(scenario: Scenario, positions_m: Floats, owner: Ints) -> MakespanPlan:
-    ids = scenario.uav.ids
-    devices = [MakespanDevice(id=name, uav=ids[u]) for name, u in zip(scenario.device.ids, owner.tolist(), strict=True)]
-    return MakespanPlan(uavs=uav_paths(ids, positions_m), devices=devices)
+def layout_at(scenario: Scenario, positions_m: Floats, owner: Ints) -> Layout:
+    return Layout(positions_m, owner, task_times_s(scenario, positions_m))
+
+
+def as_plan(scenario: Scenario, layout: Layout) -> MakespanPlan:
+    ids, owner = scenario.uav.ids, layout.owner.tolist()
+    devices = [MakespanDevice(id=name, uav=ids[uav]) for name, uav in zip(scenario.device.ids, owner, strict=True)]
+    return MakespanPlan(uavs=uav_paths(ids, layout.positions_m), devices=devices)

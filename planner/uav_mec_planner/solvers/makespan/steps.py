@@ -1,0 +1,169 @@
+"""The three convex subproblems of Sun et al. Each is built once, and solved again with new parameters.
+
+Lengths are in a unit near the links' own, times in the current makespan, and each rate in its current value.
+"""
+
+import math
+from abc import ABC, abstractmethod
+
+import cvxpy as cp
+import numpy as np
+
+from ...model.arrays import Floats, Ints
+from ...model.radio import distance_m
+from ...model.scenario import Scenario
+from ..convex import solve_convex
+from ..search import Search
+from .layout import Layout, cpu_times_s, upload_times_s
+
+_TIE_BREAK = 0.1  # weight of the mean load, without which every UAV but the busiest would drift
+_MARGIN = 1e-5  # on the separation, for the solver's own error
+_MOST_PARAMETERS = 4000  # over this many links, cvxpy's parameter tensor costs more than compiling each solve
+
+
+class AssociationStep:
+    """The linear programme (16), rounded to each device's largest share."""
+
+    def __init__(self, scenario: Scenario) -> None:
+        shape = len(scenario.uavs), len(scenario.devices)
+        self.times, self.shares = cp.Parameter(shape), cp.Variable(shape, nonneg=True)
+        loads = cp.sum(cp.multiply(self.times, self.shares), axis=1)
+        self.problem = cp.Problem(cp.Minimize(cp.max(loads)), [cp.sum(self.shares, axis=0) == 1])
+
+    def __call__(self, times_s: Floats, search: Search) -> Ints:
+        enough_s = times_s.min(axis=0).sum()  # no optimum takes longer, so a link far over it is as good as dead
+        self.times.value = np.minimum(times_s / enough_s, 1e3) * len(times_s)
+        solve_convex(self.problem, search, ignore_dpp=times_s.size > _MOST_PARAMETERS)
+        return np.asarray(np.argmax(np.asarray(self.shares.value), axis=0))
+
+
+class PositionStep(ABC):
+    """What (23) and (26) share: the least makespan under the rate's lower bound, moving along `axes` only."""
+
+    axes: slice
+
+    def __init__(self, scenario: Scenario) -> None:
+        airspace, uavs, devices = scenario.airspace, len(scenario.uavs), len(scenario.devices)
+        self.scenario, self.fit = scenario, scenario.radio.outage_fit or (1.0, 0.0, 0.0, 0.0)
+        self.unit_m = max(airspace.altitude_m[0], math.dist(airspace.low_m, airspace.high_m) / (4 * math.sqrt(uavs)))
+        self.origin_m = airspace.low_m * (1, 1, 0)
+        low, high = self._scaled(airspace.low_m)[self.axes], self._scaled(airspace.high_m)[self.axes]
+        self.ground = self._scaled(np.column_stack([scenario.device.xy_m, np.zeros(devices)]))
+
+        self.members, self.uploads = cp.Parameter((devices, uavs)), cp.Parameter((uavs, devices), nonneg=True)
+        self.cpu, self.sine_now, self.ceiling = cp.Parameter(uavs), cp.Parameter(devices), cp.Parameter(devices)
+        self.by_fading, self.by_range = cp.Parameter(devices, nonneg=True), cp.Parameter(devices, nonneg=True)
+        self.position = cp.Variable((uavs, len(low)))
+        square, sine, fading, rate = (cp.Variable(devices) for _ in range(4))  # the moving part of d², v, e^(…), z
+
+        offset = self.members @ self.position - self.ground[:, self.axes]
+        loads = self.uploads @ cp.inv_pos(rate) + self.cpu
+        constraints = [
+            self.position >= low[None],
+            self.position <= high[None],
+            cp.sum(cp.square(offset), axis=1) <= square,
+            rate <= self.ceiling - cp.multiply(self.by_fading, fading) - cp.multiply(self.by_range, square),
+            *self._separation(uavs, len(low)),
+        ]
+        if self.fit[1] * self.fit[3] > 0:
+            constraints += [cp.exp(self.fit[3] * (self.sine_now - sine)) <= fading]
+            constraints += self._elevation(sine, offset, square)
+        else:
+            constraints += [fading == 1]
+        self.problem = cp.Problem(cp.Minimize(cp.max(loads) + _TIE_BREAK * cp.sum(loads) / uavs), constraints)
+
+    def __call__(self, layout: Layout, search: Search) -> Floats:
+        """The next hover points."""
+        scenario, airspace = self.scenario, self.scenario.airspace
+        members = layout.owner == np.arange(len(scenario.uavs))[:, None]
+        weights = members * scenario.uav.load_weight[:, None] / layout.makespan_s
+        above_m = layout.positions_m[layout.owner]
+        gain = scenario.link_gain(above_m, scenario.device.xy_m)
+        self.members.value = members.T.astype(float)
+        self.uploads.value = weights * upload_times_s(scenario, gain)
+        self.cpu.value = (weights * cpu_times_s(scenario)).sum(axis=1)
+        self._linearise_rate(above_m, gain)
+        self._linearise_separation(self._scaled(layout.positions_m))
+        solve_convex(self.problem, search, ignore_dpp=members.size > _MOST_PARAMETERS)
+        positions_m = layout.positions_m.copy()
+        positions_m[:, self.axes] = np.asarray(self.position.value) * self.unit_m + self.origin_m[self.axes]
+        return np.clip(positions_m, airspace.low_m, airspace.high_m)
+
+    @abstractmethod
+    def _elevation(self, sine: cp.Variable, offset: cp.Expression, square: cp.Variable) -> list[cp.Constraint]:
+        """Keeps `sine` under the sine of each link's elevation (15.2)."""
+
+    @abstractmethod
+    def _linearise_elevation(self, offset: Floats) -> None:
+        """Set the parameters of `_elevation`, for links [K, 3]."""
+
+    def _scaled(self, points_m: Floats) -> Floats:
+        return np.asarray((points_m - self.origin_m) / self.unit_m)
+
+    def _linearise_rate(self, above_m: Floats, gain: Floats) -> None:
+        """The tangent (20) in e^−(K3 + K4 v) and d², whose slopes are the paper's ψ^X and ψ^Y over the rate."""
+        radio, device = self.scenario.radio, self.scenario.device
+        floor, span, shift, slope = self.fit
+        offset, range_m = self._scaled(above_m) - self.ground, distance_m(above_m, device.xy_m)
+        sine = above_m[:, 2] / range_m
+        clear = 1 / (1 + np.exp(-shift - slope * sine))
+        snr = device.tx_power_w * gain / radio.noise_w(radio.bandwidth_hz)
+        elasticity = snr / ((1 + snr) * np.log1p(snr))  # of the rate, in the gain
+        by_fading = elasticity * span * clear * (1 - clear) / (floor + span * clear)
+        by_range = elasticity * radio.path_loss_exponent / (2 * (range_m / self.unit_m) ** 2)
+        self.sine_now.value, self.by_fading.value, self.by_range.value = sine, by_fading, by_range
+        self.ceiling.value = 1 + by_fading + by_range * (offset[:, self.axes] ** 2).sum(axis=1)
+        if span * slope > 0:
+            self._linearise_elevation(offset)
+
+    def _separation(self, uavs: int, axes: int) -> list[cp.Constraint]:
+        """Not in the paper: each pair stays apart along the line that joins it now."""
+        self.first, self.second = np.triu_indices(uavs if self.scenario.airspace.separation_m else 0, 1)
+        if not len(self.first):
+            return []
+        self.normals, self.apart = cp.Parameter((len(self.first), axes)), cp.Parameter(len(self.first))
+        between = self.position[self.first] - self.position[self.second]
+        return [cp.sum(cp.multiply(self.normals, between), axis=1) >= self.apart]
+
+    def _linearise_separation(self, positions: Floats) -> None:
+        if len(self.first):
+            between = positions[self.first] - positions[self.second]
+            length = np.maximum(np.linalg.norm(between, axis=1), 1e-12)
+            spare = length - self.scenario.airspace.separation_m * (1 + _MARGIN) / self.unit_m
+            self.normals.value = between[:, self.axes] / length[:, None]
+            self.apart.value = (between[:, self.axes] ** 2).sum(axis=1) / length - np.maximum(spare, 1e-8)
+
+
+class HorizontalStep(PositionStep):
+    """Problem (23)."""
+
+    axes = slice(0, 2)
+
+    def _elevation(self, sine: cp.Variable, offset: cp.Expression, square: cp.Variable) -> list[cp.Constraint]:
+        self.sine_top, self.sine_slope = cp.Parameter(sine.shape), cp.Parameter(sine.shape, nonneg=True)
+        return [sine <= self.sine_top - cp.multiply(self.sine_slope, square)]  # (22)
+
+    def _linearise_elevation(self, offset: Floats) -> None:
+        length = np.linalg.norm(offset, axis=1)
+        slope = offset[:, 2] / (2 * length**3)
+        self.sine_slope.value = slope
+        self.sine_top.value = offset[:, 2] / length + slope * (offset[:, :2] ** 2).sum(axis=1)
+
+
+class VerticalStep(PositionStep):
+    """Problem (26)."""
+
+    axes = slice(2, 3)
+
+    def _elevation(self, sine: cp.Variable, offset: cp.Expression, square: cp.Variable) -> list[cp.Constraint]:
+        """v ≤ H / √(r² + H²) is ‖(v², r v² / H)‖ ≤ v, which three cones state exactly."""
+        self.reach, height = cp.Parameter(sine.shape, nonneg=True), offset[:, 0]
+        squared, over_height = cp.Variable(sine.shape), cp.Variable(sine.shape)
+        return [
+            cp.square(sine) <= squared,
+            cp.SOC(over_height + height, cp.vstack([2 * sine, over_height - height])),
+            cp.SOC(sine, cp.vstack([squared, cp.multiply(self.reach, over_height)])),
+        ]
+
+    def _linearise_elevation(self, offset: Floats) -> None:
+        self.reach.value = np.linalg.norm(offset[:, :2], axis=1)
