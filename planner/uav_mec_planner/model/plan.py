@@ -5,7 +5,7 @@ from typing import Annotated, Literal, TypeAlias
 import numpy as np
 from pydantic import ConfigDict, Field
 
-from .arrays import Floats
+from .arrays import Floats, Ints
 from .record import Name, Record
 
 
@@ -85,6 +85,15 @@ class EnergyDevice(PlanRecord):
 class EnergyPlan(BasePlan):
     planner: Literal["energy"] = "energy"
     devices: list[EnergyDevice]
+
+    def columns(self, uavs: tuple[str, ...], clouds: tuple[str, ...]) -> tuple[Ints, Floats, Floats, Floats]:
+        """Each row's UAV and bandwidth as [K], then its shares and CPU as [K, 1 + C], with on board first."""
+        shares, cpu_hz = np.zeros((2, len(self.devices), 1 + len(clouds)))
+        for index, row in enumerate(self.devices):
+            for branch, part in [(0, row.onboard), *((1 + clouds.index(to.edge_cloud), to) for to in row.relayed)]:
+                shares[index, branch], cpu_hz[index, branch] = part.share, part.cpu_hz
+        owner = np.array([uavs.index(row.uav) for row in self.devices])
+        return owner, np.array([row.bandwidth_hz for row in self.devices]), shares, cpu_hz
 
 
 class Link(PlanRecord):
