@@ -7,7 +7,7 @@ from typing import Annotated, Literal
 import numpy as np
 from pydantic import AfterValidator, Field, model_validator
 
-from .arrays import Floats
+from .arrays import Floats, Ints
 from .radio import Radio
 from .record import Name, NonNegative, Number, Positive, Record
 from .rows import Device, DeviceColumns, EdgeCloud, SiteColumns, Uav, UavColumns, columns_of
@@ -180,6 +180,18 @@ class Scenario(Record):
         return columns_of(self.edge_clouds, SiteColumns)
 
     @cached_property
+    def due_slots(self) -> Ints:
+        """How many slots count for each device: those that end by its deadline and within the horizon."""
+        slots = np.floor(self.device.deadline_s / self.time.slot_s + 1e-9)
+        return np.minimum(slots, self.time.slots).astype(np.int64)
+
+    @cached_property
+    def free_cpu_hz(self) -> Floats:
+        """The CPU [U, N] that work already on board leaves in each slot."""
+        busy_slots = np.array([[uav.start_busy_s] for uav in self.uavs]) / self.time.slot_s
+        return self.uav.cpu_hz[:, None] * np.clip(np.arange(1, self.time.slots + 1) - busy_slots, 0, 1)
+
+    @cached_property
     def link_timeout_ticks(self) -> int:
         return max(self.time.ticks(self.mission.link_timeout_s), 2)
 
@@ -195,6 +207,11 @@ class Scenario(Record):
         if self.planner == "online":
             return self.radio.mean_gain(uav_m, ground_m)
         return self.radio.gain(uav_m, ground_m)
+
+    def shared_rates_bps(self, positions_m: Floats, tx_power_w: Floats) -> Floats:
+        """The rates [U, K, N] of `deadlines`, along trajectories [U, N + 1, 3] and at powers [K, N]."""
+        signal_w = tx_power_w.T * self.link_gain(positions_m[:, :-1, None], self.device.xy_m)
+        return self.radio.shared_rate_bps(signal_w).swapaxes(1, 2)
 
     def backhaul_rate_bps(self, uav_m: Floats, tx_power_w: Floats | float) -> Floats:
         """The rate from UAVs [..., 3] to each edge cloud, as [..., C]."""
