@@ -6,9 +6,9 @@ from typing import Any
 import numpy as np
 
 from ..model.errors import InputError, suggest
+from ..model.geodesy import to_local_m
 from ..model.rows import Device, EdgeCloud, Site, Uav
 from ..model.scenario import Airspace, Origin
-from .geodesy import to_local_m
 from .tables import read_table
 
 Row = dict[str, Any]

@@ -3,8 +3,8 @@
 import numpy as np
 import pymap3d
 
-from ..model.arrays import Floats, Values
-from ..model.scenario import Origin
+from .arrays import Floats, Values
+from .scenario import Origin
 
 
 def to_local_m(origin: Origin, lat_deg: Values, lon_deg: Values) -> Floats:
