@@ -5,11 +5,16 @@ import numpy as np
 from .arrays import Floats
 
 
-def closest_approach_m(start_m: Floats, end_m: Floats) -> Floats:
-    """The least length of an offset [..., 3] while it changes linearly from `start_m` to `end_m`."""
+def closest_offset_m(start_m: Floats, end_m: Floats) -> Floats:
+    """The shortest that an offset [..., 3] gets while it changes linearly from `start_m` to `end_m`."""
     step = end_m - start_m
     along = -(start_m * step).sum(axis=-1) / np.maximum((step * step).sum(axis=-1), 1e-18)
-    nearest = start_m + np.clip(along, 0, 1)[..., None] * step
+    return np.asarray(start_m + np.clip(along, 0, 1)[..., None] * step)
+
+
+def closest_approach_m(start_m: Floats, end_m: Floats) -> Floats:
+    """The length of `closest_offset_m`."""
+    nearest = closest_offset_m(start_m, end_m)
     return np.asarray(np.sqrt((nearest * nearest).sum(axis=-1)))
 
 
