@@ -7,13 +7,14 @@ from ..model.situation import Situation
 from .budget import Allowance
 from .controller import Controller
 from .demand import Demand
-from .uplink import Links, Offer, Shares, cheapest, share_equally
+from .placement import Outlook
+from .uplink import Links, Shares, cheapest, share_equally
 
 
 class Centroid(Controller):
     """Each UAV follows the centre of the devices nearest to its target (Lloyd's rule), with the best allocation."""
 
-    def _place(self, situation: Situation, offer: Offer, prices: Floats, targets_m: Floats, free: Bools) -> Floats:
+    def _place(self, situation: Situation, outlook: Outlook, targets_m: Floats, free: Bools) -> Floats:
         uavs, devices_m = np.flatnonzero(free), situation.device_positions_m
         if not len(uavs):
             return targets_m
@@ -39,5 +40,5 @@ class LocalOnly(Controller):
     def _airtime_share(self, situation: Situation, allowance: Allowance) -> Floats:
         return np.zeros(len(situation.available))
 
-    def _place(self, situation: Situation, offer: Offer, prices: Floats, targets_m: Floats, free: Bools) -> Floats:
+    def _place(self, situation: Situation, outlook: Outlook, targets_m: Floats, free: Bools) -> Floats:
         return targets_m

@@ -17,6 +17,7 @@ from .steering import Pilot
 from .uplink import Links, Offer, Shares, associate, share_airtime
 
 _LOOKAHEAD = 0.5  # of the time in which a UAV cruises one altitude
+_WAITS = 4.0
 _SLOTS_BETWEEN_TARGETS = 4
 _MOST_TARGETS_A_SLOT = 4
 _ENERGY_PRICE = 0.1  # at a pressure of 1, a UAV's least flight power costs this share of its devices' typical power
@@ -31,7 +32,8 @@ class Controller:
         self._pilot = Pilot(scenario, self._budget)
         self._watch = Watch(scenario, self._scales, self._budget.endurance_mps)
         cruise_s = scenario.airspace.altitude_m[0] / float(self._budget.endurance_mps.mean())
-        self._lookahead_s = max(_LOOKAHEAD * cruise_s, 2 * scenario.time.slot_s)
+        wait_s = self._scales.typical_bits / max(float(self._scales.arrival_bps.mean()), 1)
+        self._lookahead_s = max(_LOOKAHEAD * cruise_s, _WAITS * wait_s, scenario.time.slot_s)
         typical_w = self._scales.typical_j_per_bit * max(self._scales.arrival_bps.sum(), 1) / len(scenario.uavs)
         self._energy_price = _ENERGY_PRICE * typical_w / np.maximum(self._budget.least_w, 1e-9)
         # A UAV's backlog weighs as if it were spread over its share of the devices, by the cycles that it takes.
@@ -55,7 +57,8 @@ class Controller:
             np.outer(self._slope_j_per_cycle2 * work.left_cycles, scenario.device.cycles_per_bit),
             airtime_share,
         )
-        demand = self._scales.demand(situation.backlog_bits, memory["prices_j_per_bit"], slot_s)
+        congestion = float(memory["sending_j"][0] / max(memory["sending_j"].sum(), 1e-300))
+        demand = self._scales.demand(situation.backlog_bits, memory["prices_j_per_bit"], congestion)
         links = offer.links(uplink_rate_bps(scenario, situation.positions_m, situation.device_positions_m), slot_s)
         shares = self._share(demand, links)
         work_w = (
@@ -66,14 +69,19 @@ class Controller:
         homing = self._pilot.homing(situation, trip_mps)
         following = situation.available & ~homing
         targets_m = np.where(following[:, None], memory["targets_m"], situation.positions_m[:, :2])
-        targets_m = self._place(situation, offer, memory["prices_j_per_bit"], targets_m, following)
+        left_bits = np.maximum(demand.backlog_bits - shares.local_bits - shares.sent_bits, 0)
+        ahead = self._scales.ahead(demand, self._lookahead_s)
+        outlook = Outlook(self._lookahead_s, ahead, situation.device_positions_m, offer)
+        targets_m = self._place(situation, outlook, targets_m, following)
         paths_m = self._pilot.paths_m(situation, targets_m, homing, trip_mps, allowance, work_w)
 
-        prices = demand.price_j_per_bit(demand.backlog_bits - shares.local_bits - shares.sent_bits)
+        prices = demand.price_j_per_bit(left_bits)
+        sending_j = np.array([shares.airtime_price_w[shares.uav], scenario.device.tx_power_w]) @ shares.airtime_s
         rents_j = self._rents_j(links, shares, work, most_w, prices)
         climb, overload = self._watch.step(situation, rents_j, bool(homing.any()))
         memory = {
             "prices_j_per_bit": _averaged(memory["prices_j_per_bit"], prices, PLACEHOLDER_SLOTS),
+            "sending_j": _averaged(memory["sending_j"], sending_j, PLACEHOLDER_SLOTS),
             "work_w": _averaged(memory["work_w"], work_w, _WORK_SLOTS),
             "targets_m": targets_m,
             "climb": climb,
@@ -83,6 +91,7 @@ class Controller:
     def _recall(self, situation: Situation) -> dict[str, Floats]:
         first = {
             "prices_j_per_bit": np.full(len(situation.backlog_bits), self._scales.typical_j_per_bit),
+            "sending_j": np.zeros(2),  # rent for airtime, and energy
             "work_w": np.zeros(len(situation.available)),
             "targets_m": situation.positions_m[:, :2],
         }
@@ -97,12 +106,9 @@ class Controller:
     def _share(self, demand: Demand, links: Links) -> Shares:
         return share_airtime(demand, links, associate(demand, links))
 
-    def _place(self, situation: Situation, offer: Offer, prices: Floats, targets_m: Floats, free: Bools) -> Floats:
+    def _place(self, situation: Situation, outlook: Outlook, targets_m: Floats, free: Bools) -> Floats:
         """New targets for the few UAVs whose turn it is."""
         scenario, uavs = self._scenario, np.flatnonzero(free)
-        expected_bits = situation.backlog_bits + self._scales.arrival_bps * (self._lookahead_s - scenario.time.slot_s)
-        demand = self._scales.demand(expected_bits, prices, self._lookahead_s)
-        outlook = Outlook(self._lookahead_s, demand, situation.device_positions_m, offer)
         count = min(math.ceil(len(uavs) / _SLOTS_BETWEEN_TARGETS), _MOST_TARGETS_A_SLOT)
         for turn in range(situation.slot * count, (situation.slot + 1) * count):
             uav = int(uavs[turn % len(uavs)])

@@ -4,7 +4,7 @@ Prices are in joules of device energy, so the paper's V is folded into them. A b
 slot costs base × R + slope × R² / 2: the exact drift of a quadratic Lyapunov function with a placeholder.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -13,9 +13,10 @@ from ..model.arrays import Floats
 from ..model.compute import compute_energy_j, compute_rate_bps, cpu_power_w
 from ..model.scenario import Scenario
 
-PLACEHOLDER_SHARE = 0.6  # of a device's recent price, which needs no real backlog to hold it up
+_PLACEHOLDER_SHARE = 0.6  # of a device's recent price, which needs no real backlog to hold it up
 PLACEHOLDER_SLOTS = 30.0  # over which that price is averaged
 _TASKS_AT_TYPICAL_PRICE = 1.0  # the backlog that adds one typical price, at tradeoff 1
+_MOST_POOLED = 0.9  # the weight of the mean backlog in a price, where airtime is all that counts
 _TINY = 1e-100
 
 
@@ -61,18 +62,34 @@ class Scales:
 
     def __init__(self, scenario: Scenario) -> None:
         self._device = device = scenario.device
+        self._slot_s = scenario.time.slot_s
         self.arrival_bps = device.arrival_rate_hz * device.task_bits
         self.typical_j_per_bit = self._fluid_price_j_per_bit(scenario)
         burst_bits = np.maximum(device.task_bits, self.arrival_bps * scenario.time.slot_s).mean()
         self.typical_bits = float(scenario.online.tradeoff * _TASKS_AT_TYPICAL_PRICE * burst_bits)
         self.slope_j_per_bit2 = self.typical_j_per_bit / self.typical_bits
 
-    def demand(self, backlog_bits: Floats, recent_j_per_bit: Floats, period_s: float) -> Demand:
-        device = self._device
-        one_bit_j = cpu_power_w(device.cycles_per_bit / period_s, device.capacitance) * period_s
-        most_bits = compute_rate_bps(device.cpu_hz, device.cycles_per_bit) * period_s
-        base = PLACEHOLDER_SHARE * recent_j_per_bit
-        return Demand(backlog_bits, base, self.slope_j_per_bit2, np.maximum(one_bit_j, _TINY), most_bits)
+    def demand(self, backlog_bits: Floats, recent_j_per_bit: Floats, congestion: float) -> Demand:
+        """This slot's problem. The scarcer airtime is, the more a price follows the mean backlog and the less its own."""
+        device, slot_s, pooled = self._device, self._slot_s, _MOST_POOLED * congestion
+        mean_bits = max(float((backlog_bits - self.arrival_bps * slot_s).mean()), 0)
+        return Demand(
+            backlog_bits,
+            _PLACEHOLDER_SHARE * recent_j_per_bit + self.slope_j_per_bit2 * pooled * mean_bits,
+            self.slope_j_per_bit2 * (1 - pooled),
+            np.maximum(cpu_power_w(device.cycles_per_bit / slot_s, device.capacitance) * slot_s, _TINY),
+            compute_rate_bps(device.cpu_hz, device.cycles_per_bit) * slot_s,
+        )
+
+    def ahead(self, demand: Demand, period_s: float) -> Demand:
+        """The same problem over a longer period, with the arrivals that its later slots can expect."""
+        slots = period_s / self._slot_s
+        return replace(
+            demand,
+            backlog_bits=demand.backlog_bits + self.arrival_bps * (period_s - self._slot_s),
+            local_j_per_bit3=demand.local_j_per_bit3 / slots**2,
+            most_local_bits=demand.most_local_bits * slots,
+        )
 
     def _fluid_price_j_per_bit(self, scenario: Scenario) -> float:
         """A bit's marginal energy with a UAV overhead, where devices compute what the fleet cannot carry."""

@@ -16,7 +16,7 @@ from .uplink import Offer, associate, clearing_price_w, highest_bid_w, share_air
 _RADII = np.array([0.2, 0.7, 2.5])  # of the rings of sites around a target, in altitudes
 _SITES_A_RING = 6
 _FAR_SITES = 5  # above the devices that are served worst
-_STAY = 2.0  # look-aheads for which a UAV expects to stay at a site
+_STAY = 4.0  # look-aheads for which a UAV expects to stay at a site
 _GOLDEN_TURN = np.pi * (3 - np.sqrt(5))  # successive rings never repeat a direction
 
 

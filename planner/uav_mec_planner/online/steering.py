@@ -17,7 +17,7 @@ _PER_POWER_OVER_CAP = 1e4  # in units of the least power
 _PER_M_FROM_END = 10.0
 _PER_MARGIN_LOST = 20.0
 _MARGIN = 2.5  # separations at which UAVs start to avoid each other
-_THRIFT = 0.7  # the price of energy at an empty queue, at which a multirotor still flies well above its range speed
+_THRIFT = 0.5  # the price of energy at an empty queue, at which a multirotor still flies well above its range speed
 _PUNCTUAL = 0.95  # of the speed that it can sustain, on which a UAV counts to reach its end
 
 
