@@ -1,18 +1,58 @@
 """Reading and writing whole files, with errors that a user can act on."""
 
+import codecs
 import os
+import warnings
+from itertools import islice
 from pathlib import Path
 
-from ..model.errors import InputError
+from ..model.errors import InputError, InputWarning
+from .limits import FILE_BYTES
+
+_MARKS = (  # UTF-32 first, since its mark starts as UTF-16's does
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+    (codecs.BOM_UTF8, "utf-8"),
+)
 
 
-def read_text(path: Path) -> str:
+def read_bytes(path: Path, most_bytes: int = FILE_BYTES) -> bytes:
     try:
-        return path.read_text(encoding="utf-8-sig")
-    except OSError as error:
-        raise InputError(f"{path}: {error.strerror}; check the path") from None
-    except UnicodeDecodeError:
-        raise InputError(f"{path}: this is not UTF-8 text; save it as UTF-8") from None
+        with path.open("rb") as file:
+            fits = os.fstat(file.fileno()).st_size <= most_bytes
+            chunks = iter(lambda: file.read(2**20), b"")  # a pipe has no size, so count as it comes
+            data = b"".join(islice(chunks, most_bytes // 2**20 + 1)) if fits else b""
+    except (OSError, ValueError) as error:
+        raise InputError(f"{path}: {getattr(error, 'strerror', error)}; check the path") from None
+    if not fits or len(data) > most_bytes:
+        mend = "keep less in it, or move a long table to a CSV file"
+        raise InputError(f"{path}: the file is over the limit of {most_bytes // 2**20} MiB; {mend}")
+    return data
+
+
+def read_text(path: Path, most_bytes: int = FILE_BYTES) -> str:
+    return decode(read_bytes(path, most_bytes), path)
+
+
+def decode(data: bytes, path: Path) -> str:
+    """Text in UTF-8, UTF-16, UTF-32 or the western Windows code page, with plain line ends."""
+    encoding = next((name for mark, name in _MARKS if data.startswith(mark)), None)
+    if encoding is None and b"\0" in data[:16]:
+        encoding = "utf-16-le" if data[1:64:2].count(0) > data[:64:2].count(0) else "utf-16-be"
+    try:
+        text = data.decode(encoding or "utf-8")
+    except UnicodeDecodeError as error:
+        if encoding:
+            raise InputError(f"{path}: byte {error.start} is not {encoding} text; save the file as UTF-8") from None
+        text = data.decode("cp1252", errors="replace")
+        note = f"{path} is not UTF-8, and is read as Windows-1252; if a name looks wrong, save it as UTF-8"
+        warnings.warn(note, InputWarning, stacklevel=1)
+    text = text.rstrip("\x1a\0").replace("\ufeff", "")
+    if "\0" in text:
+        raise InputError(f"{path}: this is not a text file; save it as UTF-8 text")
+    return text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
 
 
 def write_file(path: Path, content: str | bytes) -> None:

@@ -9,7 +9,7 @@ from pydantic_core import ErrorDetails
 
 from ..model.errors import InputError, suggest
 
-_MOST_SHOWN = 8
+MOST_SHOWN = 8
 _UNITS = {
     "_hz": "a number of hertz, such as 3e9",
     "_bits": "a number of bits, such as 1e6",
@@ -23,12 +23,22 @@ _UNITS = {
 def explained(source: object, error: ValidationError, model: Any, prefix: tuple[str | int, ...] = ()) -> InputError:
     """`prefix` is where in the file the validated value stands."""
     details = sorted(error.errors(), key=lambda detail: detail["type"] != "extra_forbidden")
-    lines = [f"{source}: {key_name(prefix + detail['loc'])} {_complaint(detail, model)}" for detail in details]
-    more = [f"and {len(lines) - _MOST_SHOWN} more"] if len(lines) > _MOST_SHOWN else []
-    return InputError("\n".join(lines[:_MOST_SHOWN] + more))
+    lines = [f"{source}: {_key_name(prefix + detail['loc'])} {_complaint(detail, model)}" for detail in details]
+    more = [f"and {len(lines) - MOST_SHOWN} more"] if len(lines) > MOST_SHOWN else []
+    return InputError("\n".join(lines[:MOST_SHOWN] + more))
 
 
-def key_name(location: tuple[str | int, ...]) -> str:
+def refuse_other_format(source: object, document: dict[str, Any]) -> None:
+    """Before anything else, since a newer file's other keys would only confuse."""
+    if (version := document.get("format", 1)) != 1:
+        newer = isinstance(version, int | float) and version > 1
+        mend = "the file is from a newer release; upgrade uav-mec" if newer else "write format: 1"
+        raise InputError(
+            f"{source}: format is {json.dumps(version, default=str)[:40]}, and this release reads 1; {mend}"
+        )
+
+
+def _key_name(location: tuple[str | int, ...]) -> str:
     return "".join(f"[{part}]" if isinstance(part, int) else f".{part}" for part in location).lstrip(".")
 
 

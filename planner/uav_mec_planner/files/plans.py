@@ -1,21 +1,30 @@
 """Plans on disk."""
 
 from pathlib import Path
+from typing import get_args
 
-from pydantic import TypeAdapter, ValidationError
+from pydantic import ValidationError
 
-from ..model.plan import Plan, TaggedPlan
-from .disk import write_file
-from .documents import read_document
-from .explain import explained
+from ..model.errors import InputError
+from ..model.plan import Plan
+from .disk import read_text, write_file
+from .documents import parse_json
+from .explain import explained, refuse_other_format
+
+_KINDS: dict[str, type[Plan]] = {kind.model_fields["planner"].default: kind for kind in get_args(Plan)}
 
 
 def load_plan(path: str | Path) -> Plan:
     """Read a plan. Raises `InputError` when the file is not one."""
+    document = parse_json(read_text(Path(path)), path)
+    if not isinstance(document, dict) or str(document.get("planner")) not in _KINDS:
+        raise InputError(f"{path}: this is not a plan; its key planner must be one of {', '.join(_KINDS)}")
+    refuse_other_format(path, document)
+    kind = _KINDS[document["planner"]]
     try:
-        return TypeAdapter(TaggedPlan).validate_python(read_document(Path(path)))
+        return kind.model_validate(document)
     except ValidationError as error:
-        raise explained(path, error, Plan) from None
+        raise explained(path, error, kind) from None
 
 
 def save_plan(plan: Plan, path: str | Path) -> None:

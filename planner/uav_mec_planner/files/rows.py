@@ -1,86 +1,104 @@
-"""Resolves a scenario's tables: files, random rows, defaults, and latitude and longitude."""
+"""A scenario's tables: rows from a list, a file or chance, with their defaults."""
 
+import math
+from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeVar
 
 import numpy as np
+from pydantic import BaseModel, ValidationError
 
 from ..model.errors import InputError, suggest
-from ..model.geodesy import to_local_m
 from ..model.rows import Device, EdgeCloud, Site, Uav
-from ..model.scenario import Airspace, Origin
+from ..model.scenario import Airspace
+from . import limits
+from .explain import explained
 from .tables import read_table
 
-Row = dict[str, Any]
+M = TypeVar("M", bound=BaseModel)
 
 TABLES: dict[str, tuple[str, type[Site], str]] = {  # its key in `defaults`, its rows, and the start of a default id
     "uavs": ("uav", Uav, "uav"),
     "devices": ("device", Device, "d"),
     "edge_clouds": ("edge_cloud", EdgeCloud, "ec"),
 }
-_GEODETIC = ("lat_deg", "lon_deg")
+GEODETIC = ("lat_deg", "lon_deg")
 _VECTORS = ("end_m", "start_m", "start_velocity_mps")
 
 
-def gather(path: Path, table: str, given: Any, defaults: Any, rng: np.random.Generator) -> list[Row]:
-    """A table's rows, with ids and defaults. Random rows have no position yet."""
-    singular, model, prefix = TABLES[table]
-    known = [*model.model_fields, *_GEODETIC]
+@dataclass
+class Table:
+    """Rows that are not validated yet, and where each came from."""
+
+    name: str
+    rows: list[dict[str, Any]]
+    sources: list[str]
+    random: bool
+    rng: np.random.Generator
+
+    def where(self, index: int) -> str:
+        return f"{self.sources[index]}: {self.name}[{index}]"
+
+    def validated(self, index: int, model: type[M], keys: tuple[str, ...] = ()) -> M:
+        """A row as that model; with `keys`, only that part of it."""
+        row = self.rows[index]
+        try:
+            return model.model_validate({key: row[key] for key in keys if key in row} if keys else row)
+        except ValidationError as error:
+            raise explained(self.sources[index], error, model, (self.name, index)) from None
+
+    def scatter(self, airspace: Airspace, apart_m: float) -> None:
+        """Place the rows at random in the airspace, at least `apart_m` from each other."""
+        placed_m = np.zeros((len(self.rows), 2))
+        for index, row in enumerate(self.rows):
+            for _ in range(1000):
+                placed_m[index] = self.rng.uniform(airspace.low_m[:2], airspace.high_m[:2])
+                if apart_m == 0 or np.all(np.linalg.norm(placed_m[:index] - placed_m[index], axis=1) >= apart_m):
+                    break
+            else:
+                raise InputError(f"{self.where(index)} finds no room {apart_m:g} m from the others; widen the airspace")
+            row.setdefault("x_m", placed_m[index, 0])
+            row.setdefault("y_m", placed_m[index, 1])
+
+
+def gather(path: Path, name: str, given: Any, defaults: Any, rng: np.random.Generator) -> Table:
+    """Rows with ids and defaults. Random rows have no position yet."""
+    singular, model, prefix = TABLES[name]
+    known, most = [*model.model_fields, *GEODETIC], limits.ROWS[name]
     if not isinstance(defaults, dict):
         raise InputError(f"{path}: defaults.{singular} is not a mapping; write it as {{cpu_hz: 3e9}}")
     for key in defaults:
         if key not in known:
-            raise InputError(f"{path}: defaults.{singular}.{key} is not a known key; {suggest(str(key), known)}")
+            raise InputError(f"{path}: defaults.{singular}.{key} is not a known key; {suggest(key, known)}")
+    count = given.get("random") if isinstance(given, dict) and len(given) == 1 else None
+    rows: list[Any]
     if isinstance(given, str):
-        rows = [{key: cell for key, cell in row.items() if key in known} for row in read_table(path.parent / given)]
-    elif isinstance(given, dict) and set(given) == {"random"} and isinstance(given["random"], int):
-        rows = [{} for _ in range(given["random"])]
+        rows = read_table(beside(path, given), known, most_rows=most, strict=True)
+    elif isinstance(count, int | float) and not isinstance(count, bool) and count >= 0 and count % 1 == 0:
+        rows = [{}] * int(min(count, most + 1))
     elif isinstance(given, list) and all(isinstance(row, dict) for row in given):
         rows = given
     else:
-        raise InputError(f"{path}: {table} is not a table; write a list of rows, the path of a file, or {{random: 20}}")
-    return [{"id": f"{prefix}{number}"} | _drawn(defaults, rng) | row for number, row in enumerate(rows, 1)]
+        raise InputError(f"{path}: {name} is not a table; write a list of rows, the path of a file, or {{random: 20}}")
+    if len(rows) > most:
+        raise InputError(f"{path}: {name} is over the limit of {most:,} rows; use fewer")
+    ranges = {key: sorted(value) for key, value in defaults.items() if key not in _VECTORS and _is_range(value)}
+    filled = [{"id": f"{prefix}{n}"} | defaults | _drawn(ranges, rng) | row for n, row in enumerate(rows, 1)]
+    return Table(name, filled, [getattr(row, "where", str(path)) for row in rows], count is not None, rng)
 
 
-def _drawn(defaults: Row, rng: np.random.Generator) -> Row:
-    row = dict(defaults)
-    for key, value in defaults.items():
-        is_range = isinstance(value, list) and len(value) == 2 and all(isinstance(end, int | float) for end in value)
-        if is_range and key not in _VECTORS:
-            low, high = sorted(value)
-            row[key] = int(rng.integers(low, high + 1)) if key == "max_devices" else rng.uniform(low, high)
-    return row
+def beside(path: Path, name: str) -> Path:
+    """A file that a scenario names. The name may have been typed on Windows."""
+    return path.parent / name.strip().replace("\\", "/")
 
 
-def geodetic_deg(path: Path, table: str, rows: list[Row]) -> dict[int, tuple[float, float]]:
-    """Take latitude and longitude out of the rows that have them."""
-    points = {}
-    for index, row in enumerate(rows):
-        if any(key in row for key in _GEODETIC):
-            try:
-                point = Origin(lat_deg=row.pop("lat_deg"), lon_deg=row.pop("lon_deg"))
-            except (KeyError, ValueError):
-                mend = "give lat_deg from -90 to 90 and lon_deg from -180 to 180"
-                raise InputError(f"{path}: {table}[{index}] is not a place on Earth; {mend}") from None
-            points[index] = (point.lat_deg, point.lon_deg)
-    return points
+def _is_range(value: object) -> bool:
+    numbers = isinstance(value, list) and all(type(end) in (int, float) and abs(end) < 1e18 for end in value)
+    return numbers and isinstance(value, list) and len(value) == 2
 
 
-def place_geodetic(rows: list[Row], points: dict[int, tuple[float, float]], origin: Origin) -> None:
-    lat_deg, lon_deg = np.array(list(points.values())).T
-    for index, (x_m, y_m) in zip(points, to_local_m(origin, lat_deg, lon_deg).tolist(), strict=True):
-        rows[index] |= {"x_m": x_m, "y_m": y_m}
-
-
-def place_randomly(path: Path, rows: list[Row], airspace: Airspace, apart_m: float, rng: np.random.Generator) -> None:
-    """Scatter rows over the airspace, at least `apart_m` from each other."""
-    placed = np.zeros((len(rows), 2))
-    for index, row in enumerate(rows):
-        for _ in range(1000):
-            placed[index] = rng.uniform(airspace.low_m[:2], airspace.high_m[:2])
-            if apart_m == 0 or np.all(np.linalg.norm(placed[:index] - placed[index], axis=1) >= apart_m):
-                break
-        else:
-            raise InputError(f"{path}: {len(rows)} random homes do not fit {apart_m:g} m apart; widen the airspace")
-        row.setdefault("x_m", placed[index, 0])
-        row.setdefault("y_m", placed[index, 1])
+def _drawn(ranges: dict[str, list[float]], rng: np.random.Generator) -> dict[str, float]:
+    return {
+        key: math.floor(rng.uniform(low, high + 1)) if key == "max_devices" else rng.uniform(low, high)
+        for key, (low, high) in ranges.items()
+    }

@@ -1,6 +1,7 @@
 """From a scenario file, or a bundled example, to a resolved `Scenario`."""
 
 from collections.abc import Mapping
+from copy import deepcopy
 from itertools import islice
 from pathlib import Path
 from typing import Any, TypeVar
@@ -9,22 +10,22 @@ import numpy as np
 from pydantic import BaseModel, ValidationError
 
 from ..model.errors import InputError, suggest
-from ..model.rows import Site
-from ..model.scenario import Airspace, Origin, Scenario
+from ..model.scenario import Airspace, Origin, Scenario, Seed
 from .documents import read_document
-from .explain import explained
-from .rows import TABLES, Row, gather, geodetic_deg, place_geodetic, place_randomly
+from .explain import MOST_SHOWN, explained, refuse_other_format
+from .places import box_around, place_geodetic, refuse_strays
+from .rows import TABLES, Table, beside, gather
 from .sanity import mistakes
 from .traces import read_trace
 
 M = TypeVar("M", bound=BaseModel)
 
-EXAMPLES = Path(__file__).parent.parent / "examples"
-_AIRSPACE_MARGIN_M = 200.0  # around every site, where the airspace is left out
+_EXAMPLES = Path(__file__).parent.parent / "examples"
+_RANDOM_HOME_SPACING = 1.5  # in separations
 
 
 def example_paths() -> dict[str, Path]:
-    return {path.stem: path for path in sorted(EXAMPLES.glob("*.yaml"))}
+    return {path.stem: path for path in sorted(_EXAMPLES.glob("*.yaml"))}
 
 
 def load_scenario(
@@ -32,79 +33,94 @@ def load_scenario(
 ) -> Scenario:
     """Read a YAML or JSON file, or the bundled example of that name. Raises `InputError` on bad input.
 
-    `seed` replaces the file's. `overrides` replaces values by their dotted keys, such as `{"online.tradeoff": 2}`.
+    `seed` replaces the file's. `overrides` replaces values by their dotted keys: `online.tradeoff`, `uavs.0.cpu_hz`
+    for one row, `devices.task_bits` for every row, or `devices.random` for a table of random rows.
     """
     path = Path(source)
     if not path.is_file():
         path = example_paths().get(str(source), path)
     document = {"name": path.stem} | read_document(path)
-    for key, value in {**(overrides or {}), **({} if seed is None else {"seed": seed})}.items():
+    refuse_other_format(path, document)
+    changes = deepcopy({**(overrides or {}), **({} if seed is None else {"seed": seed})})
+    of_rows = {key: changes.pop(key) for key in list(changes) if _names_rows(key)}
+    for key, value in changes.items():
         _override(path, document, key, value)
-    if document.get("format", 1) != 1:
-        raise InputError(f"{path}: format is {document['format']}, and this release reads format 1; upgrade uav-mec")
-    _resolve_tables(path, document)
+    _refuse_unknown(path, "", document, [*Scenario.model_fields, "defaults"])
+
+    tables = _gather_tables(path, document)
+    for key, value in of_rows.items():
+        _override_rows(path, tables, key, value)
+    stated_airspace, in_degrees = _place(path, document, tables)
+    for name, table in tables.items():
+        document[name] = [table.validated(index, TABLES[name][1]) for index in range(len(table.rows))]
     online = document.get("online")
-    if isinstance(online, dict) and isinstance(arrivals := online.get("arrivals"), str):
-        online["arrivals"] = arrivals if arrivals in ("poisson", "bernoulli") else read_trace(path.parent / arrivals)
+    if isinstance(online, dict) and isinstance(kind := online.get("arrivals"), str):
+        online["arrivals"] = kind if kind in ("poisson", "bernoulli") else read_trace(beside(path, kind))
+
     scenario = _validated(path, Scenario, document)
-    if found := list(islice(mistakes(scenario), 8)):
-        raise InputError("\n".join(f"{path}: {mistake}" for mistake in found))
+    refuse_strays(tables["devices"], scenario.device.xy_m, in_degrees, stated_airspace)
+    if found := list(islice(mistakes(scenario, path, tables), MOST_SHOWN)):
+        raise InputError("\n".join(found))
     return scenario
 
 
-def _override(path: Path, document: Any, key: str, value: Any) -> None:
+def _names_rows(key: str) -> bool:
+    table, _, rest = key.partition(".")
+    return table in TABLES and rest not in ("", "random")
+
+
+def _override(path: Path, values: Any, key: str, value: Any) -> None:
     *parents, last = key.split(".")
+    if last == "random" and len(parents) == 1:
+        values[parents[0]] = {}
     try:
         for part in parents:
-            document = document[int(part)] if isinstance(document, list) else document.setdefault(part, {})
-        document[int(last) if isinstance(document, list) else last] = value
+            part_key: Any = int(part) if isinstance(values, list) else part
+            inner = values[part_key] if isinstance(values, list) else values.get(part) or {}
+            values[part_key] = values = inner.copy()  # a YAML alias may share it
+        values[int(last) if isinstance(values, list) else last] = value
     except (AttributeError, IndexError, TypeError, ValueError):
-        raise InputError(
-            f"{path}: there is no {key} to set; write a key such as online.tradeoff or uavs.0.cpu_hz"
-        ) from None
+        raise InputError(f"{path}: there is no {key} to set; write a key such as online.tradeoff") from None
 
 
-def _resolve_tables(path: Path, document: dict[str, Any]) -> None:
+def _override_rows(path: Path, tables: dict[str, Table], key: str, value: Any) -> None:
+    name, _, rest = key.partition(".")
+    rows = tables[name].rows if name in tables else []
+    for own_key in [rest] if rest[0].isdigit() or not rows else [f"{index}.{rest}" for index in range(len(rows))]:
+        _override(path, rows, own_key, value)
+
+
+def _refuse_unknown(path: Path, prefix: str, values: Mapping[str, Any], known: list[str]) -> None:
+    for key in values:
+        if key not in known:
+            raise InputError(f"{path}: {prefix}{key} is not a known key; {suggest(key, known)}")
+
+
+def _gather_tables(path: Path, document: dict[str, Any]) -> dict[str, Table]:
     defaults = document.pop("defaults", None) or {}
-    kinds = [singular for singular, _, _ in TABLES.values()]
-    for key in defaults if isinstance(defaults, dict) else [defaults]:
-        if key not in kinds or not isinstance(defaults, dict):
-            raise InputError(f"{path}: defaults.{key} is not a known key; {suggest(str(key), kinds)}")
-    seed = document.get("seed", 0)
-    streams = np.random.default_rng(seed if isinstance(seed, int) and seed >= 0 else 0).spawn(len(TABLES))
-    rngs = {table: rng for table, rng in zip(TABLES, streams, strict=True) if table in document}
-    random = [table for table in rngs if isinstance(document[table], dict)]
-    tables = {
-        name: gather(path, name, document[name], defaults.get(TABLES[name][0], {}), rng) for name, rng in rngs.items()
-    }
-
-    points = {table: found for table, rows in tables.items() if (found := geodetic_deg(path, table, rows))}
-    if points and document.get("origin") is None:
-        lat_deg, lon_deg = np.array(list(points.get("devices", next(iter(points.values()))).values())).T
-        mean_lon_deg = np.degrees(np.angle(np.exp(1j * np.radians(lon_deg)).mean()))  # safe across ±180°
-        document["origin"] = {"lat_deg": lat_deg.mean(), "lon_deg": mean_lon_deg}
-    for table, found in points.items():
-        place_geodetic(tables[table], found, _validated(path, Origin, document["origin"], "origin"))
-
-    airspace = document.get("airspace") or {}
-    if isinstance(airspace, dict) and not {"x_m", "y_m"} <= set(airspace):
-        airspace = _box_around(path, {name: rows for name, rows in tables.items() if name not in random}) | airspace
-    document["airspace"] = box = _validated(path, Airspace, airspace, "airspace")
-    for table in random:
-        place_randomly(path, tables[table], box, 1.5 * box.separation_m if table == "uavs" else 0.0, rngs[table])
-    document.update(tables)
-
-
-def _box_around(path: Path, tables: dict[str, list[Row]]) -> dict[str, Any]:
-    sites = [
-        _validated(path, Site, {key: row[key] for key in Site.model_fields if key in row}, table, index)
-        for table, rows in tables.items()
-        for index, row in enumerate(rows)
-    ]
-    spans = {"x_m": [site.x_m for site in sites], "y_m": [site.y_m for site in sites]}
+    if not isinstance(defaults, dict):
+        raise InputError(f"{path}: defaults is not a mapping; write it as {{uav: {{cpu_hz: 3e9}}}}")
+    _refuse_unknown(path, "defaults.", defaults, [singular for singular, _, _ in TABLES.values()])
+    seed = _validated(path, _Seeded, {"seed": document.get("seed", 0)}).seed
     return {
-        key: (min(span) - _AIRSPACE_MARGIN_M, max(span) + _AIRSPACE_MARGIN_M) for key, span in spans.items() if span
+        name: gather(path, name, document[name], defaults.get(TABLES[name][0]) or {}, rng)
+        for name, rng in zip(TABLES, np.random.default_rng(seed).spawn(len(TABLES)), strict=True)
+        if name in document
     }
+
+
+def _place(path: Path, document: dict[str, Any], tables: dict[str, Table]) -> tuple[Airspace | None, bool]:
+    """Settle the origin, the airspace and each row's metres. Returns a stated airspace, and if devices had degrees."""
+    origin = None if document.get("origin") is None else _validated(path, Origin, document["origin"], "origin")
+    document["origin"], in_degrees = place_geodetic(tables.values(), origin)
+    given = document.get("airspace") or {}
+    stated = not isinstance(given, dict) or {"x_m", "y_m"} <= set(given)
+    airspace = _validated(path, Airspace, given if stated else box_around(tables.values()) | given, "airspace")
+    for name, table in tables.items():
+        if table.random:
+            table.scatter(airspace, _RANDOM_HOME_SPACING * airspace.separation_m if name == "uavs" else 0.0)
+    document["airspace"] = airspace
+    return airspace if stated else None, in_degrees
 
 
 def _validated(path: Path, model: type[M], value: Any, *location: str | int) -> M:
@@ -112,3 +128,7 @@ def _validated(path: Path, model: type[M], value: Any, *location: str | int) -> 
         return model.model_validate(value)
     except ValidationError as error:
         raise explained(path, error, model, location) from None
+
+
+class _Seeded(BaseModel):
+    seed: Seed

@@ -1,4 +1,4 @@
-"""The two ways in which a user's request can fail."""
+"""What can be wrong with a user's request."""
 
 from collections.abc import Iterable
 from difflib import get_close_matches
@@ -10,6 +10,10 @@ class InputError(ValueError):
 
 class InfeasibleError(RuntimeError):
     """No valid plan (exit status 1). The message names the device or limit in the way."""
+
+
+class InputWarning(UserWarning):
+    """Input that was read on an assumption which the user should know of."""
 
 
 def suggest(word: str, known: Iterable[str]) -> str:

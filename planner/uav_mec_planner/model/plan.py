@@ -1,6 +1,6 @@
 """Plans, as they stand in JSON. `check` judges their values; only their shape is enforced here."""
 
-from typing import Annotated, Literal, TypeAlias
+from typing import Literal, TypeAlias
 
 import numpy as np
 from pydantic import ConfigDict, Field
@@ -126,4 +126,3 @@ class FairnessPlan(BasePlan):
 
 
 Plan: TypeAlias = MakespanPlan | EnergyPlan | DeadlinesPlan | FairnessPlan
-TaggedPlan: TypeAlias = Annotated[Plan, Field(discriminator="planner")]

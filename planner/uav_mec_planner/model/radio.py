@@ -31,9 +31,9 @@ class Radio(Record):
     """A link from a UAV to an edge cloud."""
     reference_gain_db: Number = Field(default=-50.0, ge=-200, le=50)
     """Power gain at 1 m (g0)."""
-    noise_dbm: Number | None = Field(default=None, ge=-250, le=50)
+    noise_dbm: float | None = Field(default=None, ge=-250, le=50)
     """Noise power on a link (σ²). −100 when neither noise key is given."""
-    noise_dbm_per_hz: Number | None = Field(default=None, ge=-300, le=0)
+    noise_dbm_per_hz: float | None = Field(default=None, ge=-300, le=0)
     """Noise density (N0), in place of `noise_dbm`."""
     path_loss_exponent: Number = Field(default=2.0, ge=1, le=8)
     """α in g0 / d^α."""

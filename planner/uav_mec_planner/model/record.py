@@ -14,8 +14,8 @@ def _refuse_boolean(value: object) -> object:
 
 
 Number = Annotated[float, BeforeValidator(_refuse_boolean)]
-Positive = Annotated[Number, Field(gt=0)]
-NonNegative = Annotated[Number, Field(ge=0)]
+Positive = Annotated[float, Field(gt=0), BeforeValidator(_refuse_boolean)]
+NonNegative = Annotated[float, Field(ge=0), BeforeValidator(_refuse_boolean)]
 Name = Annotated[str, Field(min_length=1)]
 
 

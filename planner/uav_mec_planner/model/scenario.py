@@ -14,6 +14,7 @@ from .rows import Device, DeviceColumns, EdgeCloud, SiteColumns, Uav, UavColumns
 from .settings import MissionSettings
 
 PlannerName = Literal["online", "makespan", "energy", "deadlines", "fairness"]
+Seed = Annotated[int, Field(ge=0, lt=2**63)]
 
 
 def _ordered(span: tuple[float, float]) -> tuple[float, float]:
@@ -67,6 +68,8 @@ class Time(Record):
 
     @model_validator(mode="after")
     def _whole_slots(self) -> "Time":
+        if self.horizon_s / self.slot_s > 1e15:
+            raise ValueError("horizon_s is far over the limit on slots; shorten it, or lengthen slot_s")
         if not math.isclose(self.slots * self.slot_s, self.horizon_s, rel_tol=1e-9):
             nearest = max(self.slots, 1) * self.slot_s
             raise ValueError(f"horizon_s is not a whole number of {self.slot_s:g} s slots; write {nearest:g}")
@@ -149,7 +152,7 @@ class Scenario(Record):
     """A label. Default: the file's name."""
     planner: PlannerName
     """The problem to solve."""
-    seed: int = Field(default=0, ge=0, lt=2**63)
+    seed: Seed = 0
     """The seed of everything random."""
     origin: Origin | None = None
     """Default: the centre of the devices, when they are given by latitude and longitude."""

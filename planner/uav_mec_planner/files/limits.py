@@ -1,0 +1,13 @@
+"""How much input is taken. Each limit is far above real use, and is checked before the memory is spent."""
+
+YAML_BYTES = 4 * 2**20
+FILE_BYTES = 128 * 2**20  # any other file, and the unpacked size of a workbook
+NESTING = 32
+YAML_VALUES = 2_000_000  # with every alias expanded
+TABLE_ROWS = 1_000_000  # of a trace or a flight log
+TABLE_COLUMNS = 2_000
+ROWS = {"uavs": 1_000, "devices": 100_000, "edge_clouds": 1_000}
+SLOTS = 1_000_000  # of the service, and of the longest way home
+PAIRS = 10_000_000  # devices × UAVs, and devices × edge clouds
+PLAN_SIZE = 50_000_000  # UAVs × max(devices, UAVs) × slots, where a plan holds every slot
+MISSION_SIZE = 100_000_000_000  # the same product, for the other planners
