@@ -1,12 +1,13 @@
 """The `uav-mec` command. Each subcommand is the function of its own name in the module of that name."""
 
 import sys
+import warnings
 from importlib import import_module
 
 import typer
 from uav_mec_planner import InfeasibleError, InputError
 
-COMMANDS = ("fly", "simulate", "plan", "check", "example")
+COMMANDS = ("fly", "simulate", "plan", "check", "example", "sweep", "schema", "serve")
 
 
 def main(arguments: list[str] | None = None) -> None:
@@ -16,6 +17,7 @@ def main(arguments: list[str] | None = None) -> None:
     app.callback(help="Plan, simulate and fly fleets of UAVs that carry edge servers to ground devices.")(lambda: None)
     for name in [name for name in arguments[:1] if name in COMMANDS] or COMMANDS:  # import only what will run
         app.command(name)(getattr(import_module(f".{name}", __name__), name))
+    warnings.formatwarning = lambda message, *_, **__: f"warning: {message}\n"
     try:
         app(arguments, prog_name="uav-mec")
     except InfeasibleError as error:

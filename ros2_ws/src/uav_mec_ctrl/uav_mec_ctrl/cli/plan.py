@@ -23,15 +23,17 @@ def plan(
 ) -> None:
     """Solve a scenario without flying it."""
     scenario = load_scenario(source, seed=seed)
+    if plot:
+        from uav_mec_ground.plots import check_format, plans  # Matplotlib is slow to import
+
+        check_format(plot)
     result = solve(scenario, method, time_limit_s=time_limit, start=load_plan(start) if start else None)
     print(f"{scenario.name}: {result.planner} by method {method} in {result.solve_s:.2f} s{_ENDINGS[result.status]}")
     print(_figures(result))
     if out:
         save_plan(result, out)
     if plot:
-        from uav_mec_ground.plots.plans import plot_plan  # Matplotlib is slow to import
-
-        plot_plan(scenario, result, plot)
+        plans.plot_plan(scenario, result, plot)
 
 
 def _figures(result: Plan) -> str:

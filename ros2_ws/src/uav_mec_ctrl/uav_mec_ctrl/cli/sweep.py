@@ -1,0 +1,86 @@
+"""`uav-mec sweep`."""
+
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+from rich.progress import BarColumn, MofNCompleteColumn, Progress, TimeRemainingColumn
+from uav_mec_ground.plots import drawing, save
+from uav_mec_ground.plots.sweeps import draw_sweep
+from uav_mec_planner import InputError
+from uav_mec_planner.files.documents import parse_yaml
+from uav_mec_planner.files.tables import write_table
+from uav_mec_planner.model.errors import suggest
+
+from ..simulation.sweep import Row, Sweep, run_sweep
+from .options import ScenarioArgument
+from .terminal import console
+
+
+def sweep(
+    source: ScenarioArgument,
+    out: Annotated[Path | None, typer.Option(metavar="DIR", help="Default: runs/<scenario>-sweep.")] = None,
+    seeds: Annotated[int, typer.Option(metavar="N", min=1, help="Run seeds 1 to N.")] = 5,
+    method: Annotated[list[str] | None, typer.Option(metavar="M,...", help="Methods to compare.")] = None,
+    settings: Annotated[list[str] | None, typer.Option("--set", metavar="KEY=V,...", help="Values of a key.")] = None,
+    simulate: Annotated[bool, typer.Option("--simulate", help="Simulate each plan's mission too.")] = False,
+    time_limit: Annotated[float | None, typer.Option(metavar="S", min=1e-3, help="For each plan.")] = None,
+    x: Annotated[str | None, typer.Option(metavar="COLUMN", help="Across the plot. Default: the first key.")] = None,
+    y: Annotated[str, typer.Option(metavar="COLUMN", help="Up the plot.")] = "objective",
+    jobs: Annotated[int | None, typer.Option(metavar="N", min=1, help="Local processes. Default: one a core.")] = None,
+    scheduler: Annotated[str | None, typer.Option(metavar="ADDRESS", help="Run on this Dask cluster.")] = None,
+) -> None:
+    """Run seeds, methods and values of scenario keys; write results.csv and results.png. Run it again to resume."""
+    methods = [name.strip() for names in method or ["default"] for name in names.split(",")]
+    study = Sweep(source, range(1, seeds + 1), methods, dict(map(_setting, settings or [])), simulate, time_limit)
+    folder = out or Path("runs") / f"{Path(source).stem}-sweep"
+    folder.mkdir(parents=True, exist_ok=True)
+    rows = _run(study, folder, jobs, scheduler)
+
+    columns = [
+        name for name in dict.fromkeys(name for row in rows for name in row) if name not in ("progress", "error")
+    ]
+    write_table(folder / "results.csv", [*columns, "error"], rows)
+    failed = sum("error" in row for row in rows)
+    print(f"{len(rows)} cases, {failed} failed: {folder / 'results.csv'}")
+    if failed == len(rows):
+        raise typer.Exit(1)
+    for column in filter(None, (x, y)):
+        if column not in columns:
+            raise InputError(f'the results have no column "{column}" to plot; {suggest(column, columns)}')
+    if any(isinstance(row.get(y), str) for row in rows):
+        raise InputError(f'the column "{y}" holds text; give --y a column of numbers')
+    with drawing(7, 4.5) as figure:
+        axes = figure.subplots()
+        draw_sweep(axes, rows, list(study.values), x, y)
+        axes.set_title(f"{Path(source).stem}: mean and 95% confidence interval over {seeds} seeds")
+        save(figure, folder / "results.png")
+    print(f"plot: {folder / 'results.png'}")
+
+
+def _setting(text: str) -> tuple[str, list[Any]]:
+    key, _, values = text.partition("=")
+    if not key.strip() or not values.strip() or key.strip() in ("seed", "method"):
+        raise InputError(
+            f"--set {text}: write a scenario key other than seed and its values, as in online.tradeoff=1,2"
+        )
+    return key.strip(), list(parse_yaml(f"[{values}]", f"--set {text}"))
+
+
+def _run(study: Sweep, folder: Path, jobs: int | None, scheduler: str | None) -> list[Row]:
+    out, total = console(), len(study.labels())
+    columns = (BarColumn(), MofNCompleteColumn(), TimeRemainingColumn())
+    with Progress(*columns, console=out, transient=True, disable=not out.is_terminal) as progress:
+        task = progress.add_task("", total=total)
+
+        def show(row: Row) -> None:
+            progress.advance(task)
+            if "error" in row or not out.is_terminal:
+                label = " ".join(f"{key}={row[key]}" for key in ("method", *study.values, "seed"))
+                out.print(f"{progress.tasks[0].completed:.0f}/{total} {label}: {row.get('error') or row['objective']}")
+
+        try:
+            return run_sweep(study, folder / "journal.jsonl", jobs=jobs, scheduler=scheduler, on_row=show)
+        except KeyboardInterrupt:
+            out.print("interrupted; run the same command again to resume")
+            raise typer.Exit(1) from None
