@@ -1,0 +1,78 @@
+"""The `Planner` of a ground station that flies: it never waits, and it outlives the service."""
+
+import time
+import uuid
+from collections.abc import Callable
+from functools import partial
+from pathlib import Path
+
+from ..model.errors import InputError
+from ..requests import DecideRequest, Refusal, Reply, Request
+from ..wire import pack, unpack
+from .protocol import MAX_MESSAGE_BYTES, REPLY_TYPES, NextSlot
+from .remote import Remote
+from .worker import Worker
+
+
+class PlannerClient:
+    """A service that dies, or is silent for `timeout_s`, costs one `unavailable` refusal and is then replaced."""
+
+    def __init__(self, timeout_s: float, address: str = "", keys: Path | None = None) -> None:
+        """With no `address`, it starts a private service on this host."""
+        self._connect: Callable[[], Worker | Remote] = Worker
+        if address:
+            if keys is None:
+                raise InputError(f"the planner at {address} needs keys; name the folder that holds them")
+            self._connect = partial(Remote, address, keys, uuid.uuid4().bytes)
+        self._timeout_s = timeout_s
+        self._service = self._connect()
+        self._online: DecideRequest | None = None  # the request whose scenario the service has
+        self._deadline_s: float | None = None
+        self._reply: Reply | None = None
+
+    def submit(self, request: Request) -> None:
+        if self._deadline_s is not None:
+            self._restart()
+        data = pack(self._shortened(request))
+        if len(data) > MAX_MESSAGE_BYTES:
+            self._finish(Refusal("input", f"the request is over {MAX_MESSAGE_BYTES >> 20} MiB; use fewer devices"))
+            return
+        self._reply, self._deadline_s = None, time.monotonic() + self._timeout_s
+        self._service.send(data)
+
+    def poll(self) -> Reply | None:
+        self.wait(0)
+        reply, self._reply = self._reply, None
+        return reply
+
+    def wait(self, longest_s: float) -> None:
+        """Sleep until the reply is in, for callers that have nothing better to do."""
+        if self._deadline_s is None:
+            return
+        try:
+            if (data := self._service.receive(longest_s)) is not None:
+                self._finish(unpack(data, REPLY_TYPES))
+            elif time.monotonic() > self._deadline_s:
+                raise TimeoutError(f"the planner service gave no answer in {self._timeout_s:g} s")
+        except (ConnectionError, TimeoutError, ValueError) as error:
+            self._restart()
+            self._finish(Refusal("unavailable", str(error)))
+
+    def close(self) -> None:
+        self._service.close()
+
+    def _shortened(self, request: Request) -> Request | NextSlot:
+        if not isinstance(request, DecideRequest):
+            return request
+        last, self._online = self._online, request
+        known = last is not None and last.scenario is request.scenario and last.method == request.method
+        return NextSlot(request.situation) if known else request
+
+    def _finish(self, reply: Reply) -> None:
+        self._reply, self._deadline_s = reply, None
+        if isinstance(reply, Refusal):
+            self._online = None
+
+    def _restart(self) -> None:
+        self._service.close()
+        self._service, self._online = self._connect(), None

@@ -1,0 +1,23 @@
+"""What crosses a planner's socket: a packed request one way, and a packed reply the other."""
+
+from dataclasses import dataclass
+from typing import get_args
+
+from ..model.messages import Work
+from ..model.plan import Plan
+from ..model.scenario import Scenario
+from ..model.situation import Allocation, Decision, Situation
+from ..requests import DecideRequest, Refusal, SolveRequest
+
+MAX_MESSAGE_BYTES = 64 * 2**20
+
+
+@dataclass(frozen=True, eq=False)
+class NextSlot:
+    """A `DecideRequest` with the scenario and the method of the last one."""
+
+    situation: Situation
+
+
+REQUEST_TYPES = (SolveRequest, DecideRequest, NextSlot, Scenario, Situation, *get_args(Plan))
+REPLY_TYPES = (Refusal, Decision, Allocation, Work, *get_args(Plan))

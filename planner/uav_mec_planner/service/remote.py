@@ -1,0 +1,59 @@
+"""A ground station's connection to `uav-mec serve` on another host."""
+
+import uuid
+from pathlib import Path
+
+import zmq
+from zmq.utils.monitor import recv_monitor_message
+
+from ..model.errors import InputError
+from .keys import CLIENT_SECRET, SERVER_PUBLIC, read_key
+from .protocol import MAX_MESSAGE_BYTES
+
+_HEARTBEAT_MS, _HEARTBEAT_TIMEOUT_MS = 1000, 10_000
+
+
+class Remote:
+    """One connection, used like a `Worker`. After a fault, close it and open another with the same `name`."""
+
+    def __init__(self, address: str, keys: Path, name: bytes) -> None:
+        """`name` tells the server that an earlier request of the same name is no longer wanted."""
+        if not address.startswith("tcp://"):
+            raise InputError(f'the planner\'s address is "{address}"; write tcp://HOST:PORT')
+        server_key, client_keys = read_key(keys / SERVER_PUBLIC)[0], read_key(keys / CLIENT_SECRET)
+        self._address, self._name, self._connected = address, name, False
+        socket: zmq.Socket[bytes] = zmq.Context.instance().socket(zmq.DEALER)
+        self._socket = socket
+        socket.curve_serverkey = server_key
+        socket.curve_publickey, socket.curve_secretkey = client_keys
+        socket.maxmsgsize = MAX_MESSAGE_BYTES
+        socket.heartbeat_ivl, socket.heartbeat_timeout = _HEARTBEAT_MS, _HEARTBEAT_TIMEOUT_MS
+        events = zmq.EVENT_HANDSHAKE_SUCCEEDED | zmq.EVENT_DISCONNECTED
+        self._monitor = socket.get_monitor_socket(events, f"inproc://{uuid.uuid4()}")
+        try:
+            socket.connect(address)
+        except zmq.ZMQError:
+            self.close()
+            raise InputError(f'the planner\'s address is "{address}"; write tcp://HOST:PORT') from None
+
+    def send(self, request: bytes) -> None:
+        if self._socket.poll(0, zmq.POLLOUT):  # else the server has hung up, which `receive` reports
+            self._socket.send_multipart([self._name, request])
+
+    def receive(self, wait_s: float = 0) -> bytes | None:
+        """The packed reply, once there is one. Raises `ConnectionError` if there never will be."""
+        if self._socket.poll(int(wait_s * 1000)):
+            return self._socket.recv()
+        while self._monitor.poll(0):
+            if recv_monitor_message(self._monitor)["event"] == zmq.EVENT_HANDSHAKE_SUCCEEDED:
+                self._connected = True
+            elif self._connected:
+                raise ConnectionError(f"the connection to the planner service at {self._address} broke")
+            else:
+                raise ConnectionRefusedError(f"the planner service at {self._address} hung up; check the keys")
+        return None
+
+    def close(self) -> None:
+        self._socket.disable_monitor()
+        self._monitor.close(linger=0)
+        self._socket.close(linger=0)

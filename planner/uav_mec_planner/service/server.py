@@ -1,0 +1,97 @@
+"""The planner service on TCP. It admits only clients whose keys it holds, and gives each a worker."""
+
+import time
+from collections.abc import Sequence
+from dataclasses import dataclass
+from pathlib import Path
+
+import zmq
+from zmq.auth.thread import ThreadAuthenticator
+
+from ..model.errors import InputError
+from ..requests import Refusal
+from ..wire import pack
+from .keys import SERVER_SECRET, read_key
+from .protocol import MAX_MESSAGE_BYTES
+from .worker import Worker
+
+MAX_CLIENTS = 8
+CLIENT_TIMEOUT_S = 3600.0  # after its last request, a client's worker is ended
+_POLL_MS = 20
+
+
+@dataclass
+class _Client:
+    worker: Worker
+    asked_s: float = 0.0
+    route: bytes | None = None  # where the reply goes, while one is due
+
+
+class Server:
+    def __init__(self, address: str, keys: Path, method_files: Sequence[Path] = ()) -> None:
+        """Every public key in the folder `keys` admits a client. Methods may come from `method_files` alone."""
+        if not address.startswith("tcp://"):
+            raise InputError(f'cannot listen on "{address}"; write tcp://HOST:PORT')
+        public, secret = read_key(keys / SERVER_SECRET)
+        self._method_files = method_files
+        self._clients: dict[bytes, _Client] = {}
+        self._context: zmq.Context[zmq.Socket[bytes]] = zmq.Context()
+        self._doorman = ThreadAuthenticator(self._context)
+        self._doorman.start()
+        self._doorman.configure_curve(location=keys)
+        socket = self._socket = self._context.socket(zmq.ROUTER)
+        socket.curve_publickey, socket.curve_secretkey, socket.curve_server = public, secret, True
+        socket.maxmsgsize = MAX_MESSAGE_BYTES
+        socket.rcvhwm = 2  # a client has one request at a time
+        try:
+            socket.bind(address)
+        except zmq.ZMQError as error:
+            self.close()
+            mend = "write tcp://HOST:PORT with an address of this host and a free port"
+            raise InputError(f'cannot listen on "{address}": {zmq.strerror(error.errno or 0)}; {mend}') from None
+        self.address = socket.getsockopt_string(zmq.LAST_ENDPOINT)
+
+    def step(self) -> None:
+        """Pass on the requests and replies that are ready, waiting a moment for one."""
+        poller = zmq.Poller()
+        for socket in [self._socket, *(client.worker.socket for client in self._clients.values())]:
+            poller.register(socket, zmq.POLLIN)
+        if self._socket in dict(poller.poll(_POLL_MS)) and len(frames := self._socket.recv_multipart()) == 3:
+            self._accept(*frames)
+        for name, client in list(self._clients.items()):
+            if time.monotonic() - client.asked_s > CLIENT_TIMEOUT_S:
+                self._dismiss(name, "the planner service gave up")
+            elif client.route is not None:
+                self._relay_reply(name, client, client.route)
+
+    def close(self) -> None:
+        for client in self._clients.values():
+            client.worker.close()
+        self._socket.close(linger=0)
+        self._doorman.stop()
+        self._context.term()
+
+    def _accept(self, route: bytes, name: bytes, request: bytes) -> None:
+        if name in self._clients and self._clients[name].route is not None:  # it has given up on its worker
+            self._clients.pop(name).worker.close()
+        if name not in self._clients:
+            if len(self._clients) == MAX_CLIENTS:
+                self._dismiss(min(self._clients, key=lambda n: self._clients[n].asked_s), "the planner service is full")
+            self._clients[name] = _Client(Worker(self._method_files))
+        client = self._clients[name]
+        client.route, client.asked_s = route, time.monotonic()
+        client.worker.send(request)
+
+    def _relay_reply(self, name: bytes, client: _Client, route: bytes) -> None:
+        try:
+            if (reply := client.worker.receive()) is not None:
+                self._socket.send_multipart([route, reply])
+                client.route = None
+        except ConnectionError as error:
+            self._dismiss(name, str(error))
+
+    def _dismiss(self, name: bytes, reason: str) -> None:
+        client = self._clients.pop(name)
+        client.worker.close()
+        if client.route is not None:
+            self._socket.send_multipart([client.route, pack(Refusal("unavailable", reason))])

@@ -1,0 +1,119 @@
+"""The process that solves, and the handle by which its parent asks and ends it."""
+
+import os
+import shutil
+import signal
+import subprocess
+import sys
+import tempfile
+from collections.abc import Sequence
+from dataclasses import replace
+from pathlib import Path
+
+import zmq
+
+from ..requests import DecideRequest, LocalPlanner, Refusal, Reply, SolveRequest
+from ..wire import pack, unpack
+from .lifeline import when_orphaned
+from .protocol import REQUEST_TYPES, NextSlot
+
+_ONLY_FILES = "--only-files"
+_LONGEST_TEMP_PATH = 70  # a socket's whole path must fit in about 100 bytes
+
+
+class Worker:
+    """A child process behind a socket that only this user can reach."""
+
+    def __init__(self, method_files: Sequence[Path] | None = None) -> None:
+        """With `method_files`, the child runs a method from no other file."""
+        parent = None if len(tempfile.gettempdir()) < _LONGEST_TEMP_PATH else "/tmp"
+        self._folder = tempfile.mkdtemp(prefix="uav-mec-", dir=parent)
+        limits = [] if method_files is None else [_ONLY_FILES, *map(str, method_files)]
+        self.socket: zmq.Socket[bytes] = zmq.Context.instance().socket(zmq.DEALER)
+        self.socket.bind(_address(self._folder))
+        self._process = subprocess.Popen([sys.executable, "-m", __name__, self._folder, *limits], stdin=subprocess.PIPE)
+        self._unsent: bytes | None = None
+
+    def send(self, request: bytes) -> None:
+        self._unsent = request
+        self._flush()
+
+    def receive(self, wait_s: float = 0) -> bytes | None:
+        """The packed reply, once there is one. Raises `ConnectionError` if there never will be."""
+        self._flush()
+        if self.socket.poll(int(wait_s * 1000)):
+            return self.socket.recv()
+        if (status := self._process.poll()) is not None:
+            raise ConnectionError(f"the planner service died (exit status {status})")
+        return None
+
+    def close(self) -> None:
+        self._process.kill()
+        self._process.communicate()
+        self.socket.close(linger=0)
+        shutil.rmtree(self._folder, ignore_errors=True)
+
+    def _flush(self) -> None:
+        """A request waits here until the child has connected."""
+        if self._unsent is not None and self.socket.poll(0, zmq.POLLOUT):
+            self.socket.send(self._unsent)
+            self._unsent = None
+
+
+class Desk:
+    """Answers packed requests. It keeps the last online scenario, so that its policy is built only once."""
+
+    def __init__(self, method_files: Sequence[Path] | None = None) -> None:
+        self._method_files = None if method_files is None else {path.resolve() for path in method_files}
+        self._planner = LocalPlanner()
+        self._online: DecideRequest | None = None
+
+    def answer(self, data: bytes) -> Reply:
+        try:
+            request = unpack(data, REQUEST_TYPES)
+        except ValueError as error:
+            return Refusal("input", f"{error}; run the same release on both hosts")
+        if isinstance(request, NextSlot):
+            if self._online is None:
+                return Refusal("unavailable", "the planner service has restarted")
+            request = replace(self._online, situation=request.situation)
+        if not isinstance(request, SolveRequest | DecideRequest) or not isinstance(request.method, str):
+            return Refusal("input", "not a request; run the same release on both hosts")
+        if not self._may_run(request.method):
+            mend = "its operator can allow the file with `uav-mec serve --allow FILE`"
+            return Refusal("input", f'the planner service does not run the method "{request.method}"; {mend}')
+        if isinstance(request, DecideRequest):
+            self._online = request
+        return self._planner.answer(request)
+
+    def _may_run(self, method: str) -> bool:
+        if self._method_files is None or method.replace("-", "_").isidentifier():
+            return True
+        return Path(method.rpartition(":")[0]).resolve() in self._method_files
+
+
+def _address(folder: str) -> str:
+    return f"ipc://{folder}/planner"
+
+
+def main(folder: str, *limits: str) -> None:
+    def forget_socket() -> None:
+        shutil.rmtree(folder, ignore_errors=True)
+
+    def leave() -> None:
+        forget_socket()
+        os._exit(0)
+
+    signal.signal(signal.SIGINT, signal.SIG_IGN)  # Ctrl-C is for the parent
+    when_orphaned(leave)
+    desk = Desk([Path(name) for name in limits[1:]] if limits else None)
+    socket: zmq.Socket[bytes] = zmq.Context.instance().socket(zmq.DEALER)
+    socket.connect(_address(folder))
+    socket.poll()
+    forget_socket()  # nobody else need ever connect
+    while True:
+        socket.send(pack(desk.answer(socket.recv())))
+
+
+if __name__ == "__main__":
+    main(*sys.argv[1:])
