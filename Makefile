@@ -15,7 +15,7 @@ $(BIN)/uv:
 $(VENV)/.installed: pyproject.toml constraints.txt $(INTERFACES)/CMakeLists.txt $(wildcard $(INTERFACES)/msg/*) | $(BIN)/uv
 	@echo "Installing uav-mec and compiling its ROS 2 messages; this takes a minute or two."
 	$(BIN)/uv pip install --quiet --python $(BIN)/python --constraints constraints.txt \
-		--reinstall-package uav-mec --editable ".[cluster,dev]"
+		--compile-bytecode --reinstall-package uav-mec --editable ".[cluster,dev]"
 	@touch $@
 
 demo: install

@@ -9,3 +9,8 @@ float64[] arrived_bits  # in all, before this slot
 float64[] computed_bits  # in all, on the device itself
 float64[] energy_j  # in all
 float64[] sent_bits  # in all, to each UAV
+
+# What was sent in the last slot, which telemetry does not show yet: a table with a row for each link.
+int64[] delivered_uavs  # to this UAV
+int64[] delivered_devices  # from this device
+float64[] delivered_bits  # this many bits

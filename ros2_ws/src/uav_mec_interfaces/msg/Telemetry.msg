@@ -14,6 +14,7 @@ float64 battery_left_j  # infinite for a battery without a limit
 bool low_battery  # it has decided to go home
 bool energy_measured  # false where propulsion energy comes from the model
 float64 propulsion_j  # spent on flying
+float64 modelled_propulsion_j  # what the model gives for the same motion through the air
 float64 compute_j  # spent on computing
 float64 radio_j  # spent on receiving and relaying
 float64 receive_s  # time spent receiving, summed over links

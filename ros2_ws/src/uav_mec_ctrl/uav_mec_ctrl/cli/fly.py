@@ -1,0 +1,97 @@
+"""`uav-mec fly`."""
+
+import os
+from importlib.util import find_spec
+from pathlib import Path
+from typing import Annotated
+
+import typer
+from uav_mec_ground.run_folder import RunFolder
+from uav_mec_planner import InfeasibleError, InputError, Scenario, load_scenario
+from uav_mec_planner.requests import LocalPlanner, Refusal
+from uav_mec_planner.service.client import PlannerClient
+from uav_mec_planner.solvers.methods import find_method
+
+from ..processes.members import Member, fleet_members, parse_speed
+from ..processes.network import claim_domain, named_peers
+from ..processes.supervisor import MemberError, Report, Supervisor
+from .options import FolderOption, MethodOption, ScenarioArgument, SeedOption, run_path
+from .terminal import console, mission_progress, print_summary
+
+_ROS_MODULES = (
+    "rclpy",
+    "diagnostic_msgs",
+    "nav_msgs",
+    "sensor_msgs",
+    "std_srvs",
+    "visualization_msgs",
+    "uav_mec_interfaces",
+)
+
+
+def fly(
+    source: ScenarioArgument,
+    out: FolderOption = None,
+    speed: Annotated[str, typer.Option(metavar="N|max", help="Times real time, or max for lock-step.")] = "1",
+    method: MethodOption = "default",
+    seed: SeedOption = None,
+    planner: Annotated[str, typer.Option(metavar="tcp://HOST:PORT", help="Where `uav-mec serve` listens.")] = "",
+    planner_keys: Annotated[Path | None, typer.Option(metavar="DIR", help="The keys for that service.")] = None,
+) -> None:
+    """Fly a mission on ROS 2 nodes, each its own process."""
+    scenario = load_scenario(source, seed=seed)
+    parse_speed(speed)  # every mistake is refused before a folder is made
+    named_peers(os.environ)
+    if planner:
+        PlannerClient(0, planner, planner_keys).close()
+    else:
+        find_method(scenario.planner, method)
+    _require_ros()
+    with claim_domain(os.environ) as domain:
+        folder = RunFolder.create(run_path(out, scenario), scenario)
+        ground = {"method": method, "planner": planner, "planner_keys": str(planner_keys or "")}
+        members = fleet_members(scenario, folder.path, speed, ground)
+        console().print(f"{scenario.name}: starting {len(members)} processes with ROS_DOMAIN_ID={domain}")
+        _supervise(scenario, folder, members, domain)
+    summary = folder.summary()
+    print_summary(summary, folder.path)
+    raise typer.Exit(summary["outcome"] == "aborted")
+
+
+def _require_ros() -> None:
+    if missing := [name for name in _ROS_MODULES if find_spec(name) is None]:
+        raise InputError(
+            f"fly needs ROS 2, and this Python lacks {', '.join(missing)}. pip brings them on Linux x86-64 only; "
+            "elsewhere install ROS 2, run `colcon build` in ros2_ws/ and source its install/setup.sh. "
+            "`uav-mec simulate` runs the same mission without ROS"
+        )
+
+
+def _supervise(scenario: Scenario, folder: RunFolder, members: list[Member], domain: int) -> None:
+    refusals: list[Refusal] = []
+    with mission_progress(scenario) as show_status:
+
+        def show(news: Report) -> None:
+            if isinstance(news, Refusal):
+                refusals.append(news)
+            elif isinstance(news, str):
+                console().print(f"warning: {news}")
+            else:
+                show_status(news)
+
+        try:
+            Supervisor(members, folder.path / "logs", {**os.environ, "ROS_DOMAIN_ID": str(domain)}, show).run()
+        except MemberError as error:
+            _ensure_summary(scenario, folder, str(error))
+            raise (InputError if error.bad_input else InfeasibleError)(str(error)) from None
+    _ensure_summary(scenario, folder, "interrupted")
+    if refusals:
+        raise refusals[0].error
+
+
+def _ensure_summary(scenario: Scenario, folder: RunFolder, reason: str) -> None:
+    """Close the books from the checkpoint, where the ground station could not."""
+    if not folder.summary_path.exists():
+        from uav_mec_ground.station import Station  # slow to import, and seldom needed
+
+        Station(scenario, LocalPlanner(), folder).close(reason)

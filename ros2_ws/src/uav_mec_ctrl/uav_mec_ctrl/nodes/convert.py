@@ -1,0 +1,104 @@
+"""The plain messages to and from their ROS twins, field by field.
+
+rclpy corrupts a number of the wrong Python type without a word, so every value is cast here to its field's type.
+"""
+
+import array
+from collections.abc import Callable
+from dataclasses import fields, is_dataclass
+from enum import Enum
+from functools import cache, partial
+from typing import Any, TypeVar, get_args, get_origin, get_type_hints
+
+import numpy as np
+from builtin_interfaces.msg import Time
+from std_msgs.msg import Header
+from uav_mec_interfaces import msg
+from uav_mec_planner.model.arrays import Floats, Ints
+from uav_mec_planner.model.messages import Devices, Waypoints
+
+T = TypeVar("T")
+Cast = Callable[[Any], Any]
+
+FRAME = "map"
+_COLUMNS = {(Waypoints, "positions_m"): 3, (Devices, "positions_m"): 2}  # tables that travel row by row
+
+
+def stamp(time_s: float) -> Time:
+    sec, nanosec = divmod(round(time_s * 1e9), 10**9)
+    return Time(sec=sec, nanosec=nanosec)
+
+
+def header(time_s: float) -> Header:
+    return Header(stamp=stamp(time_s), frame_id=FRAME)
+
+
+def to_ros(message: Any, slot_s: float, **labels: Any) -> Any:
+    """`labels` fills the fields that only the twin has."""
+    return _twin(message, header=header(message.tick * slot_s), **labels)
+
+
+def from_ros(kind: Callable[..., T], twin: Any) -> T:
+    """Raises `ValueError` for an unknown state. Whether the values make sense is for the receiver to judge."""
+    return kind(**{name: cast(getattr(twin, name)) for name, cast in _readers(kind)})
+
+
+def _twin(message: Any, **extras: Any) -> Any:
+    name = type(message).__name__
+    twin = getattr(msg, name)(**extras)
+    for field, cast in _writers(name):
+        if field not in extras and hasattr(message, field):
+            setattr(twin, field, cast(getattr(message, field)))
+    return twin
+
+
+@cache
+def _writers(name: str) -> list[tuple[str, Cast]]:
+    casts: dict[str, Cast] = {
+        "boolean": bool,
+        "double": float,
+        "int64": int,
+        "string": _text,
+        "double[2]": _floats,
+        "double[3]": _floats,
+        "sequence<double>": lambda values: array.array("d", _floats(values).tobytes()),
+        "sequence<int64>": lambda values: array.array("q", _ints(values).tobytes()),
+        "sequence<string>": lambda values: [_text(value) for value in values],
+    }
+    kinds = getattr(msg, name).get_fields_and_field_types()
+    return [(field, _twin if "/" in kind else casts[kind]) for field, kind in kinds.items()]
+
+
+@cache
+def _readers(kind: Any) -> list[tuple[str, Cast]]:
+    hints = get_type_hints(kind)
+    return [(f.name, _reader(hints[f.name], _COLUMNS.get((kind, f.name)))) for f in fields(kind)]
+
+
+def _reader(hint: Any, columns: int | None = None) -> Cast:
+    if hint == Floats:
+        return partial(_table, columns) if columns else _floats
+    if hint == Ints:
+        return _ints
+    if get_origin(hint) is tuple:
+        return lambda values: tuple(map(get_args(hint)[0], values))
+    if isinstance(hint, type):
+        return partial(from_ros, hint) if is_dataclass(hint) else hint
+    return lambda text: text or None
+
+
+def _text(value: str | Enum | None) -> str:
+    return str(value.value) if isinstance(value, Enum) else value or ""
+
+
+def _floats(values: Any) -> Floats:
+    return np.array(values, dtype=np.float64)
+
+
+def _ints(values: Any) -> Ints:
+    return np.array(values, dtype=np.int64)
+
+
+def _table(columns: int, values: Any) -> Floats:
+    """A list that fills no whole rows stays flat, and is refused for its shape."""
+    return _floats(values) if len(values) % columns else _floats(values).reshape(-1, columns)

@@ -1,0 +1,155 @@
+"""The ground station's node."""
+
+import math
+import time
+from collections.abc import Callable
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+from rclpy.node import Node
+from std_srvs.srv import Trigger
+from uav_mec_ground.run_folder import RunFolder
+from uav_mec_ground.station import Orders, Station
+from uav_mec_planner import InputError
+from uav_mec_planner.model.messages import Devices, Telemetry, Waypoints
+from uav_mec_planner.service.client import PlannerClient
+
+from ..processes.members import open_run
+from ..processes.supervisor import report
+from . import topics, views
+from .names import GROUND, WORLD
+from .process import run
+from .shell import Shell
+
+_PLANNER_SLOTS = 0.35  # on the wall clock, the longest wait for the planner in one tick
+_PLANNER_NAP_S = 0.005
+_JOIN_S = 2.0  # the longest wait for every peer, when the clock is already running
+_VIEW_INTERVAL_S = 0.25  # on the wall clock: views are for eyes
+
+
+class GroundShell(Shell):
+    def __init__(self, node: Node) -> None:
+        super().__init__(node)
+        method = self.parameter("method", "default", "The planner's method.")
+        mission = self.parameter("mission", "", "Names this flight. Default: the checkpoint's, or a new one.")
+        address = self.parameter("planner", "", "tcp://HOST:PORT of `uav-mec serve`. Default: a private service.")
+        keys = self.parameter("planner_keys", "", "The folder with the keys for that address.")
+        self._planner = PlannerClient(self.scenario.mission.planner_timeout_s, address, Path(keys) if keys else None)
+        self._station = Station(self.scenario, self._planner, self._run_folder(), method, mission, self.speed)
+        self._joined = False
+        self._observed: tuple[int, float] | None = None  # the tick whose orders are due, and since when
+        self._join_by_s, self._viewed_s = math.inf, -math.inf
+        self._unviewed: dict[int, Waypoints] = {}
+        self._telemetry: dict[int, Telemetry] = {}
+        self._devices: Devices | None = None
+        self._connect()
+
+    def advance(self, now_s: float) -> None:
+        if self._station.done:
+            self.finished = True
+        elif self._observed is not None:
+            self._planner.wait(_PLANNER_NAP_S)
+            self._command(*self._observed)
+        elif (tick := self.pace.tick(now_s)) > self.tick:
+            if not self._joined and tick > 0:
+                self._join_late(tick, now_s)
+            elif self.barrier.passed(tick, self.pace.since_s, now_s):
+                self._observe(tick)
+
+    def on_message(self, topic: str, kind: type, twin: Any) -> None:
+        super().on_message(topic, kind, twin)
+        if kind is Devices and twin.tick <= self.pace.tick(time.monotonic()) + 1:  # a gateway takes no turns
+            self.barrier.note_turn(WORLD, twin.tick, (), True, time.monotonic())
+
+    def close(self) -> None:
+        self._planner.close()
+        if (refusal := self._station.refusal) is not None:
+            self.log.error(refusal.reason)
+            report(refusal)
+        self._station.close("interrupted")
+
+    def _run_folder(self) -> RunFolder:
+        if self.folder is None:
+            raise InputError("the ground station needs a folder; add --ros-args -p run_folder:=DIR")
+        return open_run(self.folder.path, self.scenario) if self.node.get_parameter("scenario").value else self.folder
+
+    def _connect(self) -> None:
+        self._waypoints, self._offloading, self._paths = (
+            [topic.of(name) for name in self.uav_names] for topic in (topics.WAYPOINTS, topics.OFFLOADING, topics.PATH)
+        )
+        self.offer(*self._waypoints, *self._offloading, *self._paths, topics.DEVICE_ORDERS)
+        self.offer(topics.STATUS, topics.EVENTS, topics.MARKERS, topics.DIAGNOSTICS)
+        for name in self.uav_names:
+            self.listen(topics.TELEMETRY.of(name), Telemetry)
+        self.listen(topics.DEVICES, Devices)
+        self.follow_clock()
+        for name in ("hold", "resume", "replan", "return_home"):
+            self.node.create_service(Trigger, f"fleet/{name}", partial(_answer, getattr(self._station, name)))
+        peers = {topics.UAV_TURNS: self.uav_names, topics.WORLD_TURNS: [WORLD]}
+        self.join(GROUND, topics.GROUND_TURNS, peers, stage=3)
+
+    def _join_late(self, tick: int, now_s: float) -> None:
+        """Sit out the tick whose telemetry was sent before this node could hear it."""
+        self._join_by_s = min(self._join_by_s, now_s + _JOIN_S)
+        if self.ready or now_s > self._join_by_s:
+            self._joined = True
+            self.end_turn(tick)
+
+    def _observe(self, tick: int) -> None:
+        for message in self.inbox.take(tick):
+            self._station.receive(message)
+            if isinstance(message, Telemetry):
+                self._telemetry[message.uav] = message
+            else:
+                self._devices = message
+        self._station.observe(tick)
+        self._joined = True
+        self._command(tick, time.monotonic())
+
+    def _command(self, tick: int, observed_s: float) -> None:
+        patient = self.speed is None or time.monotonic() < observed_s + _PLANNER_SLOTS * self.slot_s
+        self.busy = self._station.waiting() and patient
+        self._observed = (tick, observed_s) if self.busy else None
+        if not self.busy:
+            orders = self._station.command(tick)
+            self._send(orders)
+            self.end_turn(tick)
+            self._show(orders)
+
+    def _send(self, orders: Orders) -> None:
+        for index, waypoints in orders.waypoints.items():
+            self.say(self._waypoints[index], waypoints)
+        for index, offloading in orders.offloading.items():
+            self.say(self._offloading[index], offloading)
+        self.say(topics.DEVICE_ORDERS, orders.devices)
+        self.say(topics.STATUS, orders.status, uav_ids=[uav.id for uav in self.scenario.uavs])
+        for event in orders.events:
+            self.say(topics.EVENTS, event)
+
+    def _show(self, orders: Orders) -> None:
+        report(orders.status)
+        for event in orders.events:
+            self.log.info(f"{event.uav or 'fleet'}: {event.kind}: {event.detail}")
+        self._unviewed |= orders.waypoints
+        if time.monotonic() < self._viewed_s + _VIEW_INTERVAL_S and not self._station.done:
+            return
+        while self._unviewed:
+            index, waypoints = self._unviewed.popitem()
+            self.publish(self._paths[index], views.path(waypoints, self.slot_s))
+        self.publish(topics.MARKERS, views.markers(self.scenario, orders.status, self._telemetry, self._devices))
+        self.publish(topics.DIAGNOSTICS, views.diagnostics(self.scenario, orders.status, self._telemetry))
+        self._viewed_s = time.monotonic()
+
+
+def _answer(command: Callable[[], tuple[bool, str]], _request: Any, response: Any) -> Any:
+    response.success, response.message = command()
+    return response
+
+
+def main() -> None:
+    run(lambda: [GroundShell(Node(GROUND))])
+
+
+if __name__ == "__main__":
+    main()

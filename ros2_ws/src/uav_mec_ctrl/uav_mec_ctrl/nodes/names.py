@@ -1,0 +1,36 @@
+"""The ROS names of a fleet's members. A scenario's ids are free text, and ROS names are not."""
+
+import re
+import unicodedata
+from collections.abc import Sequence
+
+from uav_mec_planner.model.scenario import Scenario
+
+GROUND, WORLD, RECORDER = "ground", "world", "recorder"
+_RESERVED = (GROUND, WORLD, RECORDER, "clock", "devices", "diagnostics", "fleet", "rosout", "turns")
+_LONGEST = 60
+
+
+def uav_names(scenario: Scenario) -> list[str]:
+    return ros_names([uav.id for uav in scenario.uavs])
+
+
+def ros_names(ids: Sequence[str]) -> list[str]:
+    """A valid, unique name for each id. An id that is one already stays as it is."""
+    kept = {text for text in ids if _valid(text) == text and text not in _RESERVED}
+    taken, names = {*kept, *_RESERVED}, []
+    for text in ids:
+        name = stem = _valid(text)
+        number = 1
+        while text not in kept and name in taken:
+            number += 1
+            name = f"{stem}_{number}"
+        taken.add(name)
+        names.append(name)
+    return names
+
+
+def _valid(text: str) -> str:
+    plain = unicodedata.normalize("NFKD", text).encode("ascii", "ignore").decode()
+    name = re.sub(r"[^A-Za-z0-9]+", "_", plain)[:_LONGEST].strip("_")
+    return name if name[:1].isalpha() else f"uav_{name}".rstrip("_")

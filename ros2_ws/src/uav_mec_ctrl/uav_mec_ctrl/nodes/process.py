@@ -1,0 +1,80 @@
+"""The life of a process that holds nodes: start ROS on the right network, spin, and always end."""
+
+import os
+import signal
+import sys
+import threading
+import time
+from collections.abc import Callable, Sequence
+from contextlib import ExitStack
+from typing import Any
+
+import rclpy
+from rclpy.signals import SignalHandlerOptions
+from uav_mec_planner import InputError
+from uav_mec_planner.service.lifeline import when_orphaned
+
+from ..processes.network import dds_settings
+from ..processes.supervisor import STOP_TIMEOUT_S, SUPERVISED
+from .shell import Shell
+
+_IDLE_S = 0.01
+_LAST_CALL_S = 0.1  # for the messages that are still on their way, in or out
+
+
+def run(build: Callable[[], Sequence[Shell]]) -> None:
+    """Spin the shells until all have finished, or a signal comes. Bad input is exit status 2."""
+    stopping = _stop_on_signals()
+    try:
+        with dds_settings():
+            rclpy.init(signal_handler_options=SignalHandlerOptions.NO)
+            shells = build()
+        with ExitStack() as closing:
+            for shell in shells:
+                closing.callback(shell.close)
+            _spin(shells, stopping)
+    except (InputError, OSError) as error:
+        print(f"error: {error}", file=sys.stderr)
+        sys.exit(2)
+    signal.alarm(STOP_TIMEOUT_S)  # DDS can hang while it takes its leave
+    for shell in shells:
+        shell.node.destroy_node()
+    rclpy.shutdown()
+
+
+def make_executor() -> Any:
+    """The quickest that this release of ROS has."""
+    try:
+        from rclpy.experimental.events_executor import EventsExecutor as Executor
+    except ImportError:
+        from rclpy.executors import SingleThreadedExecutor as Executor  # type: ignore[no-redef, unused-ignore]
+    return Executor()
+
+
+def _spin(shells: Sequence[Shell], stopping: threading.Event) -> None:
+    executor = make_executor()
+    for shell in shells:
+        executor.add_node(shell.node)
+    while not stopping.is_set() and not all(shell.finished for shell in shells):
+        executor.spin_once(timeout_sec=0 if any(shell.busy for shell in shells) else _IDLE_S)
+        for shell in shells:
+            shell.advance(time.monotonic())
+            shell.keep_alive(time.monotonic())
+    last_call_s = time.monotonic() + _LAST_CALL_S
+    while time.monotonic() < last_call_s:
+        executor.spin_once(timeout_sec=_IDLE_S)
+    executor.shutdown()
+
+
+def _stop_on_signals() -> threading.Event:
+    stopping = threading.Event()
+
+    def stop_or_die() -> None:
+        signal.alarm(STOP_TIMEOUT_S)  # nobody is left to kill a process that hangs
+        stopping.set()
+
+    for number in (signal.SIGINT, signal.SIGTERM, signal.SIGHUP):
+        signal.signal(number, lambda *_: stopping.set())
+    if SUPERVISED in os.environ:
+        when_orphaned(stop_or_die)
+    return stopping

@@ -1,0 +1,68 @@
+"""Every topic, with its type and its quality of service at both ends. Names are relative to the fleet's namespace."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from typing import Any
+
+from diagnostic_msgs.msg import DiagnosticArray
+from nav_msgs.msg import Odometry, Path
+from rclpy.qos import DurabilityPolicy, QoSProfile, ReliabilityPolicy
+from rosgraph_msgs.msg import Clock
+from sensor_msgs.msg import BatteryState
+from uav_mec_interfaces import msg
+from visualization_msgs.msg import MarkerArray
+
+
+@dataclass(frozen=True)
+class Topic:
+    name: str
+    kind: Any
+    latched: bool = False  # a late reader gets the last message, and only the last is ever sent again
+    any_writer: bool = False  # read as best effort, which matches every writer
+    backlog: int = 64  # the messages that a busy reader keeps
+
+    def of(self, uav_name: str) -> "Topic":
+        return replace(self, name=f"{uav_name}/{self.name}")
+
+    @property
+    def writer_qos(self) -> QoSProfile:
+        return QoSProfile(depth=1 if self.latched else self.backlog // 4, durability=self._durability)
+
+    @property
+    def reader_qos(self) -> QoSProfile:
+        reliability = ReliabilityPolicy.BEST_EFFORT if self.any_writer else ReliabilityPolicy.RELIABLE
+        return QoSProfile(depth=self.backlog, durability=self._durability, reliability=reliability)
+
+    @property
+    def _durability(self) -> DurabilityPolicy:
+        return DurabilityPolicy.TRANSIENT_LOCAL if self.latched else DurabilityPolicy.VOLATILE
+
+
+WAYPOINTS = Topic("waypoints", msg.Waypoints, latched=True)
+OFFLOADING = Topic("offloading", msg.Offloading, latched=True)
+TELEMETRY = Topic("telemetry", msg.Telemetry)
+BEACON = Topic("beacon", msg.Beacon)
+UPLINK = Topic("uplink", msg.Uplink)
+ODOM = Topic("odom", Odometry)
+BATTERY = Topic("battery", BatteryState)
+PATH = Topic("path", Path, latched=True)
+
+CLOCK = Topic("clock", Clock, any_writer=True)
+DEVICES = Topic("devices", msg.Devices)
+DEVICE_ORDERS = Topic("fleet/device_orders", msg.DeviceOrders)
+STATUS = Topic("fleet/status", msg.FleetStatus, latched=True)
+EVENTS = Topic("fleet/events", msg.Event, backlog=1024)
+MARKERS = Topic("fleet/markers", MarkerArray, latched=True)
+DIAGNOSTICS = Topic("diagnostics", DiagnosticArray)
+
+UAV_TURNS = Topic("turns/uavs", msg.Turn, backlog=2048)
+WORLD_TURNS = Topic("turns/world", msg.Turn)
+GROUND_TURNS = Topic("turns/ground", msg.Turn)
+RECORDER_TURNS = Topic("turns/recorder", msg.Turn)
+
+
+def all_topics(uav_names: Sequence[str]) -> list[Topic]:
+    per_uav = (WAYPOINTS, OFFLOADING, TELEMETRY, BEACON, UPLINK, ODOM, BATTERY, PATH)
+    shared = (CLOCK, DEVICES, DEVICE_ORDERS, STATUS, EVENTS, MARKERS, DIAGNOSTICS)
+    turns = (UAV_TURNS, WORLD_TURNS, GROUND_TURNS, RECORDER_TURNS)
+    return [*(topic.of(name) for name in uav_names for topic in per_uav), *shared, *turns]

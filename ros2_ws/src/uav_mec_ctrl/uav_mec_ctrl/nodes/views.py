@@ -1,0 +1,109 @@
+"""The fleet in standard ROS messages, for RViz and other tools that know nothing of this project."""
+
+import math
+from collections.abc import Mapping
+
+import numpy as np
+from diagnostic_msgs.msg import DiagnosticArray, DiagnosticStatus, KeyValue
+from geometry_msgs.msg import Point, Pose, PoseStamped, Vector3
+from nav_msgs.msg import Odometry, Path
+from sensor_msgs.msg import BatteryState
+from std_msgs.msg import ColorRGBA
+from uav_mec_planner.model.arrays import Floats
+from uav_mec_planner.model.messages import Devices, FleetStatus, Telemetry, UavState, Waypoints
+from uav_mec_planner.model.rows import Uav
+from uav_mec_planner.model.scenario import Scenario
+from visualization_msgs.msg import Marker, MarkerArray
+
+from .convert import header
+
+_MOST_POSES = 24
+_MARKERS_ACROSS = 100  # a device's marker is this many times narrower than the airspace
+_GREY, _BLUE, _ORANGE, _WHITE = (0.6, 0.6, 0.6), (0.2, 0.5, 0.9), (1.0, 0.6, 0.1), (1.0, 1.0, 1.0)
+
+
+def odometry(telemetry: Telemetry, slot_s: float, frame: str) -> Odometry:
+    """The model has no attitude, so the UAV's own frame stays parallel to the map."""
+    message = Odometry(header=header(telemetry.tick * slot_s), child_frame_id=frame)
+    message.pose.pose.position = _point(telemetry.position_m)
+    linear = message.twist.twist.linear
+    linear.x, linear.y, linear.z = map(float, telemetry.velocity_mps)
+    return message
+
+
+def battery(telemetry: Telemetry, slot_s: float, uav: Uav) -> BatteryState:
+    """The model knows energy but no voltage, so only `percentage` is measured."""
+    unknown = dict.fromkeys(("voltage", "temperature", "current", "charge", "capacity", "design_capacity"), math.nan)
+    share = min(max(telemetry.battery_left_j / (uav.battery_wh * 3600), 0), 1) if uav.battery_wh else 1
+    return BatteryState(
+        header=header(telemetry.tick * slot_s),
+        percentage=float(share),
+        present=True,
+        power_supply_status=BatteryState.POWER_SUPPLY_STATUS_DISCHARGING,
+        **unknown,
+    )
+
+
+def path(waypoints: Waypoints, slot_s: float) -> Path:
+    """The flight by its sharpest corners."""
+    positions_m = waypoints.positions_m
+    bends_m = np.full(len(positions_m), np.inf)
+    bends_m[1:-1] = np.linalg.norm(np.diff(positions_m, 2, axis=0), axis=1)
+    corners = np.sort(np.argsort(-bends_m, kind="stable")[:_MOST_POSES])
+    poses = [
+        PoseStamped(header=header((waypoints.tick + n) * slot_s), pose=Pose(position=_point(positions_m[n])))
+        for n in corners[bends_m[corners] > 1e-6].tolist()
+    ]
+    return Path(header=header(waypoints.tick * slot_s), poses=poses)
+
+
+def markers(
+    scenario: Scenario, status: FleetStatus, telemetry: Mapping[int, Telemetry], devices: Devices | None
+) -> MarkerArray:
+    unit_m = max(float(np.max(scenario.airspace.high_m - scenario.airspace.low_m)) / _MARKERS_ACROSS, 0.1)
+    stamped = header(status.tick * scenario.time.slot_s)
+
+    def marker(group: str, shape: int, size: float, colour: tuple[float, float, float], **more: object) -> Marker:
+        scale = Vector3(x=size * unit_m, y=size * unit_m, z=size * unit_m)
+        color = ColorRGBA(r=colour[0], g=colour[1], b=colour[2], a=1.0)
+        return Marker(header=stamped, ns=group, type=shape, scale=scale, color=color, **more)
+
+    sound = devices is not None and devices.positions_m.shape == scenario.device.xy_m.shape
+    devices_m = devices.positions_m if devices is not None and sound else scenario.device.xy_m
+    uavs_m = {row: telemetry[row].position_m for row in range(len(scenario.uavs)) if row in telemetry}
+    shown = [
+        marker("devices", Marker.SPHERE_LIST, 1, _GREY, points=list(map(_point, devices_m))),
+        marker("edge_clouds", Marker.CUBE_LIST, 2.5, _BLUE, points=list(map(_point, scenario.cloud.xy_m))),
+        marker("uavs", Marker.SPHERE_LIST, 2, _ORANGE, points=list(map(_point, uavs_m.values()))),
+    ]
+    for row, position_m in uavs_m.items():
+        text, above = f"{scenario.uavs[row].id} {status.states[row].value}", position_m + np.array([0, 0, 3 * unit_m])
+        pose = Pose(position=_point(above))
+        shown.append(marker("labels", Marker.TEXT_VIEW_FACING, 2, _WHITE, id=row, text=text, pose=pose))
+    return MarkerArray(markers=[item for item in shown if item.points or item.text])
+
+
+def diagnostics(scenario: Scenario, status: FleetStatus, telemetry: Mapping[int, Telemetry]) -> DiagnosticArray:
+    rows = []
+    for row, uav in enumerate(scenario.uavs):
+        state, last = status.states[row], telemetry.get(row)
+        level, text = DiagnosticStatus.OK, state.value
+        if state in (UavState.FAILED, UavState.OVERRIDDEN):
+            level = DiagnosticStatus.ERROR
+        elif status.link_age_s[row] >= scenario.link_timeout_ticks * scenario.time.slot_s:
+            level, text = DiagnosticStatus.STALE, "link lost"
+        elif last and last.low_battery:
+            level, text = DiagnosticStatus.WARN, "low battery"
+        values = {"link_age_s": f"{status.link_age_s[row]:g}", "energy_queue_j": f"{status.energy_queue_j[row]:.1f}"}
+        values |= {"refused_orders": str(last.refused_orders), "notice": last.notice} if last else {}
+        pairs = [KeyValue(key=key, value=value) for key, value in values.items()]
+        rows.append(
+            DiagnosticStatus(level=level, name=f"fleet/{uav.id}", message=text, hardware_id=uav.id, values=pairs)
+        )
+    return DiagnosticArray(header=header(status.tick * scenario.time.slot_s), status=rows)
+
+
+def _point(position_m: Floats) -> Point:
+    """A position without a height is on the ground."""
+    x, y, *z = map(float, position_m)
+    return Point(x=x, y=y, z=z[0] if z else 0.0)
