@@ -4,6 +4,7 @@ import re
 import unicodedata
 from collections.abc import Sequence
 
+from uav_mec_planner.model.errors import InputError, suggest
 from uav_mec_planner.model.scenario import Scenario
 
 GROUND, WORLD, RECORDER = "ground", "world", "recorder"
@@ -13,6 +14,15 @@ _LONGEST = 60
 
 def uav_names(scenario: Scenario) -> list[str]:
     return ros_names([uav.id for uav in scenario.uavs])
+
+
+def find_uav(scenario: Scenario, wanted: str) -> int:
+    """The row of the UAV with that id, or that ROS name."""
+    ids = [uav.id for uav in scenario.uavs]
+    for known in (ids, uav_names(scenario)):
+        if wanted in known:
+            return known.index(wanted)
+    raise InputError(f'the parameter uav is "{wanted}", and the scenario has no such UAV; {suggest(wanted, ids)}')
 
 
 def ros_names(ids: Sequence[str]) -> list[str]:

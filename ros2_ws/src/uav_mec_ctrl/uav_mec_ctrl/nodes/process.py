@@ -14,6 +14,7 @@ from rclpy.signals import SignalHandlerOptions
 from uav_mec_planner import InputError
 from uav_mec_planner.service.lifeline import when_orphaned
 
+from ..processes.members import BAD_INPUT
 from ..processes.network import dds_settings
 from ..processes.supervisor import STOP_TIMEOUT_S, SUPERVISED
 from .shell import Shell
@@ -35,7 +36,7 @@ def run(build: Callable[[], Sequence[Shell]]) -> None:
             _spin(shells, stopping)
     except (InputError, OSError) as error:
         print(f"error: {error}", file=sys.stderr)
-        sys.exit(2)
+        sys.exit(BAD_INPUT)
     signal.alarm(STOP_TIMEOUT_S)  # DDS can hang while it takes its leave
     for shell in shells:
         shell.node.destroy_node()

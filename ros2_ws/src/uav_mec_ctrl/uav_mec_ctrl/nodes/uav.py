@@ -5,13 +5,12 @@ import sys
 from rclpy.node import Node
 from rclpy.parameter import Parameter
 from rclpy.utilities import remove_ros_args
-from uav_mec_planner import InputError
-from uav_mec_planner.model.errors import suggest
 from uav_mec_planner.model.messages import Offloading, Uplink, Waypoints
 
+from ..onboard.vehicles import Vehicle
 from ..simulation.uav import SimulatedUav
 from . import topics, views
-from .names import GROUND, WORLD
+from .names import GROUND, WORLD, find_uav
 from .process import run
 from .shell import Shell
 
@@ -19,10 +18,11 @@ from .shell import Shell
 class UavShell(Shell):
     def __init__(self, node: Node) -> None:
         super().__init__(node)
-        index = self._find(self.parameter("uav", node.get_name(), "Its id in the scenario. Default: the node's name."))
+        wanted = self.parameter("uav", node.get_name(), "Its id in the scenario. Default: the node's name.")
+        index = find_uav(self.scenario, wanted)
         mission = self.parameter("mission", "", "The only mission to obey. Default: the first that it hears of.")
         self._row, name = self.scenario.uavs[index], self.uav_names[index]
-        self._uav = SimulatedUav(self.scenario, index, mission)
+        self._uav, self._notice = SimulatedUav(self.scenario, index, mission, self._autopilot(index)), ""
         own = (topics.TELEMETRY, topics.BEACON, topics.ODOM, topics.BATTERY)
         self._telemetry, self._beacon, self._odom, self._battery = (topic.of(name) for topic in own)
         self._frame = name
@@ -50,16 +50,22 @@ class UavShell(Shell):
         if telemetry is not None:
             self.say(self._telemetry, telemetry, uav_id=self._row.id)
         self.end_turn(tick)
+        if telemetry is not None and self._row.autopilot and telemetry.notice != self._notice:
+            self._notice = telemetry.notice
+            self.warn(f"{self._row.id}: {self._notice or 'ready'}")
         if telemetry is not None:
             self.publish(self._odom, views.odometry(telemetry, self.slot_s, self._frame))
             self.publish(self._battery, views.battery(telemetry, self.slot_s, self._row))
 
-    def _find(self, wanted: str) -> int:
-        ids = [uav.id for uav in self.scenario.uavs]
-        for known in (ids, self.uav_names):
-            if wanted in known:
-                return known.index(wanted)
-        raise InputError(f'the parameter uav is "{wanted}", and the scenario has no such UAV; {suggest(wanted, ids)}')
+    def _autopilot(self, index: int) -> Vehicle | None:
+        arm = self.parameter("arm", False, "Whether it may arm the UAV's autopilot, if its row has one.")
+        if self._row.autopilot is None:
+            return None
+        from ..onboard.vehicles.mavlink import NOT_ALLOWED, MavlinkVehicle  # pymavlink is slow to import
+
+        if not arm:
+            self.warn(f"{self._row.id}: {NOT_ALLOWED}")
+        return MavlinkVehicle(self.scenario, index, arm, self.speed)
 
 
 def _shared_node(name: str) -> Node:

@@ -15,6 +15,7 @@ from ..nodes.names import GROUND, RECORDER, WORLD, uav_names
 
 MOST_OWN_PROCESSES = 12  # a larger simulated fleet shares workers: each process costs memory and discovery time
 SHARED_WORKERS = 4
+BAD_INPUT = 2  # as an exit status
 
 Parameters = Mapping[str, str | float | bool]
 
@@ -31,6 +32,9 @@ class Member:
     leads: bool = False  # the run is over when it ends by itself
     restarts: int = 0
     vital: bool = False  # the run cannot go on without it
+
+    def may_restart(self, status: int) -> bool:
+        return status != BAD_INPUT and not (self.leads and status == 0)
 
     @property
     def command(self) -> list[str]:
@@ -64,23 +68,23 @@ def open_run(path: Path, scenario: Scenario) -> RunFolder:
     return folder
 
 
-def fleet_members(scenario: Scenario, folder: Path, speed: str, ground: Parameters) -> list[Member]:
+def fleet_members(scenario: Scenario, folder: Path, speed: str, ground: Parameters, arm: bool = False) -> list[Member]:
     """A whole fleet on this host. `ground` holds further parameters of the ground station."""
     common = {"run_folder": str(folder.resolve()), "speed": speed}
     mission = {"mission": uuid.uuid4().hex[:12]}
     return [
         *ground_members(folder, speed, {**ground, **mission}),
-        Member(WORLD, "world", {**common, "recorded": True}, vital=parse_speed(speed) is None),
-        *_uav_members(scenario, common | mission),
+        *_uav_members(scenario, {**common, **mission, "arm": arm}),
     ]
 
 
-def ground_members(folder: Path, speed: str, ground: Parameters) -> list[Member]:
+def ground_members(folder: Path, speed: str, ground: Parameters, world: bool = True) -> list[Member]:
     """What runs beside the operator."""
     common = {"run_folder": str(folder.resolve()), "speed": speed}
     return [
         Member(GROUND, "ground", {**common, **ground}, stage=0, leads=True, restarts=5, vital=True),
         Member(RECORDER, "recorder", common, stage=2, restarts=5),
+        *([Member(WORLD, "world", {**common, "recorded": True}, vital=parse_speed(speed) is None)] if world else []),
     ]
 
 

@@ -16,13 +16,12 @@ from uav_mec_planner.model.messages import FleetStatus, Phase, UavState
 from uav_mec_planner.requests import Refusal
 from uav_mec_planner.wire import pack, unpack
 
-from .members import Member
+from .members import BAD_INPUT, Member
 
 SUPERVISED = "UAV_MEC_SUPERVISOR"
 """In a member's environment: the descriptor on which it reports."""
 STOP_TIMEOUT_S = 10
 """How long a process may take to end before it is killed."""
-_BAD_INPUT = 2
 _WATCH_INTERVAL_S = 0.05
 
 Report: TypeAlias = FleetStatus | Refusal | str
@@ -108,12 +107,12 @@ class Supervisor:
             f"was killed by signal {-status}" if status < 0 else f"ended with status {status}"
         )
         never_worked = status > 0 and not self._under_way
-        if self._restarts[member.name] and not never_worked and status != _BAD_INPUT:
+        if self._restarts[member.name] and member.may_restart(status) and not never_worked:
             self._restarts[member.name] -= 1
             self._show(f"{ending}; starting it again")
             self._start(member)
         elif member.vital or not self._under_way:
-            raise MemberError(self._last_words(member, ending, status), bad_input=status == _BAD_INPUT)
+            raise MemberError(self._last_words(member, ending, status), bad_input=status == BAD_INPUT)
         else:
             self._show(f"{ending}; going on without it")
         return True

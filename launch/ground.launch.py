@@ -1,0 +1,19 @@
+"""The ground station, with the recorder and the world: ros2 launch uav_mec_ctrl ground.launch.py scenario:=FILE"""
+
+from pathlib import Path
+
+from uav_mec_ctrl.cli.options import run_path
+from uav_mec_ctrl.nodes.launching import GROUND_ARGUMENTS, describe
+from uav_mec_ctrl.processes.members import ground_members, open_run
+from uav_mec_planner import load_scenario
+
+
+def members(values):
+    scenario = load_scenario(values["scenario"])
+    folder = open_run(Path(values["out"] or run_path(None, scenario)), scenario)
+    ground = {key: values[key] for key in GROUND_ARGUMENTS}
+    return ground_members(folder.path, values["speed"], ground, world=values["world"].lower() in ("true", "1"))
+
+
+def generate_launch_description():
+    return describe(["out", "world", *GROUND_ARGUMENTS], members)
