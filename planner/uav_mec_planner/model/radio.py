@@ -75,7 +75,11 @@ class Radio(Record):
 
     def gain(self, uav_m: Floats, ground_m: Floats) -> Floats:
         """Power gain from path loss alone."""
-        return np.asarray(self.reference_gain / distance_m(uav_m, ground_m) ** self.path_loss_exponent)
+        return self.gain_at(distance_m(uav_m, ground_m))
+
+    def gain_at(self, range_m: Floats) -> Floats:
+        """The same, at a slant range."""
+        return np.asarray(self.reference_gain / range_m**self.path_loss_exponent)
 
     def outage_gain(self, uav_m: Floats, ground_m: Floats) -> Floats:
         """The gain that `makespan` can count on: φ g / Γ (Sun et al.)."""
