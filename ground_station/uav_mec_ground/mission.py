@@ -34,7 +34,7 @@ class Mission:
 
     @property
     def outcome(self) -> str:
-        if self.abort_reason:
+        if self.abort_reason or all(self.dropped):
             return "aborted"
         return "degraded" if any(self.dropped) or any(self._context.fleet.failed) else "completed"
 

@@ -53,5 +53,5 @@ def _moment(cell: str, day_first: bool) -> datetime:
     try:
         moment = datetime.fromisoformat(cell)
     except ValueError:
-        moment = parser.parse(cell, _NO_DATE, dayfirst=day_first and not cell[:4].isdigit())
+        moment = parser.parse(cell, default=_NO_DATE, dayfirst=day_first and not cell[:4].isdigit())
     return moment if moment.tzinfo else moment.replace(tzinfo=timezone.utc)

@@ -1,0 +1,67 @@
+import math
+
+import numpy as np
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+from uav_mec_ground.flight.router import Router
+from uav_mec_ground.flight.routes import Variant, routes_for
+from uav_mec_ground.flight.traffic import Traffic
+from uav_mec_planner.model.envelope import Envelope, level
+from uav_mec_planner.model.geometry import separations_m
+
+from tests.missions import small
+
+AIRFRAMES = ({}, {"airframe": "fixed_wing", "min_speed_mps": 10, "max_speed_mps": 45, "max_acceleration_mps2": 8})
+
+
+def heading(rng, speed):
+    angle = rng.uniform(0, math.tau)
+    return level((speed * math.cos(angle), speed * math.sin(angle)))
+
+
+@settings(derandomize=True, max_examples=120, deadline=None)
+@given(st.sampled_from(AIRFRAMES), st.sampled_from([0.2, 1.0]), st.integers(0, 10**6))
+def test_every_route_can_be_flown_in_its_wind_and_reaches_its_goal(airframe, slot_s, seed):
+    rng = np.random.default_rng(seed)
+    envelope = Envelope(small(uavs=1, uav=airframe, time={"slot_s": slot_s}), 0)
+    wind = heading(rng, rng.uniform(0, 7))
+    position = np.array([*rng.uniform(-300, 300, 2), 40])
+    velocity = wind + heading(rng, rng.uniform(envelope.uav.min_speed_mps, envelope.uav.max_speed_mps))
+    variant = Variant(
+        20, int(rng.integers(9)), rng.choice([0, 30]), rng.uniform(0, 6), rng.random() < 0.5, rng.choice([-1, 1])
+    )
+    path = routes_for(envelope, wind).route(position, velocity, envelope.home_m, variant)
+    assert path[-1] == pytest.approx(envelope.home_m)
+    assert envelope.can_fly(np.vstack([velocity, np.diff(np.vstack([position, path]), axis=0) / slot_s]), wind)
+
+
+@settings(derandomize=True, max_examples=100, deadline=None)
+@given(st.integers(0, 10**6))
+def test_traffic_agrees_with_the_distance_along_straight_lines(seed):
+    rng = np.random.default_rng(seed)
+    own, other = rng.uniform((-40, -40, 50), (40, 40, 60), (2, 5, 3))
+    traffic = Traffic(np.array([[0, 0, 0], [20, 0, 0.0]]), 10)
+    traffic.add(1, other[:3])
+    other[3:] = other[2]  # where it stays
+    assert traffic.clear(0, own[1:], offset=1) == (separations_m(np.array([own[1:], other[1:]]))[0, 1].min() >= 10)
+
+
+def test_homes_are_always_reserved_and_intentions_only_on_request():
+    traffic = Traffic(np.array([[0, 0, 0], [20, 0, 0.0]]), 10)
+    traffic.add(1, np.array([[20, 0, 50.0]]), intended=True)
+    low, high = (np.array([[0, 0, z], [40, 0, z]], dtype=float) for z in (5, 50))
+    assert not traffic.clear(0, low, intentions=False)
+    assert (traffic.clear(0, high), traffic.clear(0, high, intentions=False)) == (False, True)
+
+
+def test_thirty_uavs_cross_each_other_to_their_stations():
+    rng = np.random.default_rng(1)
+    grid = [(12.0 * (n % 6), 12.0 * (n // 6)) for n in range(30)]
+    scenario = small().replace(uavs=[{"id": n, "x_m": x, "y_m": y, "cpu_hz": 1e9} for n, (x, y) in enumerate(grid)])
+    stations = {n: (np.array([*grid[m], 40]), np.zeros(3)) for n, m in enumerate(rng.permutation(30))}
+    paths = Router(scenario, [Envelope(scenario, n) for n in range(30)], np.zeros(3)).approaches(stations, 300)
+    longest = max(map(len, paths.values()))
+    aligned = np.array([np.pad(paths[n], ((longest - len(paths[n]), 0), (0, 0)), "edge") for n in range(30)])
+    assert aligned[:, 0, :2] == pytest.approx(np.array(grid))
+    assert separations_m(aligned).min() >= 10 - 1e-4
