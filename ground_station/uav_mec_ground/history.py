@@ -1,22 +1,27 @@
-"""One frame of `history.jsonl` for each tick: what the dashboard and the report draw."""
+"""One frame of `history.jsonl` for each tick: what the dashboard and the report draw. `timeline` reads them back."""
 
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
+from uav_mec_planner.model.arrays import Floats
 from uav_mec_planner.model.messages import FleetStatus
 from uav_mec_planner.model.situation import Allocation
 
 from .events import Event
+from .fleet import Fleet
 from .service.context import Context
 from .summary import finite
 
-_MOST_PATH_POINTS = 40
+_PATH_POINTS, _FLEET_PATH_POINTS = (8, 60), 400  # the least and most for one UAV, and what the fleet shares
+_TOTALS_INTERVAL_TICKS = 20
 
 
-def frame(context: Context, status: FleetStatus, allocation: Allocation, events: list[Event]) -> dict[str, Any]:
-    """Values are rounded for size. Device positions are left out while they are the scenario's."""
-    devices = context.fleet.devices
-    moved = devices is not None and not np.array_equal(devices.positions_m, context.scenario.device.xy_m)
+def frame(
+    context: Context, status: FleetStatus, allocation: Allocation, events: list[Event], first_slots: Sequence[int] = ()
+) -> dict[str, Any]:
+    """A frame stands alone. Its tables are columns of rounded values. `first_slots` has the start of each plan."""
+    totals_due = status.tick % _TOTALS_INTERVAL_TICKS == 0 or any(event.kind == "phase" for event in events)
     return {
         "format": 1,
         "tick": status.tick,
@@ -25,31 +30,65 @@ def frame(context: Context, status: FleetStatus, allocation: Allocation, events:
         "held": status.held,
         "arrived_bits": round(status.arrived_bits),
         "completed_bits": round(status.completed_bits),
-        "device_backlog_bits": devices.backlog_bits.round().astype(int).tolist() if devices else None,
-        "device_positions_m": devices.positions_m.round(1).tolist() if devices and moved else None,
-        "uavs": [_uav_frame(context, status, allocation, uav) for uav in range(len(status.states))],
+        "plan": {"number": len(first_slots) - 1, "first_slot": first_slots[-1]} if first_slots else None,
+        "uavs": _uavs(context, status, allocation),
+        "devices": _devices(context) | (_device_totals(context.fleet) if totals_due else {}),
         "events": [{"uav": event.uav, "kind": event.kind, "detail": event.detail} for event in events],
     }
 
 
-def _uav_frame(context: Context, status: FleetStatus, allocation: Allocation, uav: int) -> dict[str, Any]:
-    telemetry, work, dispatcher = context.fleet.telemetry[uav], allocation.work[uav], context.dispatcher
-    order = dispatcher.unconfirmed[uav] or dispatcher.orders[uav]
-    intention = dispatcher.intentions[uav]
-    last_tick = order.hold_tick if status.tick < order.hold_tick else order.end_tick
-    ahead_m = (intention or order).between(
-        status.tick, max(intention.end_tick if intention else last_tick, status.tick)
-    )
-    kept = np.linspace(0, len(ahead_m) - 1, min(len(ahead_m), _MOST_PATH_POINTS)).round().astype(int)
+def _uavs(context: Context, status: FleetStatus, allocation: Allocation) -> dict[str, Any]:
+    books, heard = context.books, context.fleet.telemetry
+    points = int(np.clip(_FLEET_PATH_POINTS // len(heard), *_PATH_POINTS))
     return {
-        "state": status.states[uav].value,
-        "position_m": telemetry.position_m.round(2).tolist() if telemetry else None,
-        "path_m": ahead_m[kept].round(1).tolist(),
-        "link_age_s": round(float(status.link_age_s[uav]), 3),
-        "battery_left_wh": finite(round(telemetry.battery_left_j / 3600, 3)) if telemetry else None,
-        "power_w": round(float(context.books.power_w[uav]), 2),
-        "energy_queue_j": round(float(status.energy_queue_j[uav]), 2),
-        "backlog_bits": round(status.uav_backlog_bits[uav]),
-        "links": work.link_devices[work.link_airtime > 0].tolist(),
-        "relays": np.unique(work.relay_clouds[work.relay_bits > 0]).tolist(),
+        "state": [state.value for state in status.states],
+        "position_m": [t and t.position_m.round(1).tolist() for t in heard],
+        "path_m": [_path_m(context, uav, status.tick, points) for uav in range(len(heard))],
+        "link_age_s": status.link_age_s.round(3).tolist(),
+        "battery_left_wh": [t and finite(round(t.battery_left_j / 3600, 3)) for t in heard],
+        "power_w": books.power_w.round(1).tolist(),
+        "mean_power_w": (books.spent_j / np.where(books.served_s > 0, books.served_s, 1)).round(1).tolist(),
+        "energy_j": [t and [round(j, 2) for j in (t.propulsion_j, t.compute_j, t.radio_j)] for t in heard],
+        "energy_queue_j": status.energy_queue_j.round(2).tolist(),
+        "backlog_bits": _whole(status.uav_backlog_bits),
+        "links": [work.link_devices[work.link_airtime > 0].tolist() for work in allocation.work],
+        "relays": [sorted(set(work.relay_clouds[work.relay_bits > 0].tolist())) for work in allocation.work],
     }
+
+
+def _path_m(context: Context, uav: int, tick: int, points: int) -> Any:
+    """Where the station wants the UAV, from now on, seen from above."""
+    dispatcher = context.dispatcher
+    order, intention = dispatcher.unconfirmed[uav] or dispatcher.orders[uav], dispatcher.intentions[uav]
+    last_tick = intention.end_tick if intention else order.hold_tick if tick < order.hold_tick else order.end_tick
+    ahead_m = (intention or order).between(tick, max(last_tick, tick))[:, :2]
+    ahead_m = ahead_m[np.append(True, (ahead_m[1:] != ahead_m[:-1]).any(axis=1))]
+    if len(ahead_m) > points:
+        ahead_m = ahead_m[np.arange(points) * (len(ahead_m) - 1) // (points - 1)]
+    return ahead_m.round(1).tolist()
+
+
+def _devices(context: Context) -> dict[str, Any]:
+    """Positions are left out while they are the scenario's."""
+    if (devices := context.fleet.devices) is None:
+        return {}
+    moved = not np.array_equal(devices.positions_m, context.scenario.device.xy_m)
+    positions = {"position_m": devices.positions_m.round(1).tolist()} if moved else {}
+    return {"backlog_bits": _whole(devices.backlog_bits), **positions}
+
+
+def _device_totals(fleet: Fleet) -> dict[str, Any]:
+    if (devices := fleet.devices) is None:
+        return {}
+    completed_bits = devices.computed_bits.copy()
+    for telemetry in filter(None, fleet.telemetry):
+        completed_bits[telemetry.devices] += telemetry.done_bits
+    return {
+        "arrived_bits": _whole(devices.arrived_bits),
+        "completed_bits": _whole(completed_bits),
+        "energy_j": [float(f"{energy_j:.4g}") for energy_j in devices.energy_j.tolist()],
+    }
+
+
+def _whole(bits: Floats) -> list[int]:
+    return list(map(round, bits.tolist()))

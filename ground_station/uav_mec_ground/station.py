@@ -184,6 +184,7 @@ class Station:
             if self._checkpoint_path is not None:
                 checkpoint.save(self._checkpoint_path, self.mission, self._parts)
             if self._folder is not None:
-                self._folder.append_history(frame(self._context, orders.status, allocation, orders.events))
+                first_slots = self._service.first_slots if isinstance(self._service, PlannedService) else []
+                self._folder.append_history(frame(self._context, orders.status, allocation, orders.events, first_slots))
         except OSError as error:
             self._context.fleet.complain("write_failed", error.strerror or str(error))
