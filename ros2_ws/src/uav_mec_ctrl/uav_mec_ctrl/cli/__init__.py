@@ -7,7 +7,7 @@ from importlib import import_module
 import typer
 from uav_mec_planner import InfeasibleError, InputError
 
-COMMANDS = ("fly", "simulate", "plan", "check", "example", "sweep", "schema", "serve")
+COMMANDS = ("fly", "simulate", "plan", "check", "example", "report", "replay", "sweep", "schema", "serve")
 
 
 def main(arguments: list[str] | None = None) -> None:

@@ -16,6 +16,10 @@ SeedOption = Annotated[int | None, typer.Option(metavar="N", min=0, help="In pla
 FolderOption = Annotated[
     Path | None, typer.Option(metavar="DIR", help="The run's folder. Default: a new one in runs/.")
 ]
+RunArgument = Annotated[Path, typer.Argument(metavar="DIR", help="A folder that `fly` or `simulate` wrote.")]
+PortOption = Annotated[
+    int, typer.Option(metavar="N", min=0, max=65535, show_default=False, help="For the dashboard. Default: a free one.")
+]
 
 
 def run_path(out: Path | None, scenario: Scenario) -> Path:

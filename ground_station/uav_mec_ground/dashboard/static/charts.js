@@ -1,0 +1,71 @@
+// A line chart of the whole mission so far. What lies after the moment on show is faint.
+
+import { clock, quantity, roundStep } from "./format.js";
+import { Surface } from "./surface.js";
+
+const TIME_STEPS_S = [1, 2, 5, 10, 15, 30, 60, 120, 300, 600, 900, 1800, 3600];
+const LEAST_SPAN_S = 30;
+
+export class Chart {
+  #surface;
+  #shown = {};
+
+  /** It draws the series named by the canvas's id. `colours` names theme colours; without it, a line is a UAV. */
+  constructor(canvas, unit, { colours = null, levels = [] } = {}) {
+    Object.assign(this, { key: canvas.id, unit, colours, levels });
+    this.#surface = new Surface(canvas, () => this.#shown.series && this.#paint());
+  }
+
+  show(series, time_s, chosen) {
+    this.#shown = { series, time_s, chosen };
+    this.#surface.repaint();
+  }
+
+  #paint() {
+    const surface = this.#surface;
+    const { theme, pen } = surface;
+    const { series, time_s, chosen } = this.#shown;
+    const { x, y, box } = this.#axes(series);
+    const upright = (at_s) => [[x(at_s), box.top], [x(at_s), box.bottom]];
+    surface.stroke(series.alarms_s.map(upright), { colour: theme.bad, alpha: 0.35 });
+    const lines = series[this.key].map((values) => values.map((value, n) => [x(series.times_s[n]), y(value ?? NaN)]));
+    const width = theme.rem * (lines.length > 12 ? 0.07 : 0.12);
+    lines.forEach((line, index) => {
+      const colour = this.colours ? theme[this.colours[index]] : theme.uav(index);
+      const alpha = this.colours || chosen === null || chosen === index ? 1 : 0.12;
+      surface.stroke([line], { colour, width, alpha });
+    });
+    const levels = this.levels.map((level) => [[box.left, y(level)], [box.right, y(level)]]);
+    surface.stroke(levels, { colour: theme.ink, alpha: 0.8, dash: [4, 4] });
+    if (time_s < series.end_s) {
+      Object.assign(pen, { fillStyle: theme.panel, globalAlpha: 0.7 });
+      pen.fillRect(x(time_s), box.top - 2, box.right - x(time_s) + 2, box.bottom - box.top + 4);
+      surface.stroke([upright(time_s)], { colour: theme.ink });
+    }
+  }
+
+  /** Draws the grid and its labels, and returns the scales. */
+  #axes(series) {
+    const surface = this.#surface;
+    const { theme } = surface;
+    const { rem } = theme;
+    const box = { left: 4.6 * rem, right: surface.width - 1.3 * rem, top: 0.8 * rem, bottom: surface.height - 1.8 * rem };
+    const peak = Math.max(1, ...this.levels, ...series[this.key].map((values) => Math.max(...values)));
+    const step = roundStep(peak / 4);
+    const steps = Math.ceil(peak / step);
+    const first_s = series.times_s[0];
+    const span_s = Math.max(series.end_s - first_s, LEAST_SPAN_S);
+    const x = (time_s) => box.left + ((time_s - first_s) / span_s) * (box.right - box.left);
+    const y = (value) => box.bottom - (value / (steps * step)) * (box.bottom - box.top);
+    for (let value = 0; value < (steps + 0.5) * step; value += step) {
+      surface.stroke([[[box.left, y(value)], [box.right, y(value)]]], { colour: value ? theme.grid : theme.line });
+      surface.write(value ? quantity(value, this.unit) : "0", box.left - 0.4 * rem, y(value), { align: "right" });
+    }
+    const least_s = (span_s * 3.6 * rem) / Math.max(box.right - box.left, rem);
+    const step_s = TIME_STEPS_S.find((step_s) => step_s >= least_s) ?? 3600 * roundStep(least_s / 3600);
+    for (let at_s = Math.ceil(first_s / step_s) * step_s; at_s <= first_s + span_s; at_s += step_s) {
+      surface.write(clock(at_s), x(at_s), box.bottom + 0.9 * rem, { align: "center" });
+    }
+    return { x, y, box };
+  }
+}

@@ -1,0 +1,117 @@
+// Asks the server for one view at a time, so a slow browser skips frames and nothing piles up anywhere.
+
+import { Chart } from "./charts.js";
+import { Commands, Player } from "./controls.js";
+import { FleetMap } from "./map.js";
+import { byId, Panels, setText } from "./panels.js";
+
+const LIVE_INTERVAL_MS = 200;
+const REPLAY_INTERVAL_MS = 40;
+const SLOW_INTERVAL_MS = 1000; // for the charts, and after a failure
+const REQUEST_TIMEOUT_MS = 20000;
+const STALE_S = 3;
+const STALE_TICKS = 3;
+
+const sleep = (length_ms) => new Promise((resolve) => setTimeout(resolve, length_ms));
+
+async function get(path) {
+  const response = await fetch(`api/${path}`, { signal: AbortSignal.timeout(REQUEST_TIMEOUT_MS) });
+  const answer = await response.json();
+  if (!response.ok) throw Object.assign(new Error(answer.message), { name: "Refusal" });
+  return answer;
+}
+
+class Page {
+  view = null;
+  series = null;
+  chosen = null; // the UAV that is picked out
+  failure = "";
+  viewed_ms = 0;
+  charted_ms = -Infinity;
+
+  constructor(scene) {
+    const choose = (uav) => {
+      this.chosen = uav === this.chosen ? null : uav;
+      this.draw();
+    };
+    const budgets_w = [...new Set(scene.uavs.map((uav) => uav.power_budget_w).filter(Boolean))];
+    byId("budget-key").hidden = !budgets_w.length;
+    this.scene = scene;
+    this.panels = new Panels(scene, choose);
+    this.map = new FleetMap(document.querySelector("#map canvas"), byId("tip"), scene, choose);
+    this.charts = [
+      new Chart(byId("backlog_bits"), "bit", { colours: ["ink", "accent"] }),
+      new Chart(byId("energy_queue_j"), "J"),
+      new Chart(byId("power_w"), "W", { levels: budgets_w }),
+    ];
+    this.commands = scene.live ? new Commands() : null;
+    this.player = scene.live ? null : new Player(scene.slot_s);
+  }
+
+  async follow() {
+    setInterval(() => this.showStatus(), LIVE_INTERVAL_MS); // it must go on while a request hangs
+    while (this.status()[0] !== "over") {
+      try {
+        await this.refresh();
+        this.failure = "";
+      } catch (error) {
+        this.failure = error.name === "Refusal" ? error.message : "The dashboard's server does not answer";
+      }
+      this.showStatus();
+      await sleep(this.failure ? SLOW_INTERVAL_MS : this.player ? REPLAY_INTERVAL_MS : LIVE_INTERVAL_MS);
+    }
+  }
+
+  async refresh() {
+    const wanted = this.player?.due(this.view?.frames ?? 0) ?? "latest";
+    if (wanted === this.view?.index && performance.now() < this.viewed_ms + SLOW_INTERVAL_MS) return;
+    const view = await this.read(`view/${wanted}`);
+    if (!view) return;
+    const moved = view.index !== this.view?.index;
+    [this.view, this.viewed_ms] = [view, performance.now()];
+    if (moved) this.draw();
+    const chartsDue = performance.now() > this.charted_ms + SLOW_INTERVAL_MS || view.frame.phase === "done";
+    if (view.frames > (this.series?.frames ?? 0) && chartsDue) {
+      [this.series, this.charted_ms] = [await this.read("series"), performance.now()];
+      this.draw();
+    }
+  }
+
+  async read(path) {
+    const { run, data } = await get(path);
+    if (run !== this.scene.run) location.reload(); // a new server has the port
+    return run === this.scene.run ? data : null;
+  }
+
+  draw() {
+    if (!this.view) return;
+    this.panels.show(this.view, this.chosen);
+    this.map.show(this.view, this.chosen, this.player?.playing ?? true);
+    for (const chart of this.charts) chart.show(this.series, this.view.time_s, this.chosen);
+  }
+
+  /** One word, and a banner where the picture must not be taken for the present. */
+  status() {
+    const { view, scene, failure } = this;
+    if (scene.live && view?.frame.phase === "done") return ["over", "The mission is over"];
+    const age_s = view ? view.age_s + (performance.now() - this.viewed_ms) / 1000 : 0;
+    if (failure) return ["offline", scene.live && view ? `${failure}. This picture is ${Math.round(age_s)} s old` : failure];
+    if (!view) return ["waiting", scene.live ? "Waiting for the ground station" : ""];
+    if (scene.live && age_s > Math.max(STALE_S, STALE_TICKS * scene.tick_s)) {
+      return ["stale", `No news from the ground station for ${Math.round(age_s)} s`];
+    }
+    if (view.frame.held) return [scene.live ? "held" : "replay", "The fleet is on hold"];
+    return [scene.live ? "live" : "replay", ""];
+  }
+
+  showStatus() {
+    const [status, banner] = this.status();
+    document.body.dataset.status = status;
+    setText(byId("status"), status);
+    setText(byId("banner"), banner);
+    byId("banner").hidden = !banner;
+    this.commands?.show(this.view?.frame, status);
+  }
+}
+
+new Page(await get("scene")).follow();

@@ -1,0 +1,121 @@
+// All that is text: the heading, the figures, a card for each UAV and the event log. Names are only ever set as text.
+
+import { clamp, clock, condition, count, quantity, sum } from "./format.js";
+import { onThemeChange, readTheme } from "./surface.js";
+
+const MOST_LARGE_CARDS = 8;
+const BUDGET_MARK = 0.7; // where the style sheet puts the mark on the power meter
+const LOW_BATTERY = 0.2;
+
+export const byId = (id) => document.getElementById(id);
+
+/** Leaves an unchanged text alone, which spares a layout and keeps a selection. */
+export function setText(element, text) {
+  if (element.textContent !== text) element.textContent = text;
+}
+
+function create(tag, ...children) {
+  const element = document.createElement(tag);
+  element.append(...children);
+  return element;
+}
+
+function setMeter(meter, share, bad) {
+  meter.style.setProperty("--share", clamp(share, 0, 1));
+  meter.classList.toggle("bad", bad);
+}
+
+function setFigure(id, text, of = "") {
+  setText(byId(id), text);
+  byId(id).dataset.of = of;
+}
+
+export class Panels {
+  #scene;
+  #cards;
+  #crowded;
+  #logged = "";
+
+  constructor(scene, choose) {
+    this.#scene = scene;
+    this.#crowded = scene.uavs.length > MOST_LARGE_CARDS;
+    document.title = `${scene.name} · uav-mec`;
+    document.querySelector("main").classList.toggle("crowded", this.#crowded);
+    setText(byId("name"), scene.name);
+    setText(byId("about"), `${scene.planner} planner · ${count(scene.uavs, "UAV")} · ${count(scene.devices, "device")}`);
+    this.#cards = scene.uavs.map((uav, index) => {
+      const card = byId("card").content.firstElementChild.cloneNode(true);
+      card.querySelector(".name").textContent = card.querySelector("h3").title = uav.id;
+      card.querySelector(".power i").hidden = uav.power_budget_w === null;
+      card.addEventListener("click", () => choose(index));
+      card.addEventListener("keydown", (event) => event.key === "Enter" && choose(index));
+      return card;
+    });
+    byId("fleet").replaceChildren(...this.#cards);
+    this.#colourCards();
+    onThemeChange(() => this.#colourCards());
+  }
+
+  show(view, chosen) {
+    for (const phase of byId("phases").children) phase.classList.toggle("now", phase.textContent.trim() === view.frame.phase);
+    this.#showFigures(view);
+    this.#cards.forEach((card, index) => {
+      card.classList.toggle("chosen", index === chosen);
+      this.#showCard(card, view.frame.uavs, index);
+    });
+    this.#showEvents(view.events);
+  }
+
+  #colourCards() {
+    const theme = readTheme();
+    this.#cards.forEach((card, index) => card.style.setProperty("--colour", theme.uav(index)));
+  }
+
+  #showFigures({ frame, time_s, in_service_time, full_backlog_bits }) {
+    const { uavs, devices, arrived_bits, completed_bits } = frame;
+    const conditions = uavs.state.map((_, index) => condition(this.#scene, uavs, index));
+    setText(byId("clock-name"), in_service_time ? "Service time" : "Time since the start");
+    setFigure("clock", clock(time_s));
+    setFigure("serving", String(conditions.filter(({ state }) => state === "serving").length), `of ${conditions.length}`);
+    setFigure("links", String(sum(uavs.links.map((links, index) => (conditions[index].silent ? 0 : links.length)))));
+    setFigure("backlog", quantity(sum(devices.backlog_bits ?? []) + sum(uavs.backlog_bits), "bit"));
+    const done = arrived_bits ? [`${((100 * completed_bits) / arrived_bits).toFixed(1)}%`, `of ${quantity(arrived_bits, "bit")}`] : ["–"];
+    setFigure("completed", ...done);
+    setText(byId("full"), full_backlog_bits ? `≥ ${quantity(full_backlog_bits, "bit")}` : "");
+  }
+
+  #showCard(card, uavs, index) {
+    const part = (name) => card.querySelector(`.${name}`);
+    const { battery_wh, power_budget_w } = this.#scene.uavs[index];
+    const { state, mood } = condition(this.#scene, uavs, index);
+    card.dataset.mood = mood;
+    setText(part("state"), state);
+    setText(part("age"), `${Number(uavs.link_age_s[index].toFixed(1))} s`);
+    setText(part("altitude"), uavs.position_m[index] ? `${Math.round(uavs.position_m[index][2])} m up` : "");
+
+    const left_wh = uavs.battery_left_wh[index];
+    const share = battery_wh && left_wh !== null ? left_wh / battery_wh : null;
+    const charge = [share !== null && `${Math.round(100 * share)}%`, left_wh !== null && `${left_wh.toFixed(1)} Wh`].filter(Boolean);
+    setMeter(part("battery"), share ?? 0, share !== null && share < LOW_BATTERY);
+    setText(part("charge"), charge.slice(0, this.#crowded ? 1 : 2).join(" · ") || (battery_wh ? "–" : "no limit"));
+
+    const [power_w, mean_w] = [uavs.power_w[index], uavs.mean_power_w[index]];
+    const marked_w = power_budget_w ?? Math.max(...uavs.power_w, 1);
+    setMeter(part("power"), (BUDGET_MARK * power_w) / marked_w, power_budget_w !== null && mean_w > power_budget_w);
+    setText(part("watts"), `${Math.round(power_w)}${power_budget_w === null ? "" : ` / ${Math.round(power_budget_w)}`} W`);
+    part("watts").title = `${mean_w} W on average over the service time`;
+  }
+
+  #showEvents(events) {
+    const logged = JSON.stringify(events);
+    if (logged === this.#logged) return;
+    this.#logged = logged;
+    const lines = events.map(({ time_s, uav, kind, detail, alarming }) => {
+      const what = create("b", ...(uav === null ? [] : [create("bdi", uav.slice(0, 40)), " "]), kind.replaceAll("_", " "));
+      const line = create("li", create("time", clock(time_s)), create("span", what, " ", detail.slice(0, 400)));
+      line.classList.toggle("alarming", alarming);
+      return line;
+    });
+    byId("events").replaceChildren(...lines.reverse());
+  }
+}
