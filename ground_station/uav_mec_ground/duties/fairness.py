@@ -1,0 +1,91 @@
+"""Flies a `fairness` plan: a piece goes to its UAV in its own slot, and is computed there in the next.
+
+Every device is also told how fast to compute whatever it still holds, so a UAV that falls silent costs it no work.
+"""
+
+import numpy as np
+from uav_mec_planner.model.arrays import Bools, Floats, Ints
+from uav_mec_planner.model.compute import compute_rate_bps
+from uav_mec_planner.model.messages import Work
+from uav_mec_planner.model.plan import FairnessPlan
+from uav_mec_planner.model.radio import distance_m
+from uav_mec_planner.model.scenario import Scenario
+from uav_mec_planner.model.situation import Allocation, Situation
+
+from .duty import Tally
+
+_CRUMB = 1e-5  # the share of a piece that rounding may leave behind
+_LOCAL = -1
+
+
+def allocate(scenario: Scenario, plan: FairnessPlan, first_slot: int, situation: Situation) -> Allocation:
+    device, slot_s = scenario.device, scenario.time.slot_s
+    fleet = np.array([scenario.uav.ids.index(row.id) for row in plan.uavs])
+    owner = _owners(scenario, plan, fleet, situation.slot - first_slot, situation)
+    bandwidth_hz = scenario.radio.bandwidth_hz / scenario.uav.max_devices[fleet].sum()
+    work = tuple(
+        _work(scenario, uav, owner == uav, situation.onboard_bits[uav], bandwidth_hz) if available else Work()
+        for uav, available in enumerate(situation.available)
+    )
+    cpu_hz = np.minimum(situation.backlog_bits * device.cycles_per_bit / slot_s, device.cpu_hz)
+    return Allocation(work, cpu_hz, device.tx_power_w)
+
+
+def finished(scenario: Scenario, plan: FairnessPlan, situation: Situation) -> bool:
+    left_bits = situation.backlog_bits + situation.onboard_bits[situation.available].sum(axis=0)
+    return situation.slot >= scenario.time.slots and bool(np.all(left_bits <= _crumb_bits(scenario)))
+
+
+def remaining(
+    scenario: Scenario, plan: FairnessPlan, first_slot: int, situation: Situation, lead: int
+) -> Scenario | None:
+    time, slots = scenario.time, scenario.time.slots - situation.slot - lead
+    if slots < 1:
+        return None
+    devices = [row.replace(task_bits=row.task_bits * slots / time.slots) for row in scenario.devices]
+    return scenario.replace(time=time.replace(horizon_s=slots * time.slot_s), devices=devices)
+
+
+def flown(scenario: Scenario, tally: Tally) -> float:
+    uav_j = scenario.uav.load_weight * (tally.propulsion_j + tally.compute_j)
+    return float(scenario.weights.devices * tally.device_energy_j.max() + scenario.weights.uavs * uav_j.max())
+
+
+def _crumb_bits(scenario: Scenario) -> Floats:
+    return _CRUMB * scenario.device.task_bits / scenario.time.slots
+
+
+def _owners(scenario: Scenario, plan: FairnessPlan, fleet: Ints, slot: int, situation: Situation) -> Ints:
+    """Each device's UAV in this slot of the plan. One that cannot cope alone takes the nearest seat that is left."""
+    device, owner = scenario.device, np.full(len(scenario.devices), _LOCAL)
+    if slot < len(plan.uavs[0].positions_m) - 1:
+        astray_m = np.linalg.norm(situation.positions_m[fleet] - [row.positions_m[slot] for row in plan.uavs], axis=1)
+        leeway_m = scenario.mission.tracking_margin_m + scenario.uav.max_speed_mps[fleet] * scenario.time.slot_s
+        steady = {scenario.uav.ids[uav]: uav for uav in fleet[situation.available[fleet] & (astray_m <= leeway_m)]}
+        planned = {row.id: steady.get(row.uav_by_slot[slot] or "", _LOCAL) for row in plan.devices}
+        owner[:] = [planned.get(name, _LOCAL) for name in device.ids]
+
+    local_bits = compute_rate_bps(device.cpu_hz, device.cycles_per_bit) * scenario.time.slot_s
+    beyond_bits = situation.backlog_bits - local_bits - _crumb_bits(scenario)
+    free = situation.available[fleet] * scenario.uav.max_devices[fleet] - (owner == fleet[:, None]).sum(axis=1)
+    for k in sorted(np.flatnonzero((owner == _LOCAL) & (beyond_bits > 0)), key=lambda k: -beyond_bits[k]):
+        if free.max() > 0:
+            range_m = distance_m(situation.positions_m[fleet], situation.device_positions_m[k])
+            nearest = np.where(free > 0, range_m, np.inf).argmin()
+            owner[k] = fleet[nearest]
+            free[nearest] -= 1
+    return owner
+
+
+def _work(scenario: Scenario, uav: int, linked: Bools, onboard_bits: Floats, bandwidth_hz: float) -> Work:
+    """Both tables allow more than a slot needs, so that they still serve if the UAV has to repeat them."""
+    cpu_hz = scenario.uav.cpu_hz[uav] / scenario.uav.max_devices[uav]
+    links, rows = np.flatnonzero(linked), np.flatnonzero(linked | (onboard_bits > 0))
+    return Work(
+        link_devices=links,
+        link_airtime=np.ones(len(links)),
+        link_bandwidth_hz=np.full(len(links), bandwidth_hz),
+        compute_devices=rows,
+        compute_bits=compute_rate_bps(cpu_hz, scenario.device.cycles_per_bit[rows]) * scenario.time.slot_s,
+        compute_hz=np.full(len(rows), cpu_hz),
+    )

@@ -1,0 +1,93 @@
+"""What each choice adds to the objective.
+
+An `owner` is [K, N]: the UAV that takes each piece, or `LOCAL`. In a table of options, `LOCAL` indexes the last.
+"""
+
+import numpy as np
+
+from ...model.arrays import Floats, Ints, Values
+from ...model.compute import compute_energy_j, compute_time_s
+from ...model.plan import FairnessDevice, FairnessPlan, uav_paths
+from ...model.radio import distance_m
+from ...model.scenario import Scenario
+
+LOCAL = -1
+
+
+class Costs:
+    """Energies times their weights. A piece is one slot's share of a device's task."""
+
+    def __init__(self, scenario: Scenario) -> None:
+        uav, device, slot_s = scenario.uav, scenario.device, scenario.time.slot_s
+        self.scenario = scenario
+        self.seats = np.minimum(uav.max_devices, len(device.ids)).astype(np.int64)  # [U]
+        self.bandwidth_hz = scenario.radio.bandwidth_hz / float(uav.max_devices.sum())
+        self.bits = device.task_bits / scenario.time.slots
+        self.uav_weight = scenario.weights.uavs * uav.load_weight
+
+        cycles, share_hz = self.bits * device.cycles_per_bit, uav.cpu_hz / uav.max_devices
+        self.local_hz = cycles / slot_s
+        self.must_send = self.local_hz > device.cpu_hz * (1 + 1e-6)
+        self.local = scenario.weights.devices * compute_energy_j(cycles, self.local_hz, device.capacitance)  # [K]
+        self.computing = self.uav_weight * compute_energy_j(cycles[:, None], share_hz, uav.capacitance)  # [K, U]
+        self.window_s = slot_s - compute_time_s(self.bits[:, None], device.cycles_per_bit[:, None], share_hz)
+        self.range_m = self._range_m()  # [K, U]: within it, an upload fits its window; 0 where none does
+
+    def upload_s(self, range_m: Floats, devices: Ints) -> Floats:
+        """The time to send a piece over a slant range. The two arguments broadcast."""
+        radio = self.scenario.radio
+        signal_w = self.scenario.device.tx_power_w[devices] * radio.gain_at(range_m)
+        return np.asarray(self.bits[devices] / np.maximum(radio.rate_bps(signal_w, self.bandwidth_hz), 1e-9))
+
+    def sending(self, range_m: Floats, devices: Ints) -> Floats:
+        """A device's cost for that upload."""
+        weight = self.scenario.weights.devices * self.scenario.device.tx_power_w[devices]
+        return np.asarray(weight * self.upload_s(range_m, devices))
+
+    def flying(self, uav: int, velocities_mps: Floats) -> Floats:
+        """A UAV's cost for a slot at each velocity [..., 3]."""
+        power_w = self.scenario.uavs[uav].propulsion.flight_power_w(velocities_mps)
+        return np.asarray(self.uav_weight[uav] * self.scenario.time.slot_s * power_w)
+
+    def flights(self, positions_m: Floats) -> Floats:
+        """Each UAV's cost for its trajectory."""
+        velocities_mps = np.diff(positions_m, axis=1) / self.scenario.time.slot_s
+        return np.array([self.flying(uav, path).sum() for uav, path in enumerate(velocities_mps)])
+
+    def distances_m(self, positions_m: Floats) -> Floats:
+        """From each device to each of the trajectories in each slot, as [K, N, U]."""
+        return distance_m(positions_m[:, :-1].swapaxes(0, 1), self.scenario.device.xy_m[:, None, None])
+
+    def out_of_range(self, positions_m: Floats) -> bool:
+        """Whether some link is too long in some slot, and need not be."""
+        return bool(((self.distances_m(positions_m).max(axis=1) > self.range_m) & (self.range_m > 0)).any())
+
+    def options(self, distances_m: Floats) -> Floats:
+        """What each option costs a device, as [K, N, U + 1], whether or not it is allowed."""
+        sending = self.sending(distances_m, np.arange(len(self.bits))[:, None, None])
+        return with_local(sending, self.local[:, None])
+
+    def plan(self, positions_m: Floats, owner: Ints) -> FairnessPlan:
+        names = np.array([*self.scenario.uav.ids, None], dtype=object)[owner].tolist()
+        rows = zip(self.scenario.device.ids, names, strict=True)
+        return FairnessPlan(
+            uavs=uav_paths(self.scenario.uav.ids, positions_m),
+            devices=[FairnessDevice(id=name, uav_by_slot=row) for name, row in rows],
+        )
+
+    def _range_m(self) -> Floats:
+        radio, bits_per_hz = self.scenario.radio, self.bits[:, None] / self.bandwidth_hz
+        needed_snr = np.expm1(np.minimum(np.log(2) * bits_per_hz / np.maximum(self.window_s, 1e-300), 700))
+        snr_at_1_m = self.scenario.device.tx_power_w[:, None] * radio.reference_gain / radio.noise_w(self.bandwidth_hz)
+        range_m = (snr_at_1_m / needed_snr) ** (1 / radio.path_loss_exponent)
+        return np.where(range_m >= max(self.scenario.airspace.altitude_m[0], 1), range_m, 0.0)
+
+
+def with_local(by_uav: Floats, local: Values) -> Floats:
+    """A table of options, from values [..., U] and those of local work, which broadcast to [...]."""
+    return np.concatenate([by_uav, np.broadcast_to(local, by_uav.shape[:-1])[..., None]], axis=-1)
+
+
+def chosen(options: Floats, owner: Ints) -> Floats:
+    """The values [K, N] that an owner picks from a table of options."""
+    return np.take_along_axis(options, owner[..., None], axis=-1)[..., 0]

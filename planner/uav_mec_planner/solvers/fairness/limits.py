@@ -1,0 +1,156 @@
+"""The flight limits, as the default method measures them and as it puts them to a cone programme."""
+
+import numpy as np
+
+from ...model.arrays import Floats, Ints, Values
+from ...model.geometry import closest_offset_m
+from ...model.scenario import Scenario
+from .cones import FIXED, ConeProgramme
+
+HAIR = 1e-4  # the share by which a step stays inside a limit, so that the solver's tolerance cannot break it
+_ROUNDING = 2e-7  # the share of a limit by which a value may pass it unnoticed; `check` allows 1e-6
+_PARTINGS_A_SLOT = 2  # for each UAV, on average; the line search minds the pairs that are further apart
+
+
+class Limits:
+    """A step moves the positions by `unit_m` times the variables in `columns` [U, N + 1, D]."""
+
+    def __init__(self, scenario: Scenario) -> None:
+        uav, airspace, slot_s = scenario.uav, scenario.airspace, scenario.time.slot_s
+        self.scenario, self._low_m, self._high_m = scenario, airspace.low_m, airspace.high_m
+        self._shortest_m, self._longest_m = uav.min_speed_mps[:, None] * slot_s, uav.max_speed_mps[:, None] * slot_s
+        self._sharpest_m = uav.max_acceleration_mps2[:, None] * slot_s**2
+        self._before_m = np.array([row.start_velocity_mps or (np.nan,) * 3 for row in scenario.uavs]) * slot_s
+        self._pairs = np.triu_indices(len(uav.ids) if airspace.separation_m else 0, 1)
+        self.unit_m = float(self._longest_m.mean())
+        self.axes = 3 if self._low_m[2] < self._high_m[2] else 2
+
+        free = np.full((len(uav.ids), scenario.time.slots + 1, 3), self._low_m < self._high_m)[..., : self.axes]
+        free[:, [0, -1], :2] = False
+        free[[row.start_m is not None for row in scenario.uavs], 0] = False
+        self.size = int(free.sum())
+        self.columns = np.where(free, free.cumsum().reshape(free.shape) - 1, FIXED)
+        self.step_columns = np.stack([self.columns[:, :-1], self.columns[:, 1:]], axis=-1)
+        earlier = np.concatenate([np.full_like(self.columns[:, :1], FIXED), self.columns[:, :-2]], axis=1)
+        self.turn_columns = np.concatenate([earlier[..., None], self.step_columns], axis=-1)
+        self.turn_slopes = np.tile([1.0, -2.0, 1.0], (*earlier.shape[:2], 1, 1))
+        self.turn_slopes[:, 0] = np.isfinite(self._before_m[:, :1, None]) * np.array([0.0, -1.0, 1.0])
+
+    def turns_m(self, paths_m: Floats, uavs: slice = slice(None)) -> Floats:
+        """How each step of paths [..., N + 1, 3] differs from the one before it."""
+        steps_m = np.diff(paths_m, axis=1)
+        first_m = np.nan_to_num(steps_m[:, 0] - self._before_m[uavs])
+        return np.concatenate([first_m[:, None], np.diff(steps_m, axis=1)], axis=1)
+
+    def breaches(self, paths_m: Floats, uavs: slice = slice(None)) -> Floats:
+        """For each path, the shares by which it passes its own limits, summed. All may be one UAV's."""
+        lengths_m = _length(np.diff(paths_m, axis=1))
+        outside_m = np.maximum(self._low_m - paths_m, paths_m - self._high_m)
+        return np.asarray(
+            excess(lengths_m / self._longest_m[uavs]).sum(axis=1)
+            + excess(1 + (self._shortest_m[uavs] - lengths_m) / np.maximum(self._shortest_m[uavs], 1e-9)).sum(axis=1)
+            + excess(_length(self.turns_m(paths_m, uavs)) / self._sharpest_m[uavs]).sum(axis=1)
+            + np.maximum(outside_m[:, 1:] - 1e-9, 0).sum(axis=(1, 2)) / self.unit_m
+        )
+
+    def intrusions(self, offsets_m: Floats) -> Floats:
+        """For offsets [..., N + 1, 3] between two UAVs, the shares of the separation that they lack, summed."""
+        separation_m = self.scenario.airspace.separation_m
+        nearest_m = _length(closest_offset_m(offsets_m[..., :-1, :], offsets_m[..., 1:, :]))
+        return np.asarray(excess(1 + (separation_m - nearest_m) / max(separation_m, 1e-9)).sum(axis=-1))
+
+    def breach(self, positions_m: Floats) -> float:
+        """0 exactly when the fleet can fly these trajectories."""
+        offsets_m = positions_m[self._pairs[0]] - positions_m[self._pairs[1]]
+        return float(self.breaches(positions_m).sum() + self.intrusions(offsets_m).sum())
+
+    def moved(self, positions_m: Floats, x: Floats) -> Floats:
+        """The positions after a step."""
+        moved_m, axes = positions_m.copy(), slice(self.axes)
+        inside_m = np.clip(moved_m[..., axes] + self.unit_m * x[self.columns], self._low_m[axes], self._high_m[axes])
+        moved_m[..., axes] = np.where(self.columns == FIXED, moved_m[..., axes], inside_m)
+        return moved_m
+
+    def impose(self, programme: ConeProgramme, positions_m: Floats, radius_m: float, price: float | None) -> None:
+        """Keep a step of up to `radius_m` flyable. At a `price`, it may break the limits that are not convex."""
+        for side, edge_m in ((1, self._low_m), (-1, self._high_m)):
+            room_m = side * (positions_m - edge_m)[..., : self.axes]
+            near = (room_m < radius_m) & (self.columns != FIXED)
+            programme.at_least_zero(room_m[near] / self.unit_m, (np.arange(near.sum()), self.columns[near], side))
+        steps_m = np.diff(positions_m, axis=1)
+        hair = np.minimum(HAIR, (1 - self._shortest_m / self._longest_m) / 3)
+        self._cap(programme, steps_m, self._longest_m, hair, self.step_columns, np.array([-1.0, 1.0]))
+        self._cap(programme, self.turns_m(positions_m), self._sharpest_m, HAIR, self.turn_columns, self.turn_slopes)
+
+        uavs, slots = np.nonzero(np.broadcast_to(self._shortest_m > 0, steps_m.shape[:2]))
+        steps_m, least_m = steps_m[uavs, slots], self._shortest_m[uavs, 0]
+        ends = [(steps_m, self.step_columns[uavs, slots])]
+        self._keep_out(programme, steps_m, least_m, hair[uavs, 0], ends, price)
+        self._separate(programme, positions_m, radius_m, price)
+
+    def _cap(
+        self, programme: ConeProgramme, vectors_m: Floats, most_m: Floats, hair: Values, columns: Ints, slopes: Floats
+    ) -> None:
+        """Keep vectors [U, N, 3] no longer than each UAV's limit."""
+        limited = np.broadcast_to(np.isfinite(most_m), vectors_m.shape[:2])
+        radii = aim(_length(vectors_m) / most_m, 1 - hair)[limited]
+        slopes = np.broadcast_to(slopes * self.unit_m / most_m[..., None, None], columns.shape)
+        vectors = (vectors_m / most_m[..., None])[limited][:, : self.axes]
+        programme.within(radii, np.full(len(radii), FIXED), vectors, columns[limited], slopes[limited])
+
+    def _separate(self, programme: ConeProgramme, positions_m: Floats, radius_m: float, price: float | None) -> None:
+        """Both ends of a pair's offset lie beyond one plane, and so does the line between them."""
+        (first, second), separation_m = self._pairs, self.scenario.airspace.separation_m
+        offsets_m = positions_m[first] - positions_m[second]
+        nearest_m = closest_offset_m(offsets_m[:, :-1], offsets_m[:, 1:])
+        apart_m = _length(nearest_m)
+        closest = apart_m.argsort(axis=None)[: _PARTINGS_A_SLOT * self.columns[..., 0].size]
+        pairs, slots = np.unravel_index(closest[apart_m.ravel()[closest] < separation_m + 2 * radius_m], apart_m.shape)
+        ends = [
+            (offsets_m[pairs, at], np.stack([self.columns[second[pairs], at], self.columns[first[pairs], at]], axis=-1))
+            for at in (slots, slots + 1)
+        ]
+        self._keep_out(programme, nearest_m[pairs, slots], np.full(len(pairs), separation_m), HAIR, ends, price)
+
+    def _keep_out(
+        self,
+        programme: ConeProgramme,
+        facing_m: Floats,
+        least_m: Floats,
+        hair: Values,
+        ends: list[tuple[Floats, Ints]],
+        price: float | None,
+    ) -> None:
+        """Keep vectors, each a difference of two positions, beyond the tangent plane of a ball at `facing_m`."""
+        rows, length_m = np.arange(len(least_m)), _length(facing_m)
+        normals = np.where(length_m[:, None] > 1e-9, facing_m / np.maximum(length_m, 1e-9)[:, None], (1.0, 0, 0))
+        normals, wanted = normals / least_m[:, None], aim(length_m / least_m, 1 + hair)
+        slack = slacks(programme, len(rows), price)
+        slopes = self.unit_m * normals[:, : self.axes, None] * np.array([-1.0, 1.0])
+        for vectors_m, columns in ends:
+            parts = (rows[:, None, None], columns, slopes), (rows, slack, 1.0)
+            programme.at_least_zero((normals * vectors_m).sum(axis=1) - wanted, *parts)
+
+
+def excess(shares: Floats) -> Floats:
+    """How far values, as shares of their limits, are above them."""
+    return np.maximum(shares - 1 - _ROUNDING, 0)
+
+
+def aim(shares: Floats, inside: Values) -> Floats:
+    """The share of a limit to keep to: `inside`, unless a value already lies between that and the limit."""
+    between = (shares >= np.minimum(inside, 1) - _ROUNDING) & (shares <= np.maximum(inside, 1) + _ROUNDING)
+    return np.where(between, shares, inside)
+
+
+def slacks(programme: ConeProgramme, count: int, price: float | None) -> Ints:
+    """Variables by which constraints may be broken at a price; without one, they stay at 0."""
+    if price is None:
+        return np.full(count, FIXED)
+    columns = programme.variables(count, price)
+    programme.at_least_zero(np.zeros(count), (np.arange(count), columns, 1.0))
+    return columns
+
+
+def _length(vectors: Floats) -> Floats:
+    return np.asarray(np.sqrt(np.einsum("...i,...i", vectors, vectors)))

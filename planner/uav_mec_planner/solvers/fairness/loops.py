@@ -1,0 +1,92 @@
+"""Trajectories for the default method to start from. They may break a limit slightly; it repairs them."""
+
+import numpy as np
+
+from ...model.arrays import Floats
+from ...model.plan import Plan
+from ...model.propulsion import endurance_speed_mps
+from ...model.scenario import Scenario
+from .costs import Costs
+from .limits import Limits
+
+_DRAWS = 24
+
+
+def ends_m(scenario: Scenario) -> Floats:
+    """Where each UAV starts and ends, as [U, 2, 3]. A free altitude is the lowest."""
+    low_m = scenario.airspace.altitude_m[0]
+    return np.array([[row.start_m or (row.x_m, row.y_m, low_m), (row.x_m, row.y_m, low_m)] for row in scenario.uavs])
+
+
+def straight_lines(scenario: Scenario) -> Floats:
+    ends = ends_m(scenario)
+    return np.linspace(ends[:, 0], ends[:, 1], scenario.time.slots + 1, axis=1)
+
+
+def redrawn(costs: Costs, limits: Limits, positions_m: Floats, uavs: list[int], rng: np.random.Generator) -> Floats:
+    """Give these UAVs in turn the most promising of some random arcs, among those nearest to being flyable."""
+    positions_m, everyone = positions_m.copy(), np.arange(len(costs.bits))[:, None, None]
+    local = np.where(costs.must_send, np.inf, costs.local)[:, None, None]
+
+    def pieces(paths_m: Floats, range_m: Floats) -> Floats:
+        """[K, N, paths]: a piece's cost if seats were free. A link beyond its range counts as dearer."""
+        distances_m = costs.distances_m(paths_m)
+        stretch = np.maximum(distances_m / np.maximum(range_m[:, None], 1), 1)
+        return np.asarray(np.minimum(costs.sending(distances_m, everyone) * stretch**4, local))
+
+    by_uav = pieces(positions_m, costs.range_m)
+    for turn, uav in enumerate(uavs):
+        arcs_m = _arcs(costs.scenario, uav, rng)
+        placed = np.setdiff1d(np.arange(len(positions_m)), uavs[turn:])
+        breach = limits.breaches(arcs_m, slice(uav, uav + 1))
+        breach += limits.intrusions(arcs_m[:, None] - positions_m[placed]).sum(axis=1)
+        own, by_uav[..., uav] = pieces(arcs_m, costs.range_m[:, uav, None]), np.inf
+        devices = np.minimum(own, by_uav.min(axis=-1, keepdims=True)).sum(axis=1)
+        flights = costs.flying(uav, np.diff(arcs_m, axis=1) / costs.scenario.time.slot_s).sum(axis=1)
+        best = np.lexsort((devices.max(axis=0) + devices.mean(axis=0) + 2 * flights, breach))[0]
+        positions_m[uav], by_uav[..., uav] = arcs_m[best], own[..., best]
+    return positions_m
+
+
+def recalled(scenario: Scenario, plan: Plan) -> tuple[Floats, list[int]]:
+    """The last slots of an earlier plan's trajectories, bent to this scenario's ends; and the UAVs that it lacks."""
+    positions_m, count = straight_lines(scenario), scenario.time.slots + 1
+    earlier = {row.id: np.array(row.positions_m) for row in plan.uavs if len(row.positions_m) >= count}
+    for uav, row in enumerate(scenario.uavs):
+        if row.id in earlier:
+            path_m = np.clip(earlier[row.id][-count:], scenario.airspace.low_m, scenario.airspace.high_m)
+            errors_m = (positions_m[uav] - path_m)[[0, -1]] * [(1, 1, row.start_m is not None), (1, 1, 0)]
+            positions_m[uav] = path_m + np.linspace(errors_m[0], errors_m[1], count)
+    return positions_m, [uav for uav, name in enumerate(scenario.uav.ids) if name not in earlier]
+
+
+def _arcs(scenario: Scenario, index: int, rng: np.random.Generator) -> Floats:
+    """[draws, N + 1, 3]: steady turns, most at the speed of least power, bent so as to end at home."""
+    uav, time, (start_m, home_m) = scenario.uavs[index], scenario.time, ends_m(scenario)[index]
+    acceleration_mps2, slots = scenario.uav.max_acceleration_mps2[index], np.arange(time.slots)
+    least_mps, most_mps = np.array([1 + 1e-3, 1 - 1e-3]) * (uav.min_speed_mps, uav.max_speed_mps)
+    cruise_mps = endurance_speed_mps(uav.propulsion, uav.min_speed_mps, uav.max_speed_mps)
+    shares, (heading, side, laps) = rng.uniform(-0.2, 2.5, (_DRAWS, 1)), rng.random((3, _DRAWS, 1))
+
+    laps = np.floor(np.maximum(time.slots / 4, 2) ** laps**2) if uav.start_m is None else 2 * laps
+    turn = np.sign(side - 0.5) * 2 * np.pi * laps / time.slots  # in a slot
+    turnable_mps = 0.99 * acceleration_mps2 * time.slot_s / np.maximum(np.abs(turn), 1e-9)
+    speed_mps = np.minimum(np.minimum(shares, 1) * cruise_mps, turnable_mps)
+    speed_mps = np.clip(speed_mps, *((least_mps, most_mps) if least_mps < most_mps else (cruise_mps, cruise_mps)))
+    heading = 2 * np.pi * heading
+    if uav.start_velocity_mps is not None and np.isfinite(acceleration_mps2):
+        before = complex(*uav.start_velocity_mps[:2])
+        change_mps = acceleration_mps2 * time.slot_s * (slots + 1) / 2
+        speed_mps = np.clip(speed_mps, abs(before) - change_mps, abs(before) + change_mps)
+        heading = np.angle(before) + turn if before else heading
+
+    steps_m = speed_mps * time.slot_s * np.exp(1j * (heading + turn * slots))
+    miss_m = complex(*(home_m - start_m)[:2]) - steps_m.sum(axis=1, keepdims=True)
+    level_m = np.pad((steps_m + miss_m * (slots + 1) / (slots + 1).sum()).cumsum(axis=1), ((0, 0), (1, 0)))
+    # Some arcs are higher, which is how they pass others in a crowded airspace.
+    height_m = np.maximum(rng.uniform(-2, 1, (_DRAWS, 1)), 0) * np.ptp(scenario.airspace.altitude_m)
+    arcs_m = start_m + np.stack(
+        [level_m.real, level_m.imag, height_m * np.full(time.slots + 1, uav.start_m is None)], axis=-1
+    )
+    arcs_m[:, -1, :2] = home_m[:2]
+    return np.asarray(arcs_m)

@@ -1,0 +1,118 @@
+"""Chooses who offloads where, along fixed trajectories. Every choice is whole, so nothing is rounded."""
+
+import numpy as np
+from scipy.optimize import linear_sum_assignment
+
+from ...model.arrays import Floats, Ints
+from .balance import Balance, soft_max
+from .costs import LOCAL, Costs, chosen, with_local
+
+_BARRED = 1e3  # the toll on a link that is out of range, in objectives
+_PARTNERS = 32  # the devices among which pieces are traded at once
+
+
+class Offloading:
+    """The options along some trajectories, and two ways to choose better among them.
+
+    `scale` is about the objective. With a `stretch_price`, a link that is out of range may be chosen at that price
+    for each share of its range that it lacks, in the hope that the UAV will come nearer.
+    """
+
+    def __init__(self, costs: Costs, positions_m: Floats, scale: float, stretch_price: float | None = None) -> None:
+        distances_m, range_m = costs.distances_m(positions_m), costs.range_m[:, None]
+        self._seats, self._scale = costs.seats, scale
+        self._options, self._flights = costs.options(distances_m), costs.flights(positions_m)
+        self._options[costs.must_send, :, LOCAL] = 0
+        self._computing = with_local(costs.computing, 0.0)
+        stretch = np.maximum(distances_m / np.maximum(range_m, 1) - 1, 0)
+        tolls = _BARRED * scale * (stretch + (stretch > 0)) if stretch_price is None else stretch_price * stretch
+        never = _BARRED**2 * scale
+        self._tolls = with_local(np.where(range_m > 0, tolls, 2 * never), never * costs.must_send[:, None])
+
+    def improved(self, owner: Ints, softness: float, rounds: int, rng: np.random.Generator) -> Ints:
+        """One pass over the slots, then up to `rounds` of trades. It is never worse than `owner`."""
+        value = self._value(owner, softness)
+        for turn in range(rounds + 1):
+            other = self._traded(owner, softness, rng) if turn else self._reseated(owner, softness, rng)
+            if (other_value := self._value(other, softness)) < value - 1e-9 * self._scale:
+                owner, value = other, other_value
+            elif turn and len(owner) <= _PARTNERS:
+                break
+        return owner
+
+    def _totals(self, owner: Ints) -> tuple[Floats, Floats]:
+        """The cost of each device and of each UAV."""
+        computing = np.take_along_axis(self._computing, owner, axis=1)
+        served = np.bincount(owner.ravel() + 1, computing.ravel(), len(self._flights) + 1)[1:]
+        return chosen(self._options, owner).sum(axis=1), self._flights + served
+
+    def _value(self, owner: Ints, softness: float) -> float:
+        devices, uavs = self._totals(owner)
+        return soft_max(devices, softness) + soft_max(uavs, softness) + float(chosen(self._tolls, owner).sum())
+
+    def _reseated(self, owner: Ints, softness: float, rng: np.random.Generator) -> Ints:
+        """Give out each slot's seats anew, as an assignment problem in which the other slots are held."""
+        owner, (devices, uavs), everyone = owner.copy(), self._totals(owner), np.arange(len(owner))
+        hosts = np.repeat(np.arange(len(uavs)), self._seats)
+        # Each further seat of a UAV costs more, as it would if all pieces were of the mean size.
+        piece = np.maximum(self._computing.mean(axis=0)[hosts], 1e-12 * self._scale)
+        filled = piece * (np.concatenate([np.arange(seats) for seats in self._seats]) + np.array([[0], [1]]))
+        pieces = self._computing[:, hosts] / piece
+
+        def served(column: Ints) -> Floats:
+            return np.asarray(np.bincount(column + 1, self._computing[everyone, column], len(uavs) + 1)[1:])
+
+        for slot in rng.permutation(owner.shape[1]):
+            among_devices, among_uavs = Balance.of(devices, softness), Balance.of(uavs, softness)
+            options, column = self._options[:, slot], owner[:, slot]
+            devices, uavs = devices - options[everyone, column], uavs - served(column)
+            terms = among_devices.terms(devices[:, None] + options) + self._tolls[:, slot]
+            without, with_seat = among_uavs.terms(uavs[hosts] + filled)
+            change = np.minimum(terms[:, hosts] - terms[:, LOCAL:] + pieces * (with_seat - without), 0)
+            rows, seats = linear_sum_assignment(change)
+            column[:] = LOCAL
+            column[rows] = np.where(change[rows, seats] < 0, hosts[seats], LOCAL)
+            devices, uavs = devices + options[everyone, column], uavs + served(column)
+        return owner
+
+    def _traded(self, owner: Ints, softness: float, rng: np.random.Generator) -> Ints:
+        """Let pairs of devices swap places: at two UAVs in one slot, or one's seat now for the other's seat later.
+
+        Local work often costs many uploads, so no change within one slot can move a seat in time.
+        """
+        owner, (devices, uavs) = owner.copy(), self._totals(owner)
+        balance = Balance.of(devices, softness)
+        fees = self._computing * np.append(Balance.of(uavs, softness).prices(uavs), 0)
+        for group in np.array_split(rng.permutation(len(owner)), -(-len(owner) // _PARTNERS)):
+            own, slots, places = np.arange(len(group)), np.arange(owner.shape[1]), owner[group]
+            rise = self._options[group[:, None, None], slots, places]  # [a, b, N]: a in the place of b
+            fee = (self._tolls[group] + fees[group, None])[:, slots, places]
+            rise, fee = rise - rise[own, own][:, None], fee - fee[own, own][:, None]
+            guess = balance.prices(devices[group])[:, None, None] * rise + fee
+            guess = guess + guess.swapaxes(0, 1)
+
+            seated = places != LOCAL
+            kinds = np.stack([seated[:, None] & seated, seated[:, None] & ~seated, ~seated[:, None] & seated])
+            best = np.where(kinds, guess, np.inf).argmin(axis=-1)  # [3, a, b]: the slot in which to swap, give, take
+            picks = (own[:, None], own, best)
+            possible = np.take_along_axis(kinds, best[..., None], axis=-1)[..., 0]
+            rises, paid = rise[picks], np.where(possible, fee[picks], np.inf)
+            before = devices[group, None]
+            after = before + np.stack([rises[0], rises[1] + rises[2]])
+            change = balance.terms(after) - balance.terms(before) + np.stack([paid[0], paid[1] + paid[2]])
+            change = change + change.swapaxes(1, 2)
+            for a, b in _disjoint_pairs(change.min(axis=0)):
+                when = best[1:, a, b] if change[1, a, b] < change[0, a, b] else best[:1, a, b]
+                owner[group[a], when], owner[group[b], when] = places[b, when], places[a, when]
+        return owner
+
+
+def _disjoint_pairs(change: Floats) -> list[tuple[int, int]]:
+    """Pairs that gain, the best first, with no index twice."""
+    first, second = np.nonzero(np.triu(change < 0, 1))
+    order, used, pairs = change[first, second].argsort(), set[int](), []
+    for a, b in zip(first[order].tolist(), second[order].tolist(), strict=True):
+        if a not in used and b not in used:
+            used |= {a, b}
+            pairs.append((a, b))
+    return pairs

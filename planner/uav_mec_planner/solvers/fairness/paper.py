@@ -1,0 +1,141 @@
+"""Algorithm 2 of Diao et al. (JOST), and its five baselines."""
+
+import math
+from collections.abc import Generator, Iterator
+from dataclasses import replace
+
+import numpy as np
+from scipy.optimize import linear_sum_assignment
+
+from ...check import check
+from ...model.arrays import Floats, Ints
+from ...model.plan import Plan
+from ...model.propulsion import endurance_speed_mps
+from ...model.scenario import Scenario
+from ..search import Search, SolverError
+from ..trajectory import Trajectories
+from .costs import LOCAL, Costs
+from .default import improve
+from .loops import straight_lines
+from .rounding import rounded
+from .steps import TrajectoryStep, allowed_options, relaxed_offloading
+
+_TOLERANCE = 1e-4  # ε, as a share of the objective
+_MOST_ROUNDS = 10  # the paper needs two; rounding can make them cycle
+_MOST_STEPS = 30
+
+
+def paper(scenario: Scenario, search: Search) -> Iterator[Plan]:
+    """JOST: from circles, alternate between rounded offloading and trajectories."""
+    return _alternate(Costs(scenario), search, rounds_each_time=True)
+
+
+def round_last(scenario: Scenario, search: Search) -> Iterator[Plan]:
+    """CA: the trajectories are fitted to the shares, which are rounded only to make a plan."""
+    return _alternate(Costs(scenario), search, rounds_each_time=False)
+
+
+def devices_only(scenario: Scenario, search: Search) -> Iterator[Plan]:
+    """JOSTWUO: the paper's method, blind to the UAVs' energy."""
+    blind = scenario.replace(weights=scenario.weights.replace(uavs=0))
+    return _alternate(Costs(blind), search, rounds_each_time=True)
+
+
+def trajectory_only(scenario: Scenario, search: Search) -> Iterator[Plan]:
+    """TOWPOS: the trajectory step, under random offloading that fills the seats."""
+    costs = Costs(scenario)
+    positions_m, owner = _start(costs, search)
+    yield costs.plan(positions_m, owner)
+    yield from _steer(costs, Trajectories(scenario), positions_m, _whole(costs, owner), owner, search)
+
+
+def offloading_only(scenario: Scenario, search: Search) -> Iterator[Plan]:
+    """OSO: the offloading step, along the first circles."""
+    costs = Costs(scenario)
+    positions_m, owner = _start(costs, search)
+    yield costs.plan(positions_m, owner)
+    yield costs.plan(positions_m, _offload(costs, positions_m, search)[1])
+
+
+def unoptimised(scenario: Scenario, search: Search) -> Iterator[Plan]:
+    """NOWPOS: the first circles, with random offloading that fills the seats."""
+    costs = Costs(scenario)
+    yield costs.plan(*_start(costs, search))
+
+
+def _alternate(costs: Costs, search: Search, *, rounds_each_time: bool) -> Iterator[Plan]:
+    positions_m, owner = _start(costs, search)
+    yield costs.plan(positions_m, owner)
+    paths, values = Trajectories(costs.scenario), list[float]()
+    for _ in range(_MOST_ROUNDS):
+        shares, owner = _offload(costs, positions_m, search)
+        yield costs.plan(positions_m, owner)
+        shares = _whole(costs, owner) if rounds_each_time else shares
+        positions_m, value = yield from _steer(costs, paths, positions_m, shares, owner, search)
+        if any(math.isclose(value, earlier, rel_tol=_TOLERANCE) for earlier in values):
+            return
+        values.append(value)
+
+
+def _offload(costs: Costs, positions_m: Floats, search: Search) -> tuple[Floats, Ints]:
+    shares = relaxed_offloading(costs, positions_m, search)
+    return shares, rounded(shares, allowed_options(costs, positions_m), costs.seats)
+
+
+def _steer(
+    costs: Costs, paths: Trajectories, positions_m: Floats, shares: Floats, owner: Ints, search: Search
+) -> Generator[Plan, None, tuple[Floats, float]]:
+    """Repeat the trajectory step until its value settles."""
+    step, before = TrajectoryStep(costs, paths, shares, search.bound or 1.0), math.inf
+    for _ in range(_MOST_STEPS):
+        positions_m, value = step(positions_m, search)
+        yield costs.plan(positions_m, owner)
+        if math.isclose(value, before, rel_tol=_TOLERANCE):
+            break
+        before = value
+    return positions_m, value
+
+
+def _whole(costs: Costs, owner: Ints) -> Floats:
+    return np.eye(len(costs.seats) + 1)[owner]
+
+
+def _start(costs: Costs, search: Search) -> tuple[Floats, Ints]:
+    """The first circles that are valid with random offloading. Where none is, the default method's first paths."""
+    scenario = costs.scenario
+    for positions_m in _circles(scenario):
+        owner = _random_offloading(costs, positions_m, search.rng)
+        if check(scenario, costs.plan(positions_m, owner)).valid:
+            return positions_m, owner
+    plan = next(improve(scenario, replace(search, start=None)))
+    if violations := check(scenario, plan).violations:
+        raise SolverError(violations[0])
+    return plan.positions_m, _random_offloading(costs, plan.positions_m, search.rng)
+
+
+def _circles(scenario: Scenario) -> Iterator[Floats]:
+    """Circles through the homes, all in one sense. The first are at the speed of least power, and face the devices."""
+    slots, homes_m = scenario.time.slots, straight_lines(scenario)
+    if slots < 2 or any(uav.start_m for uav in scenario.uavs):
+        return
+    inward = np.angle((scenario.device.xy_m.mean(axis=0) - scenario.uav.xy_m) @ (1, 1j))
+    cruise_mps = np.array([endurance_speed_mps(u.propulsion, u.min_speed_mps, u.max_speed_mps) for u in scenario.uavs])
+    for share, laps in ((1, 1), (0.7, 1), (1, 2), (0.5, 1), (1, 4), (0.25, 1), (0, 1)):
+        chord = 2 * math.sin(math.pi * min(laps, slots // 2) / slots)  # of a slot, on a circle of radius 1
+        turnable_mps = 0.999 * scenario.uav.max_acceleration_mps2 * scenario.time.slot_s / chord
+        speed_mps = np.maximum(np.minimum(share * cruise_mps, turnable_mps), scenario.uav.min_speed_mps)
+        circle = 1 - np.exp(2j * np.pi * min(laps, slots // 2) * np.arange(slots + 1) / slots)
+        for bearing in (inward, *np.arange(4) * np.pi / 2):  # circles that all face one way never meet
+            level_m = (speed_mps * scenario.time.slot_s / chord * np.exp(1j * bearing))[:, None] * circle
+            yield homes_m + np.stack([level_m.real, level_m.imag, 0 * level_m.real], axis=-1)
+
+
+def _random_offloading(costs: Costs, positions_m: Floats, rng: np.random.Generator) -> Ints:
+    """The paper's "positive" strategy: as many seats as can be are taken, first by those that must send."""
+    allowed, hosts = allowed_options(costs, positions_m), np.repeat(np.arange(len(costs.seats)), costs.seats)
+    owner, urgency = np.full(allowed.shape[:2], LOCAL), len(hosts) * (1 + len(hosts) * costs.must_send[:, None])
+    for slot in range(owner.shape[1]):
+        liking = allowed[:, slot, hosts] * (urgency + rng.random((len(owner), len(hosts))))
+        devices, seats = linear_sum_assignment(liking, maximize=True)
+        owner[devices, slot] = np.where(liking[devices, seats] > 0, hosts[seats], LOCAL)
+    return owner
