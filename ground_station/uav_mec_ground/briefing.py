@@ -12,8 +12,9 @@ _DEADLINE_STRETCH = 1.5
 
 
 def as_flown(scenario: Scenario) -> Scenario:
-    """Without the simulator's secrets, and with room for an autopilot's tracking error where the homes allow."""
+    """Without the simulator's secrets; with an autopilot's limits, and room for its error where the homes allow."""
     known = scenario.as_known()
+    known = known.replace(uavs=[uav.replace(max_acceleration_mps2=uav.flown_acceleration_mps2) for uav in known.uavs])
     if len(known.uavs) == 1 or not any(uav.autopilot for uav in known.uavs):
         return known
     wanted_m = known.airspace.separation_m + 2 * known.mission.tracking_margin_m

@@ -23,7 +23,7 @@ class Envelope:
         self.uav = uav = scenario.uavs[index]
         self.slot_s = scenario.time.slot_s
         self.home_m = np.array([uav.x_m, uav.y_m, 0.0])
-        self.acceleration_mps2 = uav.max_acceleration_mps2 or math.inf
+        self.acceleration_mps2 = uav.flown_acceleration_mps2 or math.inf
         self.gentle_mps2 = min(self.acceleration_mps2, _GENTLE_MPS2[uav.airframe])
         self.vertical_mps = scenario.mission.vertical_speed_mps / (2 if uav.autopilot else 1)
         airspace = scenario.airspace
@@ -68,6 +68,12 @@ class Envelope:
                 air_mps = heading * self.uav.min_speed_mps / np.linalg.norm(heading)
             wanted_mps = velocity_mps + limit_length(air_mps + wind_mps - velocity_mps, most_change_mps)
         return wanted_mps
+
+    def power_w(self, air_mps: Floats) -> float:
+        """The model's propulsion power. A fixed wing on its runway counts as flying at its least speed."""
+        if self.uav.fixed_wing and math.hypot(*air_mps) < self.uav.min_speed_mps:
+            return float(self.uav.propulsion.power_w(self.uav.min_speed_mps))
+        return float(self.uav.propulsion.flight_power_w(air_mps))
 
     def flight_energy_j(self, positions_m: Floats, wind_mps: Floats) -> float:
         """The model's propulsion energy along a path of one position a slot. Standing on the ground is free."""

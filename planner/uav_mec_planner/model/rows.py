@@ -11,6 +11,8 @@ from .arrays import Floats
 from .propulsion import FixedWing, Propulsion, RotaryWing
 from .record import Name, NonNegative, Number, Positive, Record
 
+_AUTOPILOT_MPS2 = 2.5  # within the default limits of both PX4 and ArduCopter
+
 
 class Site(Record):
     """A named point on the ground."""
@@ -54,7 +56,7 @@ class Uav(Site):
     max_speed_mps: Positive = 20.0
     """Top airspeed. A fixed wing's default is 50."""
     max_acceleration_mps2: Positive | None = None
-    """Default: no limit."""
+    """Default: no limit, but a UAV with an autopilot is flown within 2.5."""
     battery_wh: Positive | None = None
     """Default: no limit."""
     power_budget_w: Positive | None = None
@@ -95,6 +97,11 @@ class Uav(Site):
     @property
     def fixed_wing(self) -> bool:
         return self.airframe == "fixed_wing"
+
+    @property
+    def flown_acceleration_mps2(self) -> float | None:
+        """A real airframe has a limit even where its row has none."""
+        return self.max_acceleration_mps2 or (_AUTOPILOT_MPS2 if self.autopilot else None)
 
 
 class Device(Site):

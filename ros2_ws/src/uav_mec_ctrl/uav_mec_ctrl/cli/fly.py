@@ -37,10 +37,13 @@ def fly(
     seed: SeedOption = None,
     planner: Annotated[str, typer.Option(metavar="tcp://HOST:PORT", help="Where `uav-mec serve` listens.")] = "",
     planner_keys: Annotated[Path | None, typer.Option(metavar="DIR", help="The keys for that service.")] = None,
+    arm: Annotated[bool, typer.Option("--arm", help="Let the UAVs that have an autopilot arm and take off.")] = False,
 ) -> None:
     """Fly a mission on ROS 2 nodes, each its own process."""
     scenario = load_scenario(source, seed=seed)
     parse_speed(speed)  # every mistake is refused before a folder is made
+    if any(uav.autopilot for uav in scenario.uavs):
+        _check_autopilots(scenario, parse_speed(speed), arm)
     named_peers(os.environ)
     if planner:
         PlannerClient(0, planner, planner_keys).close()
@@ -50,12 +53,26 @@ def fly(
     with claim_domain(os.environ) as domain:
         folder = RunFolder.create(run_path(out, scenario), scenario)
         ground = {"method": method, "planner": planner, "planner_keys": str(planner_keys or "")}
-        members = fleet_members(scenario, folder.path, speed, ground)
+        members = fleet_members(scenario, folder.path, speed, ground, arm)
         console().print(f"{scenario.name}: starting {len(members)} processes with ROS_DOMAIN_ID={domain}")
         _supervise(scenario, folder, members, domain)
     summary = folder.summary()
     print_summary(summary, folder.path)
     raise typer.Exit(summary["outcome"] == "aborted")
+
+
+def _check_autopilots(scenario: Scenario, speed: float | None, arm: bool) -> None:
+    from uav_mec_ground.briefing import as_flown
+
+    from ..onboard.vehicles.mavlink import check_scenario  # pymavlink is slow to import
+
+    check_scenario(scenario, speed)
+    if not arm:
+        names = ", ".join(uav.id for uav in scenario.uavs if uav.autopilot)
+        raise InputError(f"this would start the motors of {names}; pass --arm to do so, or try `uav-mec simulate`")
+    wanted_m = scenario.airspace.separation_m + 2 * scenario.mission.tracking_margin_m
+    if len(scenario.uavs) > 1 and as_flown(scenario).airspace.separation_m < wanted_m:
+        console().print(f"warning: tracking errors may break the separation; put the homes {wanted_m:g} m apart")
 
 
 def _require_ros() -> None:

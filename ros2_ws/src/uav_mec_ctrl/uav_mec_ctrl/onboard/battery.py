@@ -29,7 +29,7 @@ class Battery:
         self._wind_mps = level(now.wind_mps)
         if before.airborne or now.airborne:
             duration_s = slots * self._envelope.slot_s
-            power_w = float(self._envelope.uav.propulsion.flight_power_w(now.velocity_mps - self._wind_mps))
+            power_w = self._envelope.power_w(now.velocity_mps - self._wind_mps)
             self.modelled_j += power_w * duration_s
             drawn_j = now.propulsion_j - before.propulsion_j
             self._power_scale = next_power_scale(self._power_scale, drawn_j, power_w * duration_s, duration_s)

@@ -26,4 +26,16 @@ def waypoints_fault(order: Waypoints, envelope: Envelope, expected_m: Floats, wi
     longest_m = np.linalg.norm(positions_m[1:] - positions_m[:-1], axis=1).max(initial=0)
     if longest_m / envelope.slot_s > _TOO_FAST * (envelope.uav.max_speed_mps + np.linalg.norm(wind_mps)):
         return "they are too fast"
+    return _autopilot_fault(positions_m, envelope) if envelope.uav.autopilot else ""
+
+
+def _autopilot_fault(positions_m: Floats, envelope: Envelope) -> str:
+    """Its limits were held against the envelope before arming, so nothing may go beyond that."""
+    velocities_mps = np.diff(positions_m, axis=0) / envelope.slot_s
+    if np.abs(velocities_mps[:, 2]).max(initial=0) > _TOO_FAST * envelope.vertical_mps:
+        return "they climb or sink too fast"
+    aloft = positions_m[1:-1, 2] > 0  # a fixed wing is launched at speed
+    changes_mps = np.linalg.norm(np.diff(velocities_mps, axis=0), axis=1)[aloft]
+    if changes_mps.max(initial=0) > _TOO_FAST * envelope.acceleration_mps2 * envelope.slot_s:
+        return "they accelerate too hard"
     return ""

@@ -1,0 +1,23 @@
+"""MAVLink's BATTERY_STATUS, as both a flying UAV and a recorded log give it."""
+
+from collections.abc import Sequence
+from typing import Protocol
+
+_NO_CELL = 65535
+
+
+class BatteryStatus(Protocol):
+    voltages: Sequence[int]  # mV of each cell, or of the whole battery in the first
+    voltages_ext: Sequence[int]  # cells 11 to 14
+    current_battery: int  # cA
+
+
+def battery_voltage_v(status: BatteryStatus) -> float:
+    """0 where it is not measured."""
+    return sum(cell for cell in (*status.voltages, *status.voltages_ext) if cell != _NO_CELL) / 1000
+
+
+def battery_power_w(status: BatteryStatus) -> float | None:
+    """None without a sensor: the standard says −1 for that, PX4's simulator −100, and an unwired sensor 0."""
+    power_w = battery_voltage_v(status) * status.current_battery / 100
+    return power_w if power_w > 0 else None

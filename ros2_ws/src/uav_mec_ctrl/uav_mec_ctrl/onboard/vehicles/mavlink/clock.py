@@ -1,0 +1,27 @@
+"""The mission's time between its ticks."""
+
+from collections import deque
+
+_REMEMBERED_TICKS = 10
+_MOST_SLEW = 0.1
+
+
+class MissionClock:
+    """It never jumps, for a setpoint would jump with it: it runs a little fast or slow until it agrees again."""
+
+    def __init__(self, speed: float) -> None:
+        self._speed = speed
+        self._offsets_s: deque[float] = deque(maxlen=_REMEMBERED_TICKS)
+        self._wanted_s = self._offset_s = self._wall_s = 0.0
+
+    def note(self, mission_s: float, wall_s: float) -> None:
+        """A tick is heard late and never early, so the most punctual of the last few counts."""
+        self._offsets_s.append(mission_s - wall_s * self._speed)
+        self._wanted_s = max(self._offsets_s)
+        if len(self._offsets_s) == 1:
+            self._offset_s, self._wall_s = self._wanted_s, wall_s
+
+    def advance(self, wall_s: float) -> float:
+        most_s, self._wall_s = _MOST_SLEW * (wall_s - self._wall_s) * self._speed, wall_s
+        self._offset_s += min(max(self._wanted_s - self._offset_s, -most_s), most_s)
+        return wall_s * self._speed + self._offset_s
