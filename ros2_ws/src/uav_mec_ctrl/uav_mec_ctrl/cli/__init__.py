@@ -7,7 +7,20 @@ from importlib import import_module
 import typer
 from uav_mec_planner import InfeasibleError, InputError
 
-COMMANDS = ("fly", "simulate", "plan", "check", "example", "report", "replay", "sweep", "schema", "serve")
+COMMANDS = (
+    "fly",
+    "simulate",
+    "plan",
+    "check",
+    "example",
+    "report",
+    "replay",
+    "sweep",
+    "schema",
+    "serve",
+    "export",
+    "calibrate",
+)
 
 
 def main(arguments: list[str] | None = None) -> None:
