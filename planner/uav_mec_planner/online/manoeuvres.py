@@ -51,6 +51,7 @@ def fan_out(
     high_mps = np.maximum(np.minimum(speeds_mps, (uav.max_speed_mps * level * _INSIDE)[:, None]), low_mps)
     count = speeds_mps.shape[1]
     wanted_mps, bearings = np.tile(high_mps, len(_BEARINGS) + 1), np.repeat(np.append(_BEARINGS, 1), count)
+    stopping = (low_mps == 0) & (np.arange(len(bearings)) >= len(_BEARINGS) * count)
 
     point = np.broadcast_to(plane(situation.positions_m)[:, None], wanted_mps.shape)
     air = np.broadcast_to(plane(situation.velocities_mps)[:, None] - wind, wanted_mps.shape)
@@ -61,7 +62,10 @@ def fan_out(
         ground_mps = drift.real + np.sqrt(np.maximum(wanted_mps**2 - drift.imag**2, 0))
         arrival_mps = _arrival_mps(np.abs(target - point[:, -count:]), due_s - slot * slot_s, change_mps, slot_s)
         ground_mps[:, -count:] = np.minimum(ground_mps[:, -count:], arrival_mps)
-        air = _turned(air, ground_mps * course - wind, low_mps, wanted_mps, change_mps)
+        wanted = ground_mps * course - wind
+        wanted = direction(wanted) * np.minimum(np.maximum(np.abs(wanted), low_mps), wanted_mps)
+        straight = air + direction(wanted - air) * np.minimum(np.abs(wanted - air), change_mps)
+        air = np.where(stopping, straight, _turned(air, wanted, change_mps))
         point = point + (air + wind) * slot_s
         points[..., slot], airs[..., slot] = point, air
     return Fan(points, airs, altitudes_m)
@@ -75,11 +79,10 @@ def _arrival_mps(distance_m: Floats, due_s: Floats, change_mps: Floats, slot_s: 
     return np.where(np.isfinite(due_s)[:, None], timely_mps, reach_mps / steps + brake_mps * (steps - 1) / 2)
 
 
-def _turned(air: Plane, wanted: Plane, low_mps: Floats, high_mps: Floats, change_mps: Floats) -> Plane:
+def _turned(air: Plane, wanted: Plane, change_mps: Floats) -> Plane:
     """The next air velocity: first change speed, then turn as far as the law of cosines allows."""
     speed, firm_mps = np.abs(air), FIRM * change_mps
-    gain_mps = np.minimum(np.maximum(np.abs(wanted), low_mps), high_mps) - speed
-    new = speed + np.minimum(np.maximum(gain_mps, -firm_mps), firm_mps)
+    new = speed + np.minimum(np.maximum(np.abs(wanted) - speed, -firm_mps), firm_mps)
     most_rad = np.arccos(np.maximum((speed**2 + new**2 - change_mps**2) / np.maximum(2 * speed * new, 1e-12), -1))
     heading = direction(air)
     turn_rad = np.minimum(np.maximum(np.angle(wanted / heading), -most_rad), most_rad)

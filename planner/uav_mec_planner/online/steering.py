@@ -18,6 +18,7 @@ _PER_M_FROM_END = 10.0
 _PER_MARGIN_LOST = 20.0
 _MARGIN = 2.5  # separations at which UAVs start to avoid each other
 _THRIFT = 0.5  # the price of energy at an empty queue, at which a multirotor still flies well above its range speed
+_ARRIVAL_S = 15.0  # before the horizon, when a UAV may spend what it kept in hand to stop at its end
 _PUNCTUAL = 0.95  # of the speed that it can sustain, on which a UAV counts to reach its end
 
 
@@ -68,7 +69,8 @@ class Pilot:
 
         least_w = (self._budget.least_w * situation.power_scale)[:, None, None]
         power = self._power_w(fan) * situation.power_scale[:, None, None] / least_w
-        over = np.maximum(power - np.maximum((allowance.cap_w - work_w)[:, None, None] / least_w, 1), 0)
+        cap_w = allowance.cap_w + allowance.in_hand_w * (homing & (left_s <= _ARRIVAL_S))
+        over = np.maximum(power - np.maximum((cap_w - work_w)[:, None, None] / least_w, 1), 0)
         costs = (_THRIFT + allowance.pressure)[:, None, None] * power + self._remoteness(fan, targets)
         if homing.any():
             costs[homing] = (power + _PER_M_FROM_END * self._miss_m(situation, fan, left_s))[homing]
@@ -101,32 +103,39 @@ class Pilot:
     def _miss_m(self, situation: Situation, fan: Fan, left_s: float) -> Floats:
         """How far each point is from being at the end on time. Who can hover goes there and waits. Who cannot keeps
         the length of a turn and a straight line equal to what it will cruise, and at last just aims."""
-        after_s = left_s - self._scenario.time.slot_s * np.arange(1, self._lookahead + 1)
+        slot_s = self._scenario.time.slot_s
+        after_s = left_s - slot_s * np.arange(1, self._lookahead + 1)
         to_end = self._ends_m[:, None, None] - fan.points_m
-        miss_m = np.abs(to_end)
+        miss_m = np.abs(to_end) + 2 * np.abs(self._ends_m[:, None, None] - self._stops_m(situation, fan))
         if self._circles.any():
             to_end -= complex(*situation.wind_mps) * after_s
             cruise_mps = self._budget.endurance_mps[:, None, None]
-            length_m = _turn_and_line_m(to_end / direction(fan.air_mps), cruise_mps**2 / self._firm_mps2[:, None, None])
-            timed_m = np.minimum(np.abs(length_m - cruise_mps * after_s), np.abs(to_end - fan.air_mps * after_s))
+            radius_m = np.maximum(cruise_mps**2 / self._firm_mps2[:, None, None], cruise_mps * slot_s / 2)
+            length_m = _turn_and_line_m(to_end / direction(fan.air_mps), radius_m)
+            aimed_m = np.where(cruise_mps * after_s < 2 * radius_m, np.abs(to_end - fan.air_mps * after_s), np.inf)
+            timed_m = np.minimum(np.abs(length_m - cruise_mps * after_s), aimed_m)
             miss_m = np.where(self._circles[:, None, None], timed_m, miss_m)
         return np.asarray(miss_m * (after_s > -1e-9))
 
     def _outside_m(self, situation: Situation, fan: Fan) -> Floats:
         """How far out of the airspace each point is, plus how far the best way to stop or circle from it would be."""
         wind, firm_mps2 = complex(*situation.wind_mps), self._firm_mps2[:, None, None]
-        ground = fan.air_mps + wind
-        braking_s = np.maximum(np.abs(ground) / firm_mps2 - self._scenario.time.slot_s / 2, 0) / 2
-        escape_m = self._beyond_m(fan.points_m + ground * braking_s, 0.0)
+        escape_m = self._beyond_m(self._stops_m(situation, fan), 0.0)
         if self._circles.any():
             airspeed_mps = np.abs(fan.air_mps)
             radius_m = np.maximum(
                 (airspeed_mps + abs(wind)) ** 2 / firm_mps2, airspeed_mps * self._scenario.time.slot_s
             )
-            left = 1j * direction(ground) * radius_m
+            left = 1j * direction(fan.air_mps + wind) * radius_m
             circle_m = np.minimum(*(self._beyond_m(fan.points_m + side, radius_m) for side in (left, -left)))
             escape_m = np.where(self._circles[:, None, None], circle_m, escape_m)
         return 100 * self._beyond_m(fan.points_m, 0.0) + escape_m
+
+    def _stops_m(self, situation: Situation, fan: Fan) -> Plane:
+        """Where braking from each point would end."""
+        ground = fan.air_mps + complex(*situation.wind_mps)
+        braking_s = np.maximum(np.abs(ground) / self._firm_mps2[:, None, None] - self._scenario.time.slot_s, 0)
+        return np.asarray(fan.points_m + ground * braking_s / 2)
 
     def _beyond_m(self, centres_m: Plane, radius_m: Floats | float) -> Floats:
         (west, east), (south, north) = self._scenario.airspace.x_m, self._scenario.airspace.y_m
