@@ -48,7 +48,7 @@ def _uavs(context: Context, status: FleetStatus, allocation: Allocation) -> dict
         "battery_left_wh": [t and finite(round(t.battery_left_j / 3600, 3)) for t in heard],
         "power_w": books.power_w.round(1).tolist(),
         "mean_power_w": (books.spent_j / np.where(books.served_s > 0, books.served_s, 1)).round(1).tolist(),
-        "energy_j": [t and [round(j, 2) for j in (t.propulsion_j, t.compute_j, t.radio_j)] for t in heard],
+        "energy_j": [t and _figures([t.propulsion_j, t.compute_j, t.radio_j]) for t in heard],
         "energy_queue_j": status.energy_queue_j.round(2).tolist(),
         "backlog_bits": _whole(status.uav_backlog_bits),
         "links": [work.link_devices[work.link_airtime > 0].tolist() for work in allocation.work],
@@ -86,8 +86,13 @@ def _device_totals(fleet: Fleet) -> dict[str, Any]:
     return {
         "arrived_bits": _whole(devices.arrived_bits),
         "completed_bits": _whole(completed_bits),
-        "energy_j": [float(f"{energy_j:.4g}") for energy_j in devices.energy_j.tolist()],
+        "energy_j": _figures(devices.energy_j.tolist()),
     }
+
+
+def _figures(values: list[float]) -> list[float]:
+    """Six of them, since energies range from microjoules to megajoules."""
+    return [float(f"{value:.6g}") for value in values]
 
 
 def _whole(bits: Floats) -> list[int]:

@@ -106,7 +106,7 @@ def _draw_flown(axes: Axes, samples: Sample) -> None:
         if len(seen_m := path_m[serving & np.isfinite(path_m[:, 0])]):
             axes.plot(*seen_m[-1], marker="^", markersize=8, color=colour(uav), markeredgecolor="white", zorder=4)
             label = axes.annotate(str(uav + 1), tuple(seen_m[-1]), (6, 4), textcoords="offset points", color=_INK)
-            label.set_path_effects([withStroke(linewidth=2.5, foreground="white")])
+            label.set(zorder=5, path_effects=[withStroke(linewidth=2.5, foreground="white")])
 
 
 def _draw_each(axes: Axes, times_s: Floats, values: Floats) -> None:

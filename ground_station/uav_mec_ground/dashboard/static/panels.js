@@ -20,9 +20,10 @@ function create(tag, ...children) {
   return element;
 }
 
-function setMeter(meter, share, bad) {
-  meter.style.setProperty("--share", clamp(share, 0, 1));
-  meter.classList.toggle("bad", bad);
+function setMeter(meter, share, text, worrying) {
+  meter.firstElementChild.style.width = `${100 * clamp(share, 0, 1)}%`;
+  meter.classList.toggle("worrying", worrying);
+  setText(meter.nextElementSibling, text);
 }
 
 function setFigure(id, text, of = "") {
@@ -46,7 +47,7 @@ export class Panels {
     this.#cards = scene.uavs.map((uav, index) => {
       const card = byId("card").content.firstElementChild.cloneNode(true);
       card.querySelector(".name").textContent = card.querySelector("h3").title = uav.id;
-      card.querySelector(".power i").hidden = uav.power_budget_w === null;
+      for (const mark of card.querySelectorAll(".meter i")) mark.hidden = uav.power_budget_w === null;
       card.addEventListener("click", () => choose(index));
       card.addEventListener("keydown", (event) => event.key === "Enter" && choose(index));
       return card;
@@ -96,14 +97,15 @@ export class Panels {
     const left_wh = uavs.battery_left_wh[index];
     const share = battery_wh && left_wh !== null ? left_wh / battery_wh : null;
     const charge = [share !== null && `${Math.round(100 * share)}%`, left_wh !== null && `${left_wh.toFixed(1)} Wh`].filter(Boolean);
-    setMeter(part("battery"), share ?? 0, share !== null && share < LOW_BATTERY);
-    setText(part("charge"), charge.slice(0, this.#crowded ? 1 : 2).join(" · ") || (battery_wh ? "–" : "no limit"));
+    const text = charge.slice(0, this.#crowded ? 1 : 2).join(" · ") || (battery_wh ? "–" : "no limit");
+    setMeter(part("battery"), share ?? 0, text, share !== null && share < LOW_BATTERY);
 
-    const [power_w, mean_w] = [uavs.power_w[index], uavs.mean_power_w[index]];
-    const marked_w = power_budget_w ?? Math.max(...uavs.power_w, 1);
-    setMeter(part("power"), (BUDGET_MARK * power_w) / marked_w, power_budget_w !== null && mean_w > power_budget_w);
-    setText(part("watts"), `${Math.round(power_w)}${power_budget_w === null ? "" : ` / ${Math.round(power_budget_w)}`} W`);
-    part("watts").title = `${mean_w} W on average over the service time`;
+    const marked_w = power_budget_w ?? Math.max(...uavs.power_w, ...uavs.mean_power_w, 1);
+    const budget = power_budget_w === null ? "" : ` / ${Math.round(power_budget_w)}`;
+    for (const [name, power_w] of Object.entries({ power: uavs.power_w[index], mean: uavs.mean_power_w[index] })) {
+      const over = name === "mean" && Math.round(power_w) > Math.round(power_budget_w ?? Infinity); // the budget is on the mean
+      setMeter(part(name), (BUDGET_MARK * power_w) / marked_w, `${Math.round(power_w)}${budget} W`, over);
+    }
   }
 
   #showEvents(events) {

@@ -14,8 +14,8 @@ from uav_mec_planner.solvers.methods import find_method
 
 from ..processes.members import Member, fleet_members, parse_speed
 from ..processes.network import claim_domain, named_peers
-from ..processes.supervisor import MemberError, Report, Supervisor
-from .options import FolderOption, MethodOption, ScenarioArgument, SeedOption, run_path
+from ..processes.supervisor import MemberError, Notice, Report, Supervisor
+from .options import FolderOption, MethodOption, PortOption, ScenarioArgument, SeedOption, run_path
 from .terminal import console, mission_progress, print_summary
 
 _ROS_MODULES = (
@@ -38,6 +38,7 @@ def fly(
     planner: Annotated[str, typer.Option(metavar="tcp://HOST:PORT", help="Where `uav-mec serve` listens.")] = "",
     planner_keys: Annotated[Path | None, typer.Option(metavar="DIR", help="The keys for that service.")] = None,
     arm: Annotated[bool, typer.Option("--arm", help="Let the UAVs that have an autopilot arm and take off.")] = False,
+    port: PortOption = 0,
 ) -> None:
     """Fly a mission on ROS 2 nodes, each its own process."""
     scenario = load_scenario(source, seed=seed)
@@ -53,7 +54,7 @@ def fly(
     with claim_domain(os.environ) as domain:
         folder = RunFolder.create(run_path(out, scenario), scenario)
         ground = {"method": method, "planner": planner, "planner_keys": str(planner_keys or "")}
-        members = fleet_members(scenario, folder.path, speed, ground, arm)
+        members = fleet_members(scenario, folder.path, speed, ground, arm, port)
         console().print(f"{scenario.name}: starting {len(members)} processes with ROS_DOMAIN_ID={domain}")
         _supervise(scenario, folder, members, domain)
     summary = folder.summary()
@@ -91,6 +92,8 @@ def _supervise(scenario: Scenario, folder: RunFolder, members: list[Member], dom
         def show(news: Report) -> None:
             if isinstance(news, Refusal):
                 refusals.append(news)
+            elif isinstance(news, Notice):
+                console().print(news.text)
             elif isinstance(news, str):
                 console().print(f"warning: {news}")
             else:

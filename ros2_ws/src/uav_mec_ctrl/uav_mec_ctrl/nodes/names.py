@@ -7,8 +7,8 @@ from collections.abc import Sequence
 from uav_mec_planner.model.errors import InputError, suggest
 from uav_mec_planner.model.scenario import Scenario
 
-GROUND, WORLD, RECORDER = "ground", "world", "recorder"
-_RESERVED = (GROUND, WORLD, RECORDER, "clock", "devices", "diagnostics", "fleet", "rosout", "turns")
+GROUND, WORLD, RECORDER, DASHBOARD = "ground", "world", "recorder", "dashboard"
+_RESERVED = (GROUND, WORLD, RECORDER, DASHBOARD, "clock", "devices", "diagnostics", "fleet", "rosout", "turns")
 _LONGEST = 60
 
 

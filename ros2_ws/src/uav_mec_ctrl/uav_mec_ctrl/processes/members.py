@@ -11,7 +11,7 @@ from pathlib import Path
 from uav_mec_ground.run_folder import RunFolder
 from uav_mec_planner import InputError, Scenario
 
-from ..nodes.names import GROUND, RECORDER, WORLD, uav_names
+from ..nodes.names import DASHBOARD, GROUND, RECORDER, WORLD, uav_names
 
 MOST_OWN_PROCESSES = 12  # a larger simulated fleet shares workers: each process costs memory and discovery time
 SHARED_WORKERS = 4
@@ -32,6 +32,7 @@ class Member:
     leads: bool = False  # the run is over when it ends by itself
     restarts: int = 0
     vital: bool = False  # the run cannot go on without it
+    optional: bool = False  # the run may even start without it
 
     def may_restart(self, status: int) -> bool:
         return status != BAD_INPUT and not (self.leads and status == 0)
@@ -68,22 +69,25 @@ def open_run(path: Path, scenario: Scenario) -> RunFolder:
     return folder
 
 
-def fleet_members(scenario: Scenario, folder: Path, speed: str, ground: Parameters, arm: bool = False) -> list[Member]:
+def fleet_members(
+    scenario: Scenario, folder: Path, speed: str, ground: Parameters, arm: bool = False, port: int = 0
+) -> list[Member]:
     """A whole fleet on this host. `ground` holds further parameters of the ground station."""
     common = {"run_folder": str(folder.resolve()), "speed": speed}
     mission = {"mission": uuid.uuid4().hex[:12]}
     return [
-        *ground_members(folder, speed, {**ground, **mission}),
+        *ground_members(folder, speed, {**ground, **mission}, port=port),
         *_uav_members(scenario, {**common, **mission, "arm": arm}),
     ]
 
 
-def ground_members(folder: Path, speed: str, ground: Parameters, world: bool = True) -> list[Member]:
-    """What runs beside the operator."""
+def ground_members(folder: Path, speed: str, ground: Parameters, world: bool = True, port: int = 0) -> list[Member]:
+    """What runs beside the operator. `port` is the dashboard's."""
     common = {"run_folder": str(folder.resolve()), "speed": speed}
     return [
         Member(GROUND, "ground", {**common, **ground}, stage=0, leads=True, restarts=5, vital=True),
         Member(RECORDER, "recorder", common, stage=2, restarts=5),
+        Member(DASHBOARD, "dashboard", {**common, "port": port}, stage=2, restarts=5, optional=True),
         *([Member(WORLD, "world", {**common, "recorded": True}, vital=parse_speed(speed) is None)] if world else []),
     ]
 

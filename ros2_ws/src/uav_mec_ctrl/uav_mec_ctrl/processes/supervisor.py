@@ -8,6 +8,7 @@ import subprocess
 import time
 from collections.abc import Callable, Mapping, Sequence
 from contextlib import suppress
+from dataclasses import dataclass
 from functools import cache
 from pathlib import Path
 from typing import TypeAlias
@@ -24,7 +25,15 @@ STOP_TIMEOUT_S = 10
 """How long a process may take to end before it is killed."""
 _WATCH_INTERVAL_S = 0.05
 
-Report: TypeAlias = FleetStatus | Refusal | str
+
+@dataclass(frozen=True)
+class Notice:
+    """A line for the operator. A plain string is a warning."""
+
+    text: str
+
+
+Report: TypeAlias = FleetStatus | Refusal | Notice | str
 
 
 def report(news: Report) -> None:
@@ -111,7 +120,7 @@ class Supervisor:
             self._restarts[member.name] -= 1
             self._show(f"{ending}; starting it again")
             self._start(member)
-        elif member.vital or not self._under_way:
+        elif member.vital or not (self._under_way or member.optional):
             raise MemberError(self._last_words(member, ending, status), bad_input=status == BAD_INPUT)
         else:
             self._show(f"{ending}; going on without it")
@@ -125,7 +134,7 @@ class Supervisor:
     def _hear(self, wait_s: float) -> None:
         deadline_s = time.monotonic() + _WATCH_INTERVAL_S
         while time.monotonic() < deadline_s and select.select([self._reports], [], [], wait_s)[0]:
-            news = unpack(self._reports.recv(1 << 20), (FleetStatus, Phase, UavState, Refusal))
+            news = unpack(self._reports.recv(1 << 20), (FleetStatus, Phase, UavState, Refusal, Notice))
             self._under_way |= isinstance(news, FleetStatus)
             self._show(news)
 

@@ -1,0 +1,95 @@
+"""The node that serves the dashboard. It reads the run's history, and calls the ground station's services."""
+
+import os
+import queue
+import time
+from concurrent.futures import Future
+from contextlib import suppress
+from dataclasses import dataclass, field
+from typing import Any
+
+from rclpy.node import Node
+from std_srvs.srv import Trigger
+from uav_mec_ground.dashboard import COMMANDS, Dashboard
+from uav_mec_planner import InputError
+
+from ..processes.supervisor import SUPERVISED, Notice, report
+from .names import DASHBOARD
+from .process import run
+from .shell import Shell
+
+_SEND_S, _ANSWER_S = 3.0, 10.0  # how long a press may wait to be sent, and to be answered
+
+
+@dataclass
+class _Press:
+    command: str
+    time_s: float
+    answer: "Future[tuple[bool, str]]" = field(default_factory=Future)
+    call: Any = None
+
+
+class DashboardShell(Shell):
+    """It takes no turns and subscribes to nothing, so no other node ever waits for it."""
+
+    def __init__(self, node: Node) -> None:
+        super().__init__(node)
+        if self.folder is None:
+            raise InputError("the dashboard needs a folder; add --ros-args -p run_folder:=DIR")
+        port = int(self.parameter("port", 0.0, "On 127.0.0.1. Default: a free one."))
+        self._clients = {command: node.create_client(Trigger, f"fleet/{command}") for command in COMMANDS}
+        self._pressed: queue.SimpleQueue[_Press] = queue.SimpleQueue()
+        self._press: _Press | None = None
+        tick_s = self.slot_s / self.speed if self.speed else 0
+        try:
+            self._dashboard = Dashboard(self.folder, port, self._command, tick_s)
+        except (OSError, OverflowError) as error:
+            self.warn(f"the dashboard cannot have port {port} ({error}), and takes a free one")
+            self._dashboard = Dashboard(self.folder, 0, self._command, tick_s)
+        self._dashboard.start()
+        address = f"dashboard at {self._dashboard.url}"  # with the token, so it goes to no log
+        if SUPERVISED in os.environ:
+            report(Notice(address))
+        else:
+            print(address, flush=True)
+
+    def advance(self, now_s: float) -> None:
+        """One command at a time, so that they arrive in the order in which they were pressed."""
+        with suppress(queue.Empty):
+            self._press = self._press or self._pressed.get_nowait()
+        if self._press is not None and (answer := self._attend(self._press, now_s)) is not None:
+            self._press.answer.set_result(answer)
+            self._press = None
+
+    def keep_alive(self, now_s: float) -> None:
+        """Nobody listens for its signs of life."""
+
+    def close(self) -> None:
+        self._dashboard.close()
+
+    def _command(self, command: str) -> tuple[bool, str]:
+        """On a thread of the web server's, which leaves ROS to the node's own."""
+        self._pressed.put(press := _Press(command, time.monotonic()))
+        return press.answer.result()
+
+    def _attend(self, press: _Press, now_s: float) -> tuple[bool, str] | None:
+        client = self._clients[press.command]
+        if press.call is None:
+            if now_s > press.time_s + _SEND_S:
+                return False, "the ground station cannot be reached, so nothing was sent"
+            if client.service_is_ready():
+                press.call = client.call_async(Trigger.Request())
+        elif press.call.done():
+            return press.call.result().success, press.call.result().message
+        elif now_s > press.time_s + _ANSWER_S:
+            client.remove_pending_request(press.call)
+            return False, "the ground station has not answered, and may yet carry it out"
+        return None
+
+
+def main() -> None:
+    run(lambda: [DashboardShell(Node(DASHBOARD))])
+
+
+if __name__ == "__main__":
+    main()
