@@ -1,0 +1,163 @@
+"""Proven lower bounds on the largest load, and proofs that a scenario has no plan."""
+
+from collections import defaultdict
+
+import numpy as np
+
+from ...model.arrays import Floats, Ints
+from ...model.compute import compute_energy_j, compute_rate_bps
+from ...model.errors import InfeasibleError
+from ...model.scenario import Scenario
+from ..placement import require_room
+from ..search import Search
+from .interior import Settled
+from .layout import CLOUDS, LEAST_RATE_BPS
+from .prices import least_band_hz, task_costs_w
+
+_SAFETY = 1e-4  # covers the tolerance within which a plan may pass its limits
+_PARTS = 16
+_CELLS = 20  # for each device ...
+_MOST_COSTS = 600_000  # ... unless cells × devices × branches, over all kinds of UAV, would pass this
+_ROUNDS = 8
+_ASCENTS = 60
+
+
+def bound(scenario: Scenario) -> float:
+    """Give every task a UAV to itself, with the best links that the airspace allows, and spread the load perfectly."""
+    require_room(scenario)
+    uav, device, radio, airspace = scenario.uav, scenario.device, scenario.radio, scenario.airspace
+    whole_m = np.array([[airspace.low_m[:2], airspace.high_m[:2]]])
+    signal_w = device.tx_power_w * _best_gain(scenario, whole_m, device.xy_m)[0]
+    upload_s = device.task_bits / (radio.rate_bps(signal_w, radio.bandwidth_hz) + LEAST_RATE_BPS)
+    relay_bps = _best_relay_bps(scenario, whole_m, np.arange(len(uav.ids))) + LEAST_RATE_BPS
+    _require_resources(scenario, signal_w, upload_s, relay_bps)
+
+    cycles = device.task_bits * device.cycles_per_bit
+    onboard_j = compute_energy_j(cycles, cycles / (device.deadline_s - upload_s), uav.capacitance[:, None])
+    work_j = onboard_j
+    if scenario.edge_clouds:  # the cost of a share on board is cubic, and that of the rest linear
+        relay_j = (uav.tx_power_w / relay_bps.max(axis=1))[:, None] * device.task_bits
+        share = np.sqrt(np.minimum(relay_j / (3 * onboard_j + 1e-300), 1))
+        work_j = share**3 * onboard_j + (1 - share) * relay_j
+    loads_w = device.arrival_rate_hz * (uav.rx_power_w[:, None] * upload_s + work_j)
+    spread_w = loads_w.min(axis=0).sum() / (1 / uav.load_weight).sum()
+    return float(max(spread_w, (uav.load_weight[:, None] * loads_w).min(axis=0).max())) * (1 - _SAFETY)
+
+
+def tighten(scenario: Scenario, best: Settled, search: Search) -> None:
+    """Raise the search's bound to the Lagrangian one at the prices of a good layout.
+
+    With loads and capacities priced, a UAV that is paid a fee for each device takes those that cost it less, from the
+    best place. A cell of the airspace stands for all its places, by the best link to each device and edge cloud.
+    The fees rise by subgradient steps, and the cells that hold the bound down are split.
+    """
+    weights = 1 / scenario.uav.load_weight / (1 / scenario.uav.load_weight).sum()  # any mean is under the largest
+    prices_w = weights[:, None] * best.prices_w[0]
+    prices_w[:, CLOUDS] = np.median(prices_w[:, CLOUDS], axis=0)
+    kinds = [_Cells(scenario, uavs, weights[uavs[0]], prices_w[uavs].mean(axis=0)) for uavs in _alike(scenario)]
+    rent_w = prices_w[:, : CLOUDS.start].sum() + prices_w[0, CLOUDS].sum()
+    devices, branches = len(scenario.devices), 1 + len(scenario.edge_clouds)
+    cells = min(_CELLS * devices, _MOST_COSTS // (devices * branches)) // len(kinds)
+    rounds = min(max(cells // 32, 1), _ROUNDS)
+    fees_w, value_w = np.min([kind.costs_w[0] for kind in kinds], axis=0), -np.inf
+    for _ in range(rounds):
+        for kind in kinds:
+            if not search.expired:
+                kind.split(fees_w, cells // (4 * rounds))
+        fees_w, value_w = _ascend(kinds, fees_w, best.objective_w[0] + rent_w)
+    search.bound = max(search.bound or 0.0, value_w - rent_w - _SAFETY * abs(value_w))
+
+
+class _Cells:
+    """The airspace cut into boxes [n, 2 corners, 2], and each task's least cost in each, for UAVs that are alike."""
+
+    def __init__(self, scenario: Scenario, uavs: list[int], weight: float, prices_w: Floats) -> None:
+        self._scenario, self.uavs = scenario, uavs
+        self._weight, self._prices_w = weight, prices_w
+        self._boxes_m = np.array([[scenario.airspace.low_m[:2], scenario.airspace.high_m[:2]]])
+        self.costs_w = self._costs_w(self._boxes_m)
+
+    def profits_w(self, fees_w: Floats) -> Floats:
+        return np.asarray(np.maximum(fees_w - self.costs_w, 0).sum(axis=1))
+
+    def split(self, fees_w: Floats, splits: int) -> None:
+        """Quarter the most profitable boxes, and again while they are few."""
+        while splits > 0:
+            chosen, kept = np.split(np.argsort(-self.profits_w(fees_w)), [splits])
+            low_m, half_m = self._boxes_m[chosen, :1], np.diff(self._boxes_m[chosen], axis=1) / 2
+            corners_m = low_m + half_m * np.array([[0, 0], [0, 1], [1, 0], [1, 1]])
+            boxes_m = np.stack([corners_m, corners_m + half_m], axis=2).reshape(-1, 2, 2)
+            self._boxes_m = np.vstack([self._boxes_m[kept], boxes_m])
+            self.costs_w = np.vstack([self.costs_w[kept], self._costs_w(boxes_m)])
+            splits -= len(chosen)
+
+    def _costs_w(self, boxes_m: Floats) -> Floats:
+        scenario, uavs = self._scenario, np.full(len(boxes_m), self.uavs[0])
+        links = _best_gain(scenario, boxes_m, scenario.device.xy_m), _best_relay_bps(scenario, boxes_m, uavs)
+        return self._weight * task_costs_w(scenario, uavs, *links, self._prices_w[None] / self._weight, _PARTS)
+
+
+def _ascend(kinds: list[_Cells], fees_w: Floats, target_w: float) -> tuple[Floats, float]:
+    """The best fees that Polyak's steps meet, and their sum less the fleet's profits."""
+    best, pace = (fees_w, -np.inf), 1.0
+    sizes_w, direction = np.maximum(fees_w, 1e-3 * fees_w.mean()) + 1e-100, np.zeros(len(fees_w))
+    for _ in range(_ASCENTS):
+        value_w, untaken = float(fees_w.sum()), np.ones(len(fees_w))
+        for kind in kinds:
+            profits_w = kind.profits_w(fees_w)
+            value_w -= len(kind.uavs) * profits_w.max()
+            untaken -= len(kind.uavs) * (kind.costs_w[profits_w.argmax()] < fees_w)
+        if value_w > best[1]:
+            best = fees_w, value_w
+        else:
+            pace *= 0.93
+        direction = 0.6 * direction + 0.4 * untaken
+        fees_w = fees_w + pace * (target_w - value_w) * sizes_w * direction / max(sizes_w @ untaken**2, sizes_w.min())
+    return best
+
+
+def _alike(scenario: Scenario) -> list[list[int]]:
+    groups = defaultdict(list)
+    for index, uav in enumerate(scenario.uavs):
+        groups[uav.cpu_hz, uav.capacitance, uav.tx_power_w, uav.rx_power_w, uav.load_weight].append(index)
+    return list(groups.values())
+
+
+def _best_gain(scenario: Scenario, boxes_m: Floats, ground_m: Floats) -> Floats:
+    """From anywhere in each box to each point, as [n, points]."""
+    nearest_m = np.clip(ground_m, boxes_m[:, :1], boxes_m[:, 1:])
+    return scenario.link_gain(np.insert(nearest_m, 2, scenario.airspace.altitude_m[0], axis=-1), ground_m)
+
+
+def _best_relay_bps(scenario: Scenario, boxes_m: Floats, uavs: Ints) -> Floats:
+    signal_w = scenario.uav.tx_power_w[uavs, None] * _best_gain(scenario, boxes_m, scenario.cloud.xy_m)
+    return scenario.radio.rate_bps(signal_w, scenario.radio.backhaul_bandwidth_hz)
+
+
+def _require_resources(scenario: Scenario, signal_w: Floats, upload_s: Floats, relay_bps: Floats) -> None:
+    """Refuse a task that is late even alone, and tasks that together need more band or CPU than there is."""
+    uav, device, cloud = scenario.uav, scenario.device, scenario.cloud
+    cloud_bps = compute_rate_bps(cloud.cpu_hz, device.cycles_per_bit[:, None])
+    relayed_bps = (1 / (1 / relay_bps[:, None] + 1 / cloud_bps)).sum(axis=2)
+    work_s = device.task_bits / (compute_rate_bps(uav.cpu_hz[:, None], device.cycles_per_bit) + relayed_bps).max(axis=0)
+    late = int(((upload_s + work_s) / device.deadline_s).argmax())
+    if (
+        upload_s[late] + work_s[late] > device.deadline_s[late] * (1 + 1e-6)
+        or upload_s[late] >= device.deadline_s[late]
+    ):
+        raise InfeasibleError(
+            f"{scenario.name}: device {device.ids[late]} needs {upload_s[late]:.3g} s to upload and {work_s[late]:.3g} "
+            f"s to compute even with a UAV to itself, but its deadline_s is {device.deadline_s[late]:g}; raise that, "
+            "or lower its task_bits"
+        )
+    band_hz = least_band_hz(scenario, signal_w, np.maximum(device.deadline_s - work_s, upload_s)).sum()
+    cpu_hz = (device.task_bits * device.cycles_per_bit / (device.deadline_s - upload_s)).sum()
+    for needed_hz, held_hz, key in [
+        (band_hz, len(uav.ids) * scenario.radio.bandwidth_hz, "radio.bandwidth_hz"),
+        (cpu_hz, uav.cpu_hz.sum() + cloud.cpu_hz.sum(), "cpu_hz"),
+    ]:
+        if needed_hz > held_hz * (1 + _SAFETY):
+            raise InfeasibleError(
+                f"{scenario.name}: the deadlines need at least {needed_hz:.4g} Hz of {key} in all, and there is "
+                f"{held_hz:.4g} Hz; raise {key} or deadline_s, or add UAVs"
+            )

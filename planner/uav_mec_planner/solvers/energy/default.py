@@ -1,0 +1,107 @@
+"""The default method: a population of associations, each made the most of by an interior-point solve."""
+
+import math
+from collections.abc import Iterator
+from dataclasses import replace
+
+import numpy as np
+
+from ...model.arrays import Ints
+from ...model.errors import InfeasibleError
+from ...model.plan import EnergyPlan, Plan
+from ...model.scenario import Scenario
+from ..search import Search
+from .bounds import tighten
+from .interior import Pace, Settled, settle
+from .layout import BAND, CLOUDS, CPU, Flow, first_plan, joined
+from .moves import neighbours
+from .starts import fresh, resumed
+
+_OPENING = Pace(first_gap=1, last_gap=1e-3, steps=22)
+_SCREENING = Pace(first_gap=0.1, last_gap=1e-3, steps=18)
+_FINISHING = Pace(first_gap=1e-2, last_gap=1e-5, steps=40, care=1e-2)
+_WIDEST = 26  # layouts in a round ...
+_MOST_TASKS = 1200  # ... and their devices in all
+_SURVIVAL = 0.8  # the share of the families that goes on to the next round
+_GAIN = 3e-4
+_SEARCH_SHARE = 0.8  # of a time limit; the rest is for the last digits and the bound
+
+
+def improve(scenario: Scenario, search: Search) -> Iterator[Plan]:
+    """Offer the best layout of each round, then finish the best of all and prove a bound from its prices."""
+    offered_w = math.inf
+    for pool in _rounds(scenario, search):
+        best = _best(pool)
+        if best.valid[0] and best.objective_w[0] < offered_w:
+            offered_w, record = best.objective_w[0], best
+            yield first_plan(scenario, best.layouts)
+            if offered_w <= (search.bound or 0) * (1 + 3 * _GAIN):
+                return
+    best = _finished(scenario, joined(pool[:2], record) if offered_w < math.inf else pool[:3], search)
+    if best.valid[0]:
+        yield first_plan(scenario, best.layouts)
+    elif offered_w == math.inf:
+        raise InfeasibleError(f"{scenario.name}: found no valid plan{_obstacle(scenario, best, search)}")
+    tighten(scenario, pool[:1], search)
+
+
+def _rounds(scenario: Scenario, search: Search) -> Iterator[Settled]:
+    """Start a family from each of many clusterings, and breed from ever fewer until no neighbour is better."""
+    uavs, devices = len(scenario.uavs), len(scenario.devices)
+    width = max(min(_MOST_TASKS // devices, _WIDEST, devices * uavs), 2)
+    starts = fresh(scenario, width, search.rng)
+    if isinstance(search.start, EnergyPlan):
+        starts = joined(resumed(scenario, search.start, search.rng), starts)
+    tried = {owner.tobytes() for owner in starts.owner}
+    pool = settle(scenario, starts, search, _OPENING)
+    pool, patience, idle = _fittest(pool, np.arange(len(pool.merit))), min(devices // 4, 6 + uavs), 0
+    yield pool
+    for turn in range(16 + 2 * uavs if uavs > 1 else 1):
+        if idle > patience or search.elapsed_s > _SEARCH_SHARE * search.time_limit_s or pool.merit[0] == np.inf:
+            return
+        parents = pool[: min(math.ceil(width / 2 * _SURVIVAL**turn), np.isfinite(pool.merit).sum())]
+        parent, children = neighbours(scenario, parents, width, tried, search.rng)
+        everyone = joined(parents, settle(scenario, children, search, _SCREENING))
+        pool = _fittest(everyone, np.concatenate([np.arange(len(parents.merit)), parent]))
+        idle = idle + 1 if pool.merit[0] > parents.merit[0] - _GAIN else 0
+        yield pool
+
+
+def _fittest(everyone: Settled, family: Ints) -> Settled:
+    """The best of each family, in order of merit. Keeping families apart keeps unlike placements in the race."""
+    order = np.argsort(everyone.merit, kind="stable")
+    return everyone[order[np.sort(np.unique(family[order], return_index=True)[1])]]
+
+
+def _best(pool: Settled) -> Settled:
+    """The valid layout with the least objective, or else the one of best merit."""
+    return pool[np.lexsort((np.where(pool.valid, pool.objective_w, pool.merit), ~pool.valid))[:1]]
+
+
+def _finished(scenario: Scenario, rough: Settled, search: Search) -> Settled:
+    """The best of these layouts, to the last digits. Where moving keeps it from being valid, the UAVs hold still."""
+    fine = settle(scenario, rough.layouts, search, _FINISHING)
+    if not fine.valid[fine.merit.argmin()]:
+        fine = joined(fine, settle(scenario, fine.layouts, search, replace(_FINISHING, move=False)))
+    return _best(fine)
+
+
+def _obstacle(scenario: Scenario, nearest: Settled, search: Search) -> str:
+    """The latest device of the layout that came nearest, and the capacity that is dearest to it."""
+    if search.expired:
+        return " within the time limit; raise it"
+    lateness = Flow(scenario, nearest.layouts).lateness[0]
+    if not lateness.max() > 0:
+        return " that keeps airspace.separation_m; widen the airspace, or lower the separation"
+    device = int(lateness.argmax())
+    uav = nearest.layouts.owner[0, device]
+    spent_w = nearest.prices_w[0, uav] * nearest.layouts.grants[0, device]
+    limits = {
+        "radio.bandwidth_hz": spent_w[BAND],
+        f"the cpu_hz of {scenario.uav.ids[uav]}": spent_w[CPU],
+        "the cpu_hz of the edge clouds": spent_w[CLOUDS].sum(),
+    }
+    return (
+        f": at best, device {scenario.device.ids[device]} passes its deadline_s by {lateness[device]:.2%}; "
+        f"raise that or {max(limits, key=lambda name: limits[name])}, or add UAVs"
+    )

@@ -1,0 +1,83 @@
+"""New associations near good ones, chosen by what the prices say that each change would cost."""
+
+import numpy as np
+
+from ...model.arrays import Floats, Ints
+from ...model.scenario import Scenario
+from .interior import Settled
+from .layout import Layouts
+from .prices import task_costs_w
+from .starts import fair
+
+_PARTS = 12
+_FLEET_SHARE = 0.2  # of the fleet's mean prices in a UAV's own, so that one with room does not seem bottomless
+_SOFTNESS = -1.2, 0.0  # the ranges of these two are powers of ten, times the mean task's cost
+_NOISE = -2.0, -0.9
+_KEPT = 0.7  # at most, of a grant in a neighbour
+_STEEPEST = 100.0
+
+
+def neighbours(
+    scenario: Scenario, parents: Settled, count: int, tried: set[bytes], rng: np.random.Generator
+) -> tuple[Ints, Layouts]:
+    """Each neighbour's parent, and `count` neighbours. Associations not yet in `tried` come first, and join it."""
+    parent = np.arange(3 * count) % len(parents.merit)
+    owner = _descend(_costs_w(scenario, parents)[parent], parents.loads_w[parent], parents.layouts.owner[parent], rng)
+    new: list[int] = []
+    for row, association in enumerate(owner):
+        if len(new) < count and (association.tobytes() not in tried or len(owner) - row <= count - len(new)):
+            tried.add(association.tobytes())
+            new.append(row)
+    return parent[new], _regranted(scenario, parents.layouts[parent[new]], owner[new], rng)
+
+
+def _regranted(scenario: Scenario, parents: Layouts, owner: Ints, rng: np.random.Generator) -> Layouts:
+    """A device that stays keeps a part of its grants, and one that moves starts from a fair share."""
+    kept = (owner == parents.owner)[..., None] * _KEPT * rng.random((len(owner), 1, 1)) ** 0.5
+    grants = kept * parents.grants + (1 - kept) * fair(scenario, parents.positions_m, owner).grants
+    return Layouts(parents.positions_m, owner, grants)
+
+
+def _costs_w(scenario: Scenario, settled: Settled) -> Floats:
+    """[P, U, K]: what each task adds to each UAV's load, counting the band and CPU that it takes from the others."""
+    count, uavs = settled.loads_w.shape
+    prices_w = (1 - _FLEET_SHARE) * settled.prices_w + _FLEET_SHARE * np.median(settled.prices_w, axis=1)[:, None]
+    positions_m, rows = settled.layouts.positions_m.reshape(-1, 3), np.tile(np.arange(uavs), count)
+    gain = scenario.link_gain(positions_m[:, None], scenario.device.xy_m)
+    relay_bps = scenario.backhaul_rate_bps(positions_m, scenario.uav.tx_power_w[rows])
+    costs_w = task_costs_w(scenario, rows, gain, relay_bps, prices_w.reshape(len(rows), -1), _PARTS)
+    return costs_w.reshape(count, uavs, -1)
+
+
+def _descend(costs_w: Floats, loads_w: Floats, owner: Ints, rng: np.random.Generator) -> Ints:
+    """Take the moves and swaps that most lower a soft maximum of the foreseen loads, Σ exp(load / softness).
+
+    Each row has its own softness, noise on the costs and number of changes, which is at least one.
+    """
+    (count, uavs, devices), owner = costs_w.shape, owner.copy()
+    typical_w = np.nan_to_num(costs_w.min(axis=1), posinf=0).mean(axis=1, keepdims=True) + 1e-100
+    softness_w, noise_w = (typical_w * 10 ** rng.uniform(*span, (count, 1)) for span in (_SOFTNESS, _NOISE))
+    noisy_w = costs_w + noise_w[..., None] * rng.normal(size=costs_w.shape)
+    factors = np.exp(np.minimum(noisy_w / softness_w[..., None], _STEEPEST))
+    terms = np.exp(np.maximum((loads_w - loads_w.max(axis=1, keepdims=True)) / softness_w, -_STEEPEST))
+    turns, rows = (devices / 3 + 2) ** rng.random(count), np.arange(count)
+    for turn in range(devices):
+        at = rows[:, None], owner[rows]
+        without = terms[at] / factors[rows[:, None], owner[rows], np.arange(devices)]  # its UAV's term once it leaves
+        moves = terms[rows, :, None] * (factors[rows] - 1) + (without - terms[at])[:, None]
+        halves = without[..., None] * factors[at] - terms[at][..., None]  # [row, i, j]: j takes the place of i
+        changes = np.hstack([moves, halves + halves.transpose(0, 2, 1)])
+        targets = np.hstack([np.tile(np.arange(uavs), (len(rows), 1)), owner[rows]])
+        changes[targets[..., None] == owner[rows, None]] = np.inf
+        changes = changes.reshape(len(rows), -1)
+        choice, device = np.divmod(changes.argmin(axis=1), devices)
+        going = (changes.min(axis=1) < (0 if turn else np.inf)) & (turn < turns[rows])
+        rows, choice, device, target = (v[going] for v in (rows, choice, device, targets[np.arange(len(rows)), choice]))
+        if not len(rows):
+            break
+        swaps, source = choice >= uavs, owner[rows, device]
+        for row, mover, to in ((rows, device, target), (rows[swaps], choice[swaps] - uavs, source[swaps])):
+            terms[row, owner[row, mover]] /= factors[row, owner[row, mover], mover]
+            terms[row, to] *= factors[row, to, mover]
+            owner[row, mover] = to
+    return owner
