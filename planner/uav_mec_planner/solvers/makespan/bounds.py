@@ -11,8 +11,10 @@ from .layout import Layout, cpu_times_s, upload_times_s
 
 _SLICES = 32  # of the altitude band
 _NEVER_S = 1e15
-_ROUNDS, _ASCENTS, _SPLITS = 36, 6, 100
-_MOST_TERMS = 4e8  # (kind of UAV, box, device) terms, past which tightening stops
+_ROUNDING = 1 - 1e-12  # so that floating point never lifts a bound over an optimal plan
+_ROUNDS, _ASCENTS = 28, 6
+_SPLITS, _WATCHED = 80, 320  # the most profitable boxes: those split in a round, and those that steer the ascent
+_MOST_TERMS = 3e8  # (kind of UAV, box, device) terms, past which tightening stops
 
 
 def bound(scenario: Scenario) -> float:
@@ -30,7 +32,10 @@ def bound(scenario: Scenario) -> float:
         )
     times_s = upload_s + cpu_times_s(scenario)
     spread_s = (uav.cpu_hz[:, None] * times_s).min(axis=0).sum() / (uav.cpu_hz / uav.load_weight).sum()
-    return float(max(spread_s, (uav.load_weight[:, None] * times_s).min(axis=0).max()))
+    longest_s = np.sort((uav.load_weight[:, None] * times_s).min(axis=0))[::-1]
+    # Of the m U + 1 longest tasks, some UAV has m + 1.
+    lumps_s = (longest_s[last - m : last + 1].sum() for m, last in enumerate(range(0, len(longest_s), len(uav.ids))))
+    return float(max(spread_s, *lumps_s)) * _ROUNDING
 
 
 def tighten(scenario: Scenario, layout: Layout, search: Search) -> float:
@@ -55,20 +60,20 @@ def tighten(scenario: Scenario, layout: Layout, search: Search) -> float:
     for progress in np.linspace(0, 1, _ROUNDS):
         profits = np.array([_profits(pay - w * t, w * upload_s) for w, t in zip(charges, cpu_s, strict=True)])
         best_s = max(best_s, float(pay.sum() - counts @ profits.max(axis=1)))
-        terms += upload_s.size * len(counts) + _ASCENTS * _SPLITS * cpu_s.size * 8
+        terms += upload_s.size * len(counts) + _ASCENTS * _WATCHED * cpu_s.size
         if search.expired or terms > _MOST_TERMS or slack == 0:
             break
-        top = np.argsort((profits.max(axis=1, keepdims=True) - profits).min(axis=0))[:_SPLITS]
-        times_s = upload_s[top] + cpu_s[:, None]
+        order = np.argsort((profits.max(axis=1, keepdims=True) - profits).min(axis=0))
+        top, times_s = order[:_SPLITS], upload_s[order[:_WATCHED]] + cpu_s[:, None]
         for _ in range(_ASCENTS if len(top) == _SPLITS else 0):
-            pay, charges = _ascend(pay, charges, times_s, counts, weight, slack * 0.3 * 0.05**progress)
+            pay, charges = _ascend(pay, charges, times_s, counts, weight, slack * 0.25 * 0.03**progress)
         new_low_m, new_high_m = _halves(low_m[top], high_m[top])
         low_m, high_m = (
             np.vstack([np.delete(low_m, top, 0), new_low_m]),
             np.vstack([np.delete(high_m, top, 0), new_high_m]),
         )
         upload_s = np.vstack([np.delete(upload_s, top, 0), _least_uploads_s(scenario, new_low_m, new_high_m)])
-    return best_s * (1 - 1e-12)
+    return best_s * _ROUNDING
 
 
 def _profits(margins: Floats, costs: Floats) -> Floats:
@@ -80,8 +85,9 @@ def _ascend(
 ) -> tuple[Floats, Floats]:
     """Pay more for the tasks that too few UAVs take, and charge more to those that take too much."""
     margins = pay - charges[:, None, None] * times_s  # [kind, box, K]
-    taken, profits = margins > 0, np.maximum(margins, 0).sum(axis=-1)
-    odds = np.exp((profits - profits.max(axis=1, keepdims=True)) / (2 * step))
+    taken = (margins > 0).astype(float)
+    profits = np.einsum("ubk,ubk->ub", margins, taken)
+    odds = np.exp((profits - profits.max(axis=1, keepdims=True)) / (10 * step))
     odds = (odds / odds.sum(axis=1, keepdims=True))[:, None]
     pay = pay + step * np.clip(1 - counts @ (odds @ taken)[:, 0], -1, 1)
     if len(charges) > 1:

@@ -62,10 +62,11 @@ def _search(scenario: Scenario, search: Search) -> Iterator[Layout]:
 
 
 def _first_layout(scenario: Scenario, search: Search) -> Layout:
-    """What still fits of the earlier plan, if there is one, and a clustering for the rest."""
+    """What still fits of the earlier plan, if there is one. Otherwise a clustering, roughly balanced."""
     positions_m, start = _fresh_positions(scenario, search.rng), search.start
     if not isinstance(start, MakespanPlan):
-        return _priced(scenario, positions_m)
+        positions_m = settle(scenario, positions_m, _priced(scenario, positions_m).owner, rounds=3, stride=0.2)
+        return rebalance(_priced(scenario, positions_m), _prices(scenario), 0.7, _QUICK_STEPS, search.rng)
     index = {name: uav for uav, name in enumerate(scenario.uav.ids)}
     for path in start.uavs:
         if path.id in index:
