@@ -10,6 +10,7 @@ from ..model.scenario import Scenario
 from ..model.situation import Allocation, Decision, Situation
 from .budget import Allowance, Budget
 from .demand import PLACEHOLDER_SLOTS, Demand, Scales, uplink_rate_bps
+from .ending import Ending
 from .overload import RESOURCES, Watch
 from .placement import Outlook, best_target_m
 from .processing import Processing, process, top_cpu_hz
@@ -29,7 +30,8 @@ class Controller:
 
     def __init__(self, scenario: Scenario) -> None:
         self._scenario, self._scales, self._budget = scenario, Scales(scenario), Budget(scenario)
-        self._pilot = Pilot(scenario, self._budget)
+        self._ending = Ending(scenario, self._budget.endurance_mps)
+        self._pilot = Pilot(scenario, self._budget, self._ending)
         self._watch = Watch(scenario, self._scales, self._budget.endurance_mps)
         cruise_s = scenario.airspace.altitude_m[0] / float(self._budget.endurance_mps.mean())
         wait_s = self._scales.typical_bits / max(float(self._scales.arrival_bps.mean()), 1)
@@ -66,7 +68,7 @@ class Controller:
         )
 
         trip_mps = self._budget.trip_mps(situation, memory["work_w"])
-        homing = self._pilot.homing(situation, trip_mps)
+        homing = self._ending.homing(situation, trip_mps, memory["homing"] > 0)
         following = situation.available & ~homing
         targets_m = np.where(following[:, None], memory["targets_m"], situation.positions_m[:, :2])
         left_bits = np.maximum(demand.backlog_bits - shares.local_bits - shares.sent_bits, 0)
@@ -78,21 +80,22 @@ class Controller:
         prices = demand.price_j_per_bit(left_bits)
         sending_j = np.array([shares.airtime_price_w[shares.uav], scenario.device.tx_power_w]) @ shares.airtime_s
         rents_j = self._rents_j(links, shares, work, most_w, prices)
-        climb, overload = self._watch.step(situation, rents_j, bool(homing.any()))
+        watched, overload = self._watch.step(situation, rents_j, bool(homing.any()))
         memory = {
             "prices_j_per_bit": _averaged(memory["prices_j_per_bit"], prices, PLACEHOLDER_SLOTS),
             "sending_j": _averaged(memory["sending_j"], sending_j, PLACEHOLDER_SLOTS),
             "work_w": _averaged(memory["work_w"], work_w, _WORK_SLOTS),
             "targets_m": targets_m,
-            "climb": climb,
+            "homing": homing.astype(float),
         }
-        return Decision(_allocation(scenario, shares, work), paths_m, memory, overload)
+        return Decision(_allocation(scenario, shares, work), paths_m, memory | watched, overload)
 
     def _recall(self, situation: Situation) -> dict[str, Floats]:
         first = {
             "prices_j_per_bit": np.full(len(situation.backlog_bits), self._scales.typical_j_per_bit),
             "sending_j": np.zeros(2),  # rent for airtime, and energy
             "work_w": np.zeros(len(situation.available)),
+            "homing": np.zeros(len(situation.available)),
             "targets_m": situation.positions_m[:, :2],
         }
         return first | situation.memory

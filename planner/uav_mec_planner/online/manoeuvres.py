@@ -15,7 +15,7 @@ from ..model.situation import Situation
 
 Plane: TypeAlias = NDArray[np.complex128]
 
-FIRM = 0.8  # the share of the acceleration limit on which braking and turning count
+_FIRM = 0.8  # the share of the acceleration limit on which braking and turning count
 _BEARINGS = np.exp(2j * np.pi * np.arange(8) / 8)  # off the line to the target: from pursuit, by orbit, to flight
 _INSIDE = 1 - 1e-7  # so that rounding never passes a limit
 
@@ -38,6 +38,19 @@ def direction(vectors: Plane) -> Plane:
     return np.asarray(np.exp(1j * np.angle(vectors)))
 
 
+def firm_mps2(scenario: Scenario) -> Floats:
+    """The acceleration on which each UAV counts to brake or turn; finite even without a limit."""
+    uav = scenario.uav
+    return np.asarray(_FIRM * np.minimum(uav.max_acceleration_mps2, 4 * uav.max_speed_mps / scenario.time.slot_s))
+
+
+def stops_m(scenario: Scenario, situation: Situation, fan: Fan) -> Plane:
+    """Where braking from each point would end."""
+    ground = fan.air_mps + complex(*situation.wind_mps)
+    braking_s = np.maximum(np.abs(ground) / firm_mps2(scenario)[:, None, None] - scenario.time.slot_s, 0)
+    return np.asarray(fan.points_m + ground * braking_s / 2)
+
+
 def fan_out(
     scenario: Scenario, situation: Situation, targets_m: Plane, speeds_mps: Floats, due_s: Floats, slots: int
 ) -> Fan:
@@ -46,7 +59,7 @@ def fan_out(
     uav, slot_s = scenario.uav, scenario.time.slot_s
     wind, target = complex(*situation.wind_mps), targets_m[:, None]
     altitudes_m, level = _descent(scenario, situation, slots)
-    change_mps = (np.minimum(uav.max_acceleration_mps2 * slot_s, 4 * uav.max_speed_mps) * level * _INSIDE)[:, None]
+    change_mps = (firm_mps2(scenario) / _FIRM * slot_s * level * _INSIDE)[:, None]
     low_mps = uav.min_speed_mps[:, None] / _INSIDE
     high_mps = np.maximum(np.minimum(speeds_mps, (uav.max_speed_mps * level * _INSIDE)[:, None]), low_mps)
     count = speeds_mps.shape[1]
@@ -73,7 +86,7 @@ def fan_out(
 
 def _arrival_mps(distance_m: Floats, due_s: Floats, change_mps: Floats, slot_s: float) -> Floats:
     """The ground speed that covers a distance by its due time, or else from which whole slots of braking cover it."""
-    brake_mps, reach_mps = FIRM * change_mps, distance_m / slot_s
+    brake_mps, reach_mps = _FIRM * change_mps, distance_m / slot_s
     steps = np.floor(np.sqrt(2 * reach_mps / brake_mps + 0.25) + 0.5)
     timely_mps = distance_m / np.where(due_s > slot_s / 2, due_s, 1e-9)[:, None]
     return np.where(np.isfinite(due_s)[:, None], timely_mps, reach_mps / steps + brake_mps * (steps - 1) / 2)
@@ -81,7 +94,7 @@ def _arrival_mps(distance_m: Floats, due_s: Floats, change_mps: Floats, slot_s: 
 
 def _turned(air: Plane, wanted: Plane, change_mps: Floats) -> Plane:
     """The next air velocity: first change speed, then turn as far as the law of cosines allows."""
-    speed, firm_mps = np.abs(air), FIRM * change_mps
+    speed, firm_mps = np.abs(air), _FIRM * change_mps
     new = speed + np.minimum(np.maximum(np.abs(wanted) - speed, -firm_mps), firm_mps)
     most_rad = np.arccos(np.maximum((speed**2 + new**2 - change_mps**2) / np.maximum(2 * speed * new, 1e-12), -1))
     heading = direction(air)

@@ -18,7 +18,7 @@ _LEVELS = 4.0  # typical backlogs a device, which `tradeoff` may ask for
 
 
 class Watch:
-    """Follows the total backlog through its present climb. Its state is [first slot, first bits, peak bits, rents]."""
+    """Follows the total backlog through its present climb."""
 
     def __init__(self, scenario: Scenario, scales: Scales, cruise_mps: Floats) -> None:
         self._slot_s, self._arrival_bps = scenario.time.slot_s, float(scales.arrival_bps.sum())
@@ -27,21 +27,25 @@ class Watch:
         trips_m = np.linalg.norm(scenario.uav.xy_m[:, None] - scenario.device.xy_m, axis=-1)
         self._travel_s = float((trips_m / cruise_mps[:, None]).min(axis=0).max())
 
-    def step(self, situation: Situation, rents_j: Floats, homing: bool) -> tuple[Floats, str]:
-        """The next state, and the resource that binds if the fleet is overloaded: the one that earns most rent."""
+    def step(self, situation: Situation, rents_j: Floats, homing: bool) -> tuple[dict[str, Floats], str]:
+        """What to remember, and the resource that binds if the fleet is overloaded: the one that earns most rent.
+
+        A UAV that leaves for its end point lets backlogs grow, so no alarm starts while one is `homing`.
+        """
         bits = float(situation.backlog_bits.sum() + situation.onboard_bits.sum())
-        fresh = np.array([situation.slot, bits, bits, *np.zeros(len(RESOURCES))])
-        state = situation.memory.get("climb", fresh).copy()
-        if bits < state[1] or bits < state[2] - max(self._noise_bits(_PATIENCE_S), (state[2] - state[1]) / 10):
-            state = fresh
-        state[2] = max(state[2], bits)
-        state[3:] += (rents_j - state[3:]) * min(self._slot_s / _PATIENCE_S, 1)
-        resource = RESOURCES[int(state[3:].argmax())]
-        age_s = (situation.slot - state[0]) * self._slot_s
-        if age_s < _PATIENCE_S + (self._travel_s if resource in ("airtime", "device CPU") else 0):
-            return state, ""
+        fresh = (situation.slot, bits, bits, False)
+        first_slot, first_bits, peak_bits, raised = situation.memory.get("climb", fresh)
+        if bits < max(first_bits, peak_bits - max(self._noise_bits(_PATIENCE_S), (peak_bits - first_bits) / 10)):
+            first_slot, first_bits, peak_bits, raised = fresh
+        recent_j = situation.memory.get("rents_j", rents_j)
+        recent_j = recent_j + (rents_j - recent_j) * min(self._slot_s / _PATIENCE_S, 1)
+        resource, age_s = RESOURCES[int(recent_j.argmax())], (situation.slot - first_slot) * self._slot_s
+        patience_s = _PATIENCE_S + (self._travel_s if resource in ("airtime", "device CPU") else 0)
         allowed_bits = self._level_bits + self._noise_bits(age_s) + _LEAST_GROWTH * self._arrival_bps * age_s
-        return state, resource if bits - state[1] > allowed_bits and not homing else ""
+        growing = age_s >= patience_s and bits - first_bits > allowed_bits * (0.5 if raised else 1)
+        raised = bool(growing and (raised or not homing))
+        climb = np.array([first_slot, first_bits, max(peak_bits, bits), raised], dtype=float)
+        return {"climb": climb, "rents_j": recent_j}, resource if raised else ""
 
     def _noise_bits(self, duration_s: float) -> float:
         return _SIGMAS * math.sqrt(self._noise_bits2_per_s * duration_s)

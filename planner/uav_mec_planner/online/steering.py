@@ -9,7 +9,8 @@ from ..model.propulsion import Propulsion
 from ..model.scenario import Scenario
 from ..model.situation import Situation
 from .budget import Allowance, Budget
-from .manoeuvres import FIRM, Fan, Plane, direction, fan_out, plane
+from .ending import Ending
+from .manoeuvres import Fan, Plane, direction, fan_out, firm_mps2, plane, stops_m
 
 _PER_M_OUTSIDE = 1e7
 _PER_SEPARATION_LOST = 1e6
@@ -19,37 +20,22 @@ _PER_MARGIN_LOST = 20.0
 _MARGIN = 2.5  # separations at which UAVs start to avoid each other
 _THRIFT = 0.5  # the price of energy at an empty queue, at which a multirotor still flies well above its range speed
 _ARRIVAL_S = 15.0  # before the horizon, when a UAV may spend what it kept in hand to stop at its end
-_PUNCTUAL = 0.95  # of the speed that it can sustain, on which a UAV counts to reach its end
 
 
 class Pilot:
     """Flies the fleet toward its targets, and each UAV to its `end_m` when the time comes."""
 
-    def __init__(self, scenario: Scenario, budget: Budget) -> None:
+    def __init__(self, scenario: Scenario, budget: Budget, ending: Ending) -> None:
         self._scenario, self._budget, uav = scenario, budget, scenario.uav
+        self._ending = ending
         self._circles = uav.min_speed_mps > 0
-        self._has_end = np.array([row.end_m is not None for row in scenario.uavs])
-        self._ends_m = np.array([complex(*(row.end_m or (0, 0))) for row in scenario.uavs])
-        self._firm_mps2 = FIRM * np.minimum(uav.max_acceleration_mps2, 4 * uav.max_speed_mps / scenario.time.slot_s)
+        self._firm_mps2 = firm_mps2(scenario)
         self._slots = max(scenario.time.ticks(scenario.mission.serve_s), 1)
         dodge_s = np.sqrt(2 * _MARGIN * scenario.airspace.separation_m / self._firm_mps2.min())
         self._lookahead = max(self._slots, scenario.time.ticks(dodge_s), 2)
         self._airframes: dict[Propulsion, list[int]] = {}
         for index, row in enumerate(scenario.uavs):
             self._airframes.setdefault(row.propulsion, []).append(index)
-
-    def homing(self, situation: Situation, trip_mps: Floats) -> Bools:
-        """Who must now make for its end, at airspeeds up to `trip_mps`. In the frame of the air, the end drifts."""
-        time, wind = self._scenario.time, complex(*situation.wind_mps)
-        left_s = (time.slots - situation.slot) * time.slot_s
-        distance_m = np.abs(self._ends_m - wind * left_s - plane(situation.positions_m))
-        airspeed_mps, cruise_mps = np.abs(plane(situation.velocities_mps) - wind), self._budget.endurance_mps
-        stop_s = (trip_mps + airspeed_mps) / self._firm_mps2 + time.slot_s * (1 + airspeed_mps / trip_mps)
-        loops_s = 2 * (2 * np.pi * cruise_mps / self._firm_mps2 + 2 * time.slot_s)
-        need_s = np.where(
-            self._circles, distance_m / cruise_mps + loops_s, distance_m / (_PUNCTUAL * trip_mps) + stop_s
-        )
-        return np.asarray(self._has_end & (need_s >= left_s))
 
     def paths_m(
         self,
@@ -61,9 +47,8 @@ class Pilot:
         work_w: Floats,
     ) -> Floats:
         """The next positions, [U, n, 3]."""
-        scenario, time = self._scenario, self._scenario.time
-        left_s = (time.slots - situation.slot) * time.slot_s
-        targets = np.where(homing, self._ends_m, plane(targets_m))
+        scenario, left_s = self._scenario, self._ending.left_s(situation)
+        targets = np.where(homing, self._ending.ends_m, plane(targets_m))
         due_s = np.where(homing & self._circles, left_s, np.inf)
         fan = fan_out(scenario, situation, targets, self._speeds_mps(homing, trip_mps), due_s, self._lookahead)
 
@@ -73,7 +58,7 @@ class Pilot:
         over = np.maximum(power - np.maximum((cap_w - work_w)[:, None, None] / least_w, 1), 0)
         costs = (_THRIFT + allowance.pressure)[:, None, None] * power + self._remoteness(fan, targets)
         if homing.any():
-            costs[homing] = (power + _PER_M_FROM_END * self._miss_m(situation, fan, left_s))[homing]
+            costs[homing] = (power + _PER_M_FROM_END * self._ending.miss_m(situation, fan))[homing]
         costs += _PER_POWER_OVER_CAP * over + _PER_M_OUTSIDE * self._outside_m(situation, fan)
         choice = self._kept_apart(situation, fan, costs.mean(axis=2), homing)
 
@@ -100,27 +85,10 @@ class Pilot:
         cruised_m = self._budget.endurance_mps * self._scenario.time.slot_s * (self._lookahead + 1) / 2
         return np.asarray(np.hypot(np.abs(fan.points_m - targets_m[:, None, None]), near_m) / cruised_m[:, None, None])
 
-    def _miss_m(self, situation: Situation, fan: Fan, left_s: float) -> Floats:
-        """How far each point is from being at the end on time. Who can hover goes there and waits. Who cannot keeps
-        the length of a turn and a straight line equal to what it will cruise, and at last just aims."""
-        slot_s = self._scenario.time.slot_s
-        after_s = left_s - slot_s * np.arange(1, self._lookahead + 1)
-        to_end = self._ends_m[:, None, None] - fan.points_m
-        miss_m = np.abs(to_end) + 2 * np.abs(self._ends_m[:, None, None] - self._stops_m(situation, fan))
-        if self._circles.any():
-            to_end -= complex(*situation.wind_mps) * after_s
-            cruise_mps = self._budget.endurance_mps[:, None, None]
-            radius_m = np.maximum(cruise_mps**2 / self._firm_mps2[:, None, None], cruise_mps * slot_s / 2)
-            length_m = _turn_and_line_m(to_end / direction(fan.air_mps), radius_m)
-            aimed_m = np.where(cruise_mps * after_s < 2 * radius_m, np.abs(to_end - fan.air_mps * after_s), np.inf)
-            timed_m = np.minimum(np.abs(length_m - cruise_mps * after_s), aimed_m)
-            miss_m = np.where(self._circles[:, None, None], timed_m, miss_m)
-        return np.asarray(miss_m * (after_s > -1e-9))
-
     def _outside_m(self, situation: Situation, fan: Fan) -> Floats:
         """How far out of the airspace each point is, plus how far the best way to stop or circle from it would be."""
         wind, firm_mps2 = complex(*situation.wind_mps), self._firm_mps2[:, None, None]
-        escape_m = self._beyond_m(self._stops_m(situation, fan), 0.0)
+        escape_m = self._beyond_m(stops_m(self._scenario, situation, fan), 0.0)
         if self._circles.any():
             airspeed_mps = np.abs(fan.air_mps)
             radius_m = np.maximum(
@@ -130,12 +98,6 @@ class Pilot:
             circle_m = np.minimum(*(self._beyond_m(fan.points_m + side, radius_m) for side in (left, -left)))
             escape_m = np.where(self._circles[:, None, None], circle_m, escape_m)
         return 100 * self._beyond_m(fan.points_m, 0.0) + escape_m
-
-    def _stops_m(self, situation: Situation, fan: Fan) -> Plane:
-        """Where braking from each point would end."""
-        ground = fan.air_mps + complex(*situation.wind_mps)
-        braking_s = np.maximum(np.abs(ground) / self._firm_mps2[:, None, None] - self._scenario.time.slot_s, 0)
-        return np.asarray(fan.points_m + ground * braking_s / 2)
 
     def _beyond_m(self, centres_m: Plane, radius_m: Floats | float) -> Floats:
         (west, east), (south, north) = self._scenario.airspace.x_m, self._scenario.airspace.y_m
@@ -167,15 +129,3 @@ class Pilot:
             if crowding(uav, choice[[uav]]).any():
                 choice[uav] = np.argmin(costs[uav] + crowding(uav, np.arange(costs.shape[1])))
         return np.asarray(choice)
-
-
-def _turn_and_line_m(ahead_m: Plane, radius_m: Floats) -> Floats:
-    """The shortest way to a point, given as ahead + i × left, by one turn and one straight line (Dubins)."""
-    lengths_m = []
-    for point in (ahead_m, ahead_m.conj()):
-        from_centre = point - 1j * radius_m
-        line_m2 = np.abs(from_centre) ** 2 - radius_m**2
-        line_m = np.sqrt(np.maximum(line_m2, 0))
-        turn_rad = (np.angle(from_centre / (line_m - 1j * radius_m)) + 1e-9) % (2 * np.pi)
-        lengths_m.append(np.where(line_m2 >= 0, radius_m * turn_rad + line_m, np.inf))
-    return np.asarray(np.minimum(*lengths_m))
