@@ -14,7 +14,6 @@ from ..model.compute import compute_energy_j, compute_rate_bps, cpu_power_w
 from ..model.scenario import Scenario
 
 _PLACEHOLDER_SHARE = 0.6  # of a device's recent price, which needs no real backlog to hold it up
-PLACEHOLDER_SLOTS = 30.0  # over which that price is averaged
 _TASKS_AT_TYPICAL_PRICE = 1.0  # the backlog that adds one typical price, at tradeoff 1
 _MOST_POOLED = 0.9  # the weight of the mean backlog in a price, where airtime is all that counts
 _TINY = 1e-100
@@ -43,7 +42,7 @@ class Demand:
 
     def local_bits(self, send_j_per_bit: Floats) -> Floats:
         """A device computes until a further bit would cost more than sending it."""
-        return np.asarray(np.minimum(np.sqrt(send_j_per_bit / (3 * self.local_j_per_bit3)), self.alone_bits))
+        return np.minimum(np.sqrt(send_j_per_bit / (3 * self.local_j_per_bit3)), self.alone_bits)
 
     def sent_bits(self, send_j_per_bit: Floats) -> Floats:
         """It sends the rest, but for the backlog that is cheaper to keep."""
@@ -54,31 +53,40 @@ class Demand:
         """Drift plus penalty of that best answer."""
         local, sent = self.local_bits(send_j_per_bit), self.sent_bits(send_j_per_bit)
         left = self.backlog_bits - local - sent
-        return self.local_j_per_bit3 * local**3 + send_j_per_bit * sent + self.price_j_per_bit(left / 2) * left
+        return (
+            self.local_j_per_bit3 * local * local * local
+            + send_j_per_bit * sent
+            + self.price_j_per_bit(left / 2) * left
+        )
 
 
 class Scales:
     """The sizes that take the unit out of `tradeoff`, from the scenario alone."""
 
     def __init__(self, scenario: Scenario) -> None:
-        self._device = device = scenario.device
-        self._slot_s = scenario.time.slot_s
+        device = scenario.device
+        self._slot_s = slot_s = scenario.time.slot_s
+        one_bit_j = cpu_power_w(device.cycles_per_bit / slot_s, device.capacitance) * slot_s
+        self._local_j_per_bit3 = np.maximum(one_bit_j, _TINY)
+        self._most_local_bits = compute_rate_bps(device.cpu_hz, device.cycles_per_bit) * slot_s
+        overhead_bps = uplink_rate_bps(scenario, np.array([0, 0, scenario.airspace.altitude_m[0]]), np.zeros(2))
+        self.overhead_j_per_bit = device.tx_power_w / overhead_bps  # with a UAV straight above
         self.arrival_bps = device.arrival_rate_hz * device.task_bits
-        self.typical_j_per_bit = self._fluid_price_j_per_bit(scenario)
-        burst_bits = np.maximum(device.task_bits, self.arrival_bps * scenario.time.slot_s).mean()
+        self.typical_j_per_bit = self._fluid_price_j_per_bit(scenario, overhead_bps)
+        burst_bits = np.maximum(device.task_bits, self.arrival_bps * slot_s).mean()
         self.typical_bits = float(scenario.online.tradeoff * _TASKS_AT_TYPICAL_PRICE * burst_bits)
         self.slope_j_per_bit2 = self.typical_j_per_bit / self.typical_bits
 
     def demand(self, backlog_bits: Floats, recent_j_per_bit: Floats, congestion: float) -> Demand:
-        """This slot's problem. The scarcer airtime is, the more a price follows the mean backlog and the less its own."""
-        device, slot_s, pooled = self._device, self._slot_s, _MOST_POOLED * congestion
-        mean_bits = max(float((backlog_bits - self.arrival_bps * slot_s).mean()), 0)
+        """This slot's problem. The scarcer airtime is, the more each price follows the mean backlog."""
+        pooled = _MOST_POOLED * congestion
+        mean_bits = max(float((backlog_bits - self.arrival_bps * self._slot_s).mean()), 0)
         return Demand(
             backlog_bits,
             _PLACEHOLDER_SHARE * recent_j_per_bit + self.slope_j_per_bit2 * pooled * mean_bits,
             self.slope_j_per_bit2 * (1 - pooled),
-            np.maximum(cpu_power_w(device.cycles_per_bit / slot_s, device.capacitance) * slot_s, _TINY),
-            compute_rate_bps(device.cpu_hz, device.cycles_per_bit) * slot_s,
+            self._local_j_per_bit3,
+            self._most_local_bits,
         )
 
     def ahead(self, demand: Demand, period_s: float) -> Demand:
@@ -91,23 +99,18 @@ class Scales:
             most_local_bits=demand.most_local_bits * slots,
         )
 
-    def _fluid_price_j_per_bit(self, scenario: Scenario) -> float:
+    def _fluid_price_j_per_bit(self, scenario: Scenario, overhead_bps: Floats) -> float:
         """A bit's marginal energy with a UAV overhead, where devices compute what the fleet cannot carry."""
-        device, overhead_bps = self._device, overhead_rate_bps(scenario)
+        device = scenario.device
         arrival_hz = self.arrival_bps * device.cycles_per_bit
         airtime_load = (self.arrival_bps / overhead_bps).sum() / len(scenario.uavs)
         cpu_load = arrival_hz.sum() / (scenario.uav.cpu_hz.sum() + scenario.cloud.cpu_hz.sum())
         local_hz = np.minimum(arrival_hz * (1 - 1 / max(airtime_load, cpu_load, 1)), device.cpu_hz)
         local = 3 * compute_energy_j(device.cycles_per_bit, local_hz, device.capacitance)
-        return float(np.maximum(device.tx_power_w / overhead_bps, local).mean())
+        return float(np.maximum(self.overhead_j_per_bit, local).mean())
 
 
 def uplink_rate_bps(scenario: Scenario, uav_m: Floats, devices_m: Floats) -> Floats:
     """The rate from every device to UAVs [..., 3], as [..., K]; never quite 0, since prices divide by it."""
     signal_w = scenario.device.tx_power_w * scenario.link_gain(uav_m[..., None, :], devices_m)
     return np.asarray(np.maximum(scenario.radio.rate_bps(signal_w, scenario.radio.bandwidth_hz), 1e-9))
-
-
-def overhead_rate_bps(scenario: Scenario) -> Floats:
-    """Each device's best rate: to a UAV straight above it."""
-    return uplink_rate_bps(scenario, np.array([0, 0, scenario.airspace.altitude_m[0]]), np.zeros(2))

@@ -35,7 +35,8 @@ def plane(vectors: Floats) -> Plane:
 
 def direction(vectors: Plane) -> Plane:
     """Unit vectors; east for a zero."""
-    return np.asarray(np.exp(1j * np.angle(vectors)))
+    nonzero = np.where(np.abs(vectors) > 1e-100, vectors, 1)
+    return np.asarray(nonzero / np.abs(nonzero))
 
 
 def firm_mps2(scenario: Scenario) -> Floats:
@@ -64,6 +65,7 @@ def fan_out(
     high_mps = np.maximum(np.minimum(speeds_mps, (uav.max_speed_mps * level * _INSIDE)[:, None]), low_mps)
     count = speeds_mps.shape[1]
     wanted_mps, bearings = np.tile(high_mps, len(_BEARINGS) + 1), np.repeat(np.append(_BEARINGS, 1), count)
+    timed = np.isfinite(due_s)
     stopping = (low_mps == 0) & (np.arange(len(bearings)) >= len(_BEARINGS) * count)
 
     point = np.broadcast_to(plane(situation.positions_m)[:, None], wanted_mps.shape)
@@ -73,23 +75,24 @@ def fan_out(
         course = direction(target - point) * bearings
         drift = wind / course
         ground_mps = drift.real + np.sqrt(np.maximum(wanted_mps**2 - drift.imag**2, 0))
-        arrival_mps = _arrival_mps(np.abs(target - point[:, -count:]), due_s - slot * slot_s, change_mps, slot_s)
+        distance_m = np.abs(target - point[:, -count:])
+        arrival_mps = _braking_mps(distance_m / slot_s, _FIRM * change_mps)
+        if timed.any():
+            arrival_mps[timed] = distance_m[timed] / np.maximum(due_s[timed, None] - slot * slot_s, 1e-9)
         ground_mps[:, -count:] = np.minimum(ground_mps[:, -count:], arrival_mps)
         wanted = ground_mps * course - wind
         wanted = direction(wanted) * np.minimum(np.maximum(np.abs(wanted), low_mps), wanted_mps)
-        straight = air + direction(wanted - air) * np.minimum(np.abs(wanted - air), change_mps)
+        straight = air + (wanted - air) * (change_mps / np.maximum(np.abs(wanted - air), change_mps))
         air = np.where(stopping, straight, _turned(air, wanted, change_mps))
         point = point + (air + wind) * slot_s
         points[..., slot], airs[..., slot] = point, air
     return Fan(points, airs, altitudes_m)
 
 
-def _arrival_mps(distance_m: Floats, due_s: Floats, change_mps: Floats, slot_s: float) -> Floats:
-    """The ground speed that covers a distance by its due time, or else from which whole slots of braking cover it."""
-    brake_mps, reach_mps = _FIRM * change_mps, distance_m / slot_s
-    steps = np.floor(np.sqrt(2 * reach_mps / brake_mps + 0.25) + 0.5)
-    timely_mps = distance_m / np.where(due_s > slot_s / 2, due_s, 1e-9)[:, None]
-    return np.where(np.isfinite(due_s)[:, None], timely_mps, reach_mps / steps + brake_mps * (steps - 1) / 2)
+def _braking_mps(reach_mps: Floats, brake_mps: Floats) -> Floats:
+    """The speed v for which v + (v − brake) + (v − 2 brake) + … comes to `reach_mps`, so that it stops on the spot."""
+    slots = np.floor(np.sqrt(2 * reach_mps / brake_mps + 0.25) + 0.5)
+    return np.asarray(reach_mps / slots + brake_mps * (slots - 1) / 2)
 
 
 def _turned(air: Plane, wanted: Plane, change_mps: Floats) -> Plane:

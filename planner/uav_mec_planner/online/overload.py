@@ -14,6 +14,7 @@ RESOURCES = ("device CPU", "airtime", "UAV CPU", "power budget", "UAV and edge c
 _PATIENCE_S = 30.0
 _SIGMAS = 4.0  # of the noise in arrivals
 _LEAST_GROWTH = 0.02  # of the arrivals
+_LEAST_RENT = 0.1  # of the arrivals at their typical price; under it, nothing binds and devices wait by choice
 _LEVELS = 4.0  # typical backlogs a device, which `tradeoff` may ask for
 
 
@@ -23,6 +24,7 @@ class Watch:
     def __init__(self, scenario: Scenario, scales: Scales, cruise_mps: Floats) -> None:
         self._slot_s, self._arrival_bps = scenario.time.slot_s, float(scales.arrival_bps.sum())
         self._noise_bits2_per_s = float(scales.arrival_bps @ scenario.device.task_bits)
+        self._binding_j = _LEAST_RENT * scales.typical_j_per_bit * self._arrival_bps * self._slot_s
         self._level_bits = _LEVELS * scales.typical_bits * len(scenario.devices)
         trips_m = np.linalg.norm(scenario.uav.xy_m[:, None] - scenario.device.xy_m, axis=-1)
         self._travel_s = float((trips_m / cruise_mps[:, None]).min(axis=0).max())
@@ -43,7 +45,7 @@ class Watch:
         patience_s = _PATIENCE_S + (self._travel_s if resource in ("airtime", "device CPU") else 0)
         allowed_bits = self._level_bits + self._noise_bits(age_s) + _LEAST_GROWTH * self._arrival_bps * age_s
         growing = age_s >= patience_s and bits - first_bits > allowed_bits * (0.5 if raised else 1)
-        raised = bool(growing and (raised or not homing))
+        raised = bool(growing and recent_j.max() > self._binding_j and (raised or not homing))
         climb = np.array([first_slot, first_bits, max(peak_bits, bits), raised], dtype=float)
         return {"climb": climb, "rents_j": recent_j}, resource if raised else ""
 

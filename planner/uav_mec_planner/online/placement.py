@@ -4,15 +4,18 @@ UAVs choose in turn, each against the others' targets, so two never chase the sa
 the dual value of the slot's own allocation problem, stretched over the look-ahead.
 """
 
+import math
 from dataclasses import dataclass
 
 import numpy as np
 
 from ..model.arrays import Bools, Floats
 from ..model.scenario import Scenario
-from .demand import Demand, overhead_rate_bps, uplink_rate_bps
+from .demand import Demand, uplink_rate_bps
 from .uplink import Offer, associate, clearing_price_w, highest_bid_w, share_airtime
 
+_SLOTS_BETWEEN_TURNS = 4
+_MOST_TURNS_A_SLOT = 3
 _RADII = np.array([0.2, 0.7, 2.5])  # of the rings of sites around a target, in altitudes
 _SITES_A_RING = 6
 _FAR_SITES = 5  # above the devices that are served worst
@@ -24,26 +27,32 @@ _GOLDEN_TURN = np.pi * (3 - np.sqrt(5))  # successive rings never repeat a direc
 class Outlook:
     """The next few seconds, as far as the present tells of them."""
 
+    slot: int
     period_s: float
     demand: Demand
     devices_m: Floats  # [K, 2]
+    overhead_j_per_bit: Floats  # [K]: the least that sending can cost
     offer: Offer
 
 
-def best_target_m(
-    scenario: Scenario, outlook: Outlook, uav: int, here_m: Floats, targets_m: Floats, speed_mps: float, turn: int
+def retarget_m(
+    scenario: Scenario, outlook: Outlook, positions_m: Floats, targets_m: Floats, free: Bools, cruise_mps: Floats
 ) -> Floats:
-    """The best of some sites for one UAV, counting what it is worth on the way there."""
-    others = outlook.offer.airtime_share > 0
-    others[uav] = False
-    elsewhere = _price_elsewhere_j_per_bit(scenario, outlook, targets_m, others)
-    sites_m = np.vstack([here_m, _rings_m(scenario, targets_m[uav], turn), _far_m(scenario, outlook, elsewhere, turn)])
-    sites_m = np.clip(sites_m, scenario.airspace.low_m[:2], scenario.airspace.high_m[:2])
-    there_j, midway_j = np.split(
-        _worth_j(scenario, outlook, uav, np.vstack([sites_m, (sites_m + here_m) / 2]), elsewhere), 2
-    )
-    travel_s, stay_s = np.linalg.norm(sites_m - here_m, axis=1) / speed_mps, _STAY * outlook.period_s
-    return np.asarray(sites_m[np.argmax((travel_s * midway_j + stay_s * there_j) / (travel_s + stay_s))])
+    """The targets [U, 2], after the few free UAVs whose turn it is have each taken the best of some sites."""
+    uavs, targets_m = np.flatnonzero(free), targets_m.copy()
+    count = min(math.ceil(len(uavs) / _SLOTS_BETWEEN_TURNS), _MOST_TURNS_A_SLOT)
+    rate_bps = _rates_bps(scenario, outlook, targets_m)
+    for turn in range(outlook.slot * count, (outlook.slot + 1) * count):
+        uav = int(uavs[turn % len(uavs)])
+        here_m, elsewhere = positions_m[uav, :2], _price_elsewhere_j_per_bit(outlook, rate_bps, uav)
+        sites_m = np.vstack([here_m, _rings_m(scenario, targets_m[uav], turn), _far_m(outlook, elsewhere, turn)])
+        sites_m = np.clip(sites_m, scenario.airspace.low_m[:2], scenario.airspace.high_m[:2])
+        sites_bps = _rates_bps(scenario, outlook, np.vstack([sites_m, (sites_m + here_m) / 2]))
+        there_j, midway_j = _worth_j(outlook, uav, sites_bps, elsewhere).reshape(2, -1)
+        travel_s, stay_s = np.linalg.norm(sites_m - here_m, axis=1) / cruise_mps[uav], _STAY * outlook.period_s
+        best = np.argmax((travel_s * midway_j + stay_s * there_j) / (travel_s + stay_s))
+        targets_m[uav], rate_bps[uav] = sites_m[best], sites_bps[best]
+    return targets_m
 
 
 def _rates_bps(scenario: Scenario, outlook: Outlook, sites_m: Floats) -> Floats:
@@ -51,13 +60,13 @@ def _rates_bps(scenario: Scenario, outlook: Outlook, sites_m: Floats) -> Floats:
     return uplink_rate_bps(scenario, above_m, outlook.devices_m)
 
 
-def _price_elsewhere_j_per_bit(scenario: Scenario, outlook: Outlook, targets_m: Floats, others: Bools) -> Floats:
+def _price_elsewhere_j_per_bit(outlook: Outlook, rate_bps: Floats, uav: int) -> Floats:
     """What a bit would cost each device if only the other UAVs flew, each at its target."""
-    demand = outlook.demand
+    demand, others = outlook.demand, (outlook.offer.airtime_share > 0) & (np.arange(len(rate_bps)) != uav)
     unserved = demand.price_j_per_bit(demand.backlog_bits)
     if not others.any():
         return unserved
-    links = outlook.offer.links(_rates_bps(scenario, outlook, targets_m[others]), outlook.period_s, others)
+    links = outlook.offer.links(rate_bps[others], outlook.period_s, others)
     price_w = share_airtime(demand, links, associate(demand, links)).airtime_price_w
     return np.asarray(np.minimum((links.cost_j_per_bit + price_w[:, None] / links.rate_bps).min(axis=0), unserved))
 
@@ -68,18 +77,18 @@ def _rings_m(scenario: Scenario, target_m: Floats, turn: int) -> Floats:
     return np.asarray(target_m + np.column_stack([offsets.real, offsets.imag]))
 
 
-def _far_m(scenario: Scenario, outlook: Outlook, elsewhere: Floats, turn: int) -> Floats:
+def _far_m(outlook: Outlook, elsewhere: Floats, turn: int) -> Floats:
     """Devices drawn evenly, in proportion to what a UAV overhead would save them."""
-    overhead = scenario.device.tx_power_w / overhead_rate_bps(scenario)
-    saving_j = np.cumsum(np.maximum(outlook.demand.cost_j(elsewhere) - outlook.demand.cost_j(overhead), 0))
+    without_j, overhead_j = outlook.demand.cost_j(np.array([elsewhere, outlook.overhead_j_per_bit]))
+    saving_j = np.cumsum(np.maximum(without_j - overhead_j, 0))
     draws = (np.arange(_FAR_SITES) + turn * _GOLDEN_TURN % 1) / _FAR_SITES
     return np.asarray(outlook.devices_m[np.searchsorted(saving_j, draws * saving_j[-1])])
 
 
-def _worth_j(scenario: Scenario, outlook: Outlook, uav: int, sites_m: Floats, elsewhere: Floats) -> Floats:
+def _worth_j(outlook: Outlook, uav: int, rate_bps: Floats, elsewhere: Floats) -> Floats:
     """By how much the UAV would lower drift plus penalty at each site: its airtime's rent plus the devices' surplus."""
     demand = outlook.demand
-    links = outlook.offer.links(_rates_bps(scenario, outlook, sites_m), outlook.period_s, slice(uav, uav + 1))
+    links = outlook.offer.links(rate_bps, outlook.period_s, slice(uav, uav + 1))
     cost, bit_s = links.cost_j_per_bit, 1 / links.rate_bps
 
     def excess_s(price_w: Floats) -> Floats:
@@ -87,6 +96,6 @@ def _worth_j(scenario: Scenario, outlook: Outlook, uav: int, sites_m: Floats, el
         return np.asarray((demand.sent_bits(send) * bit_s * (send < elsewhere)).sum(axis=1) - links.airtime_s)
 
     bids_w = np.minimum(highest_bid_w(demand, cost, links.rate_bps), np.maximum(elsewhere - cost, 0) / bit_s)
-    price_w = clearing_price_w(excess_s, bids_w.max(axis=1), halvings=7)
+    price_w = clearing_price_w(excess_s, bids_w.max(axis=1), halvings=5)
     surplus_j = demand.cost_j(elsewhere) - demand.cost_j(np.minimum(cost + price_w[:, None] * bit_s, elsewhere))
     return np.asarray(price_w * links.airtime_s + surplus_j.sum(axis=1))

@@ -4,7 +4,6 @@ the target against energy at the energy queue's price."""
 import numpy as np
 
 from ..model.arrays import Bools, Floats, Ints
-from ..model.geometry import closest_approach_m
 from ..model.propulsion import Propulsion
 from ..model.scenario import Scenario
 from ..model.situation import Situation
@@ -18,6 +17,7 @@ _PER_POWER_OVER_CAP = 1e4  # in units of the least power
 _PER_M_FROM_END = 10.0
 _PER_MARGIN_LOST = 20.0
 _MARGIN = 2.5  # separations at which UAVs start to avoid each other
+_CLEARANCE = 1.2  # separations, under which nothing but the airspace counts more
 _THRIFT = 0.5  # the price of energy at an empty queue, at which a multirotor still flies well above its range speed
 _ARRIVAL_S = 15.0  # before the horizon, when a UAV may spend what it kept in hand to stop at its end
 
@@ -106,26 +106,30 @@ class Pilot:
         return np.asarray(np.maximum(across_m, 0) + np.maximum(along_m, 0))
 
     def _kept_apart(self, situation: Situation, fan: Fan, costs: Floats, homing: Bools) -> Ints:
-        """Each UAV's cheapest manoeuvre [U]. Neighbours choose again in turn, twice, against each other's choices."""
-        choice, separation_m = costs.argmin(axis=1), self._scenario.airspace.separation_m
-        here = plane(situation.positions_m)
-        reach_m = np.abs(fan.points_m[..., -1] - here[:, None]).max(axis=1) + _MARGIN * separation_m / 2
-        near = (np.abs(here[:, None] - here) < reach_m[:, None] + reach_m) & situation.available
-        np.fill_diagonal(near, False)
-        crowded = np.flatnonzero(near.any(axis=1) & situation.available)
-        if not separation_m or not len(crowded):
-            return np.asarray(choice)
-        paths = np.concatenate([np.broadcast_to(here[:, None, None], (*costs.shape, 1)), fan.points_m], axis=2)
+        """Each UAV's cheapest manoeuvre [U]. Those in each other's way choose again, in turn."""
+        choice: Ints = costs.argmin(axis=1)
+        separation_m, flying = self._scenario.airspace.separation_m, np.flatnonzero(situation.available)
+        if not separation_m or len(flying) < 2:
+            return choice
+        here = np.broadcast_to(plane(situation.positions_m)[:, None, None], (*costs.shape, 1))
+        paths = np.concatenate([here, fan.points_m], axis=2) / separation_m
+        reach = np.abs(paths - paths[..., :1]).max(axis=(1, 2))
+        for closer_than in (_MARGIN, _CLEARANCE):
+            chosen = paths[flying, choice[flying]]
+            crowded = (_gaps(chosen[:, None] - chosen).min(axis=2) < closer_than).sum(axis=1) > 1
+            for uav in flying[crowded][::-1]:
+                others = paths[flying, choice[flying]][flying != uav]
+                others = others[np.abs(others - paths[uav, 0, 0]).min(axis=1) < reach[uav] + 2 * _MARGIN]
+                gaps = _gaps(paths[uav, :, None] - others)
+                crowding = _PER_SEPARATION_LOST * np.maximum((1 if homing[uav] else _CLEARANCE) - gaps, 0)
+                if not homing[uav]:
+                    crowding += _PER_MARGIN_LOST * np.maximum(1 - gaps / _MARGIN, 0) ** 2
+                choice[uav] = np.argmin(costs[uav] + crowding.sum(axis=(1, 2)))
+        return choice
 
-        def crowding(uav: int, manoeuvres: Ints) -> Floats:
-            offsets = paths[uav, manoeuvres, None] - paths[near[uav], choice[near[uav]]]
-            offsets_m = offsets[..., None].view(float)
-            gap = closest_approach_m(offsets_m[..., :-1, :], offsets_m[..., 1:, :]) / separation_m
-            margin_lost = 0 if homing[uav] else np.maximum(1 - gap / _MARGIN, 0) ** 2
-            lost = np.maximum((1 if homing[uav] else 1.2) - gap, 0)
-            return np.asarray((_PER_SEPARATION_LOST * lost + _PER_MARGIN_LOST * margin_lost).sum(axis=(1, 2)))
 
-        for uav in [*crowded[::-1], *crowded[::-1]]:
-            if crowding(uav, choice[[uav]]).any():
-                choice[uav] = np.argmin(costs[uav] + crowding(uav, np.arange(costs.shape[1])))
-        return np.asarray(choice)
+def _gaps(offsets: Plane) -> Floats:
+    """Least distances in each slot, for offsets [..., H + 1]. It is `closest_approach_m`, quicker in a plane."""
+    start, step = offsets[..., :-1], offsets[..., 1:] - offsets[..., :-1]
+    along = -(start * step.conj()).real / np.maximum(np.abs(step) ** 2, 1e-18)
+    return np.asarray(np.abs(start + np.minimum(np.maximum(along, 0), 1) * step))

@@ -8,7 +8,7 @@ import numpy as np
 from ..model.arrays import Bools, Floats, Ints
 from .demand import Demand
 
-_HALVINGS = 14
+_HALVINGS = 10
 
 
 @dataclass(frozen=True, eq=False)
@@ -111,8 +111,8 @@ def highest_bid_w(demand: Demand, cost_j_per_bit: Floats, rate_bps: Floats) -> F
 
 def clearing_price_w(excess_s: Callable[[Floats], Floats], ceiling_w: Floats, halvings: int = _HALVINGS) -> Floats:
     """For each UAV, the least price at which no more airtime is wanted than it has: bisection, then a secant step."""
-    low_w = np.zeros_like(ceiling_w)
-    width_w = np.where(excess_s(low_w) > 0, ceiling_w, 0.0)
+    low_w = np.zeros(len(ceiling_w))
+    width_w = ceiling_w * (excess_s(low_w) > 0)
     if not width_w.any():
         return low_w
     for _ in range(halvings):
