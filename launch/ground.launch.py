@@ -3,7 +3,7 @@
 from pathlib import Path
 
 from uav_mec_ctrl.cli.options import run_path
-from uav_mec_ctrl.nodes.launching import GROUND_ARGUMENTS, describe
+from uav_mec_ctrl.nodes.launching import GROUND_ARGUMENTS, describe, is_true
 from uav_mec_ctrl.processes.members import ground_members, open_run
 from uav_mec_planner import load_scenario
 
@@ -12,7 +12,7 @@ def members(values):
     scenario = load_scenario(values["scenario"])
     folder = open_run(Path(values["out"] or run_path(None, scenario)), scenario)
     ground = {key: values[key] for key in GROUND_ARGUMENTS}
-    return ground_members(folder.path, values["speed"], ground, world=values["world"].lower() in ("true", "1"))
+    return ground_members(folder.path, values["speed"], ground, world=is_true(values["world"]))
 
 
 def generate_launch_description():

@@ -54,7 +54,7 @@ class GroundShell(Shell):
         elif (tick := self.pace.tick(now_s)) > self.tick:
             if not self._joined and tick > 0:
                 self._join_late(tick, now_s)
-            elif self.barrier.passed(tick, self.pace.since_s, now_s):
+            elif self.peers_finished(tick, now_s):
                 self._observe(tick)
 
     def on_message(self, topic: str, kind: type, twin: Any) -> None:

@@ -19,9 +19,14 @@ _ARGUMENTS = {  # default, meaning
     "planner": ("", "tcp://HOST:PORT of `uav-mec serve`. Default: a private service."),
     "planner_keys": ("", "The folder with the keys for that address."),
     "world": ("true", "Whether to run the world node. Say false where a gateway publishes clock and devices."),
+    "arm": ("false", "Whether the UAV's autopilot may be armed, if its row has one."),
     "uav": (None, "The UAV's id in the scenario."),
 }
 GROUND_ARGUMENTS = ("method", "planner", "planner_keys")
+
+
+def is_true(text: str) -> bool:
+    return text.lower() in ("true", "1")
 
 
 def describe(arguments: Sequence[str], members: Callable[[Mapping[str, str]], Sequence[Member]]) -> Any:

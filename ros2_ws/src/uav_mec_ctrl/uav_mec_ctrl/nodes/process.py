@@ -43,7 +43,7 @@ def run(build: Callable[[], Sequence[Shell]]) -> None:
     rclpy.shutdown()
 
 
-def make_executor() -> Any:
+def _executor() -> Any:
     """The quickest that this release of ROS has."""
     try:
         from rclpy.experimental.events_executor import EventsExecutor as Executor
@@ -53,7 +53,7 @@ def make_executor() -> Any:
 
 
 def _spin(shells: Sequence[Shell], stopping: threading.Event) -> None:
-    executor = make_executor()
+    executor = _executor()
     for shell in shells:
         executor.add_node(shell.node)
     while not stopping.is_set() and not all(shell.finished for shell in shells):

@@ -49,7 +49,7 @@ class Shell(ABC):
         self._publishers: dict[str, Any] = {}
         self._read: list[str] = []
         self._said: list[str] = []
-        self._spoke_s = -math.inf
+        self._spoke_s, self._due_since_s = -math.inf, math.inf
 
     @abstractmethod
     def advance(self, now_s: float) -> None:
@@ -110,8 +110,13 @@ class Shell(ABC):
         for topic in peers:
             self.subscribe(topic, partial(self.on_turn, topic))
 
+    def peers_finished(self, tick: int, now_s: float) -> bool:
+        """The wait counts from the first call since this node's last turn, however the clock has moved."""
+        self._due_since_s = min(self._due_since_s, now_s)
+        return self.barrier.passed(tick, self._due_since_s, now_s)
+
     def end_turn(self, tick: int) -> None:
-        self.tick = tick
+        self.tick, self._due_since_s = tick, math.inf
         self._publish_turn()
 
     def keep_alive(self, now_s: float) -> None:

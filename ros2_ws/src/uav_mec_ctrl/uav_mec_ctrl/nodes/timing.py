@@ -87,8 +87,6 @@ class Pace:
         self._grace_s = max(slot_s - self._period_s, 0) + _CLOCK_JITTER_SLOTS * slot_s
         self._clock_tick, self._clock_s = -1, math.inf
         self._tick = -1
-        self.since_s = 0.0
-        """When the present tick began."""
 
     def note_clock(self, time_s: float, now_s: float) -> None:
         if (tick := math.floor(time_s / self._slot_s + 1e-6)) > self._clock_tick:
@@ -97,8 +95,7 @@ class Pace:
     def tick(self, now_s: float) -> int:
         """−1 until the clock starts. It never falls."""
         tick = self._clock_tick + int(max(now_s - self._clock_s - self._grace_s, 0) / self._period_s)
-        if tick > self._tick:
-            self._tick, self.since_s = tick, now_s
+        self._tick = max(self._tick, tick)
         return self._tick
 
 

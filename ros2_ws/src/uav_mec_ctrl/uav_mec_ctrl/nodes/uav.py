@@ -37,7 +37,7 @@ class UavShell(Shell):
         for message in self.inbox.take(self.tick):
             self._uav.receive(message)
         tick = self.pace.tick(now_s)
-        if tick > self.tick and self.barrier.passed(tick - 1, self.pace.since_s, now_s):
+        if tick > self.tick and self.peers_finished(tick - 1, now_s):
             self._step(tick)
 
     def close(self) -> None:
