@@ -14,7 +14,7 @@ from .service.context import Context
 from .summary import finite
 
 _PATH_POINTS, _FLEET_PATH_POINTS = (8, 60), 400  # the least and most for one UAV, and what the fleet shares
-_TOTALS_INTERVAL_TICKS = 20
+_TOTALS_INTERVAL_TICKS = 10
 
 
 def frame(

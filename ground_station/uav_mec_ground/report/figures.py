@@ -51,6 +51,8 @@ def queues(run: Run) -> str:
         for axes, title, unit in zip(panels, ("Backlog", "Energy queues", "Power"), ("bit", "J", "W"), strict=True):
             _draw_occasions(axes, run, times_s[samples.serving])
             _finish(axes, title, EngFormatter(unit), least_top=1)
+        if samples.energy_queue_j.max() <= 0:
+            queue.text(0.5, 0.5, "empty throughout", color=GREY, ha="center", transform=queue.transAxes)
         power.set_xlabel(f"{run.clock_name} (s)")
         return _data_url(figure)
 

@@ -94,7 +94,8 @@ class Run:
 
     @property
     def service_s(self) -> float:
-        return float(self.samples.serving.sum()) * self.scenario.time.slot_s if self.samples else 0.0
+        ticks = self.samples.tick[self.samples.serving] if self.samples else []
+        return float(ticks[-1] + 1 - ticks[0]) * self.scenario.time.slot_s if len(ticks) else 0.0
 
     @property
     def clock_name(self) -> str:

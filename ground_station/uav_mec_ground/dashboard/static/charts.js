@@ -8,23 +8,34 @@ const LEAST_SPAN_S = 30;
 
 export class Chart {
   #surface;
+  #veil = Object.assign(document.createElement("div"), { className: "veil", hidden: true });
   #shown = {};
+  #x = null;
 
   /** It draws the series named by the canvas's id. `colours` names theme colours; without it, a line is a UAV. */
   constructor(canvas, unit, { colours = null, levels = [] } = {}) {
     Object.assign(this, { key: canvas.id, unit, colours, levels });
     this.#surface = new Surface(canvas, () => this.#shown.series && this.#paint());
+    canvas.after(this.#veil);
   }
 
+  /** A new time only moves the veil, which costs far less than painting the lines. */
   show(series, time_s, chosen) {
+    if (series !== this.#shown.series || chosen !== this.#shown.chosen) this.#surface.repaint();
     this.#shown = { series, time_s, chosen };
-    this.#surface.repaint();
+    if (this.#x) this.#moveVeil();
+  }
+
+  #moveVeil() {
+    const { series, time_s } = this.#shown;
+    this.#veil.hidden = time_s >= series.end_s;
+    this.#veil.style.left = `${this.#x(time_s)}px`;
   }
 
   #paint() {
     const surface = this.#surface;
-    const { theme, pen } = surface;
-    const { series, time_s, chosen } = this.#shown;
+    const { theme } = surface;
+    const { series, chosen } = this.#shown;
     const { x, y, box } = this.#axes(series);
     const upright = (at_s) => [[x(at_s), box.top], [x(at_s), box.bottom]];
     surface.stroke(series.alarms_s.map(upright), { colour: theme.bad, alpha: 0.35 });
@@ -37,11 +48,8 @@ export class Chart {
     });
     const levels = this.levels.map((level) => [[box.left, y(level)], [box.right, y(level)]]);
     surface.stroke(levels, { colour: theme.ink, alpha: 0.8, dash: [4, 4] });
-    if (time_s < series.end_s) {
-      Object.assign(pen, { fillStyle: theme.panel, globalAlpha: 0.7 });
-      pen.fillRect(x(time_s), box.top - 2, box.right - x(time_s) + 2, box.bottom - box.top + 4);
-      surface.stroke([upright(time_s)], { colour: theme.ink });
-    }
+    this.#x = x;
+    this.#moveVeil();
   }
 
   /** Draws the grid and its labels, and returns the scales. */

@@ -87,7 +87,7 @@ class Page {
     if (!this.view) return;
     this.panels.show(this.view, this.chosen);
     this.map.show(this.view, this.chosen, this.player?.playing ?? true);
-    for (const chart of this.charts) chart.show(this.series, this.view.time_s, this.chosen);
+    for (const chart of this.charts) chart.show(this.series, this.player ? this.view.time_s : Infinity, this.chosen);
   }
 
   /** One word, and a banner where the picture must not be taken for the present. */

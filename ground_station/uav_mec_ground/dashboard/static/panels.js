@@ -82,7 +82,7 @@ export class Panels {
     setFigure("backlog", quantity(sum(devices.backlog_bits ?? []) + sum(uavs.backlog_bits), "bit"));
     const done = arrived_bits ? [`${((100 * completed_bits) / arrived_bits).toFixed(1)}%`, `of ${quantity(arrived_bits, "bit")}`] : ["–"];
     setFigure("completed", ...done);
-    setText(byId("full"), full_backlog_bits ? `≥ ${quantity(full_backlog_bits, "bit")}` : "");
+    setText(byId("full"), full_backlog_bits ? `≥ ${quantity(full_backlog_bits, "bit")}` : "(none so far)");
   }
 
   #showCard(card, uavs, index) {
@@ -114,7 +114,8 @@ export class Panels {
     this.#logged = logged;
     const lines = events.map(({ time_s, uav, kind, detail, alarming }) => {
       const what = create("b", ...(uav === null ? [] : [create("bdi", uav.slice(0, 40)), " "]), kind.replaceAll("_", " "));
-      const line = create("li", create("time", clock(time_s)), create("span", what, " ", detail.slice(0, 400)));
+      const rest = detail.startsWith(`${kind} `) ? detail.slice(kind.length) : detail;
+      const line = create("li", create("time", clock(time_s)), create("span", what, " ", rest.slice(0, 400)));
       line.classList.toggle("alarming", alarming);
       return line;
     });

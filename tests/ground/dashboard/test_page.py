@@ -1,0 +1,114 @@
+import os
+import re
+
+import pytest
+from playwright.sync_api import expect
+from uav_mec_ground.report import write_report
+
+from tests.browser import chromium, tab
+from tests.runs import NAMES, TITLE, index_at, write_history
+
+SHOWS_COLOUR = """([selector, colour]) => {
+  const canvas = document.querySelector(selector);
+  const { data } = canvas.getContext("2d").getImageData(0, 0, canvas.width, canvas.height);
+  const near = (start) => colour.every((value, channel) => Math.abs(data[start + channel] - value) < 12);
+  return data.some((alpha, at) => at % 4 === 3 && alpha > 200 && near(at - 3));
+}"""
+THIRD_UAV = (0x00, 0x9E, 0x73)
+
+
+@pytest.fixture(scope="module")
+def browser():
+    with chromium() as browser:
+        yield browser
+
+
+@pytest.fixture
+def page(browser):
+    with tab(browser) as page:
+        yield page
+
+
+@pytest.fixture
+def frames(folder):
+    """All of them, while the history is cut back to 2 s of service."""
+    frames = list(folder.history())
+    write_history(folder, frames[: index_at(frames, 2) + 1])
+    return frames
+
+
+def fits(page):
+    return page.evaluate("document.documentElement.scrollWidth <= innerWidth")
+
+
+def test_it_follows_a_mission_to_its_end(page, serve, folder, frames):
+    write_history(folder, [])
+    page.goto(serve().url)
+    expect(page.locator("#status")).to_have_text("waiting")
+    write_history(folder, frames[: index_at(frames, 10) + 1])
+    expect(page.locator("#status")).to_have_text("live")
+    expect(page.locator("#clock")).to_have_text("0:10")
+    expect(page.locator(".card .state")).to_have_text(["no link", "serving", "serving"])
+    expect(page.locator("#events li").first).to_contain_text(f"{NAMES[0]} link lost")
+    expect(page.locator(".card .name")).to_have_text(NAMES)
+    assert page.title().startswith(TITLE) and page.locator("img").count() == 1 and fits(page)
+    for canvas in ("#map canvas", "#power_w"):
+        page.wait_for_function(SHOWS_COLOUR, arg=[canvas, THIRD_UAV], polling=200)
+    write_history(folder, frames)
+    expect(page.locator("#status")).to_have_text("over")
+    expect(page.locator(".card .state")).to_have_text(["landed", "failed", "landed"])
+    expect(page.locator("#commands button:enabled")).to_have_count(0)
+
+
+def test_it_shows_when_its_data_is_stale(page, serve, folder, frames):
+    dashboard = serve()
+    os.utime(folder.history_path, (0, 0))
+    page.goto(dashboard.url)
+    expect(page.locator("#banner")).to_contain_text("No news from the ground station")
+    expect(page.locator("#commands button:enabled")).to_have_count(4)
+    folder.history_path.touch()
+    expect(page.locator("#banner")).to_be_hidden()
+    dashboard.shutdown()
+    dashboard.server_close()
+    expect(page.locator("#banner")).to_contain_text("does not answer")
+    expect(page.locator("#status")).to_have_text("offline")
+
+
+def test_the_buttons_command_and_show_the_answer(page, serve, frames, commands):
+    page.goto(serve().url)
+    for button, answer in (("#hold", "Hold: as you say"), ("#replan", "Re-plan: not now")):
+        page.click(button)
+        expect(page.locator("#answer")).to_have_text(answer)
+    for choice in ("#confirm-no", "#confirm-yes"):
+        page.click("#return_home")
+        page.click(choice)
+    expect(page.locator("#answer")).to_have_text("Return home: as you say")
+    assert commands == ["hold", "replan", "return_home"]
+
+
+def test_without_the_token_it_only_watches(page, serve, frames):
+    page.goto(serve().url.partition("#")[0])
+    expect(page.locator("#status")).to_have_text("live")
+    expect(page.locator("#commands button:enabled")).to_have_count(0)
+
+
+def test_a_replay_plays_and_seeks(page, serve, folder):
+    frames = list(folder.history())
+    page.goto(serve(live=False).url)
+    page.select_option("#speed", "100")
+    expect(page.locator("#phases .now")).to_have_text("done")
+    expect(page.locator("#commands")).to_be_hidden()
+    page.fill("#slider", str(index_at(frames, 10)))
+    expect(page.locator("#clock")).to_have_text("0:10")
+    expect(page.locator("#events")).not_to_contain_text("link restored")
+    page.click(".card >> nth=2")
+    expect(page.locator(".card").last).to_have_class(re.compile("chosen"))
+    page.click("#play")
+    expect(page.locator("#events")).to_contain_text("link restored")
+
+
+def test_the_report_stands_alone(page, folder):
+    page.goto(write_report(folder).as_uri())
+    expect(page.locator("#uavs bdi")).to_have_text(NAMES)
+    assert page.evaluate("[...document.images].map((image) => image.naturalWidth > 0)") == [True] * 3
+    assert page.title().startswith(TITLE) and fits(page)
