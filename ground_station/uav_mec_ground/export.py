@@ -129,14 +129,12 @@ def _mission_file(
     def place(position_m: Floats, altitude_m: float) -> tuple[float, ...]:
         return (*to_geodetic_deg(origin, position_m).round(8).tolist(), round(float(altitude_m), 3))
 
-    visit = (
-        (_LOITER_TIME, _ABOVE_HOME, (stay_s, 0, 0, 0)) if len(path_m) == 1 else (_WAYPOINT, _ABOVE_HOME, (0, 0, 0, 0))
-    )
+    visit, waiting = (_LOITER_TIME, (stay_s, 0, 0, 0)) if len(path_m) == 1 else (_WAYPOINT, (0, 0, 0, 0))
     climb_to_m = points_m[1] if uav.fixed_wing else home_m  # for a plane, this gives the direction
     items = [
         Item(_TAKE_OFF, _ABOVE_HOME, (_CLIMB_PITCH_DEG * uav.fixed_wing, 0, 0, 0), place(climb_to_m, path_m[0, 2])),
         Item(_CHANGE_SPEED, _NO_PLACE, (int(not uav.fixed_wing), speed_mps, -1, 0)),  # ground speed or airspeed
-        *(Item(*visit, place(point_m, point_m[2])) for point_m in points_m),
+        *(Item(visit, _ABOVE_HOME, waiting, place(point_m, point_m[2])) for point_m in points_m),
         Item(_RETURN, _NO_PLACE),
     ]
     low_m, high_m = _fence_m(scenario, home_m)

@@ -57,4 +57,4 @@ def _bands(logs: list[Samples]) -> tuple[Floats, Floats, Floats]:
     if not (kept := counts * STEP_S >= _LEAST_S).any():
         raise InputError("there is no usable flight: no speed is held for long; fly level at steady speeds, 10 s each")
     means = [(np.bincount(band, values) / counts)[kept] for values in (speed_mps, power_w)]
-    return means[0], counts[kept] * STEP_S, means[1]
+    return means[0], counts[kept].astype(float) * STEP_S, means[1]

@@ -3,7 +3,6 @@
 import contextlib
 import io
 import math
-import struct
 from collections import defaultdict
 from collections.abc import Iterator
 from dataclasses import dataclass
@@ -98,7 +97,7 @@ def _read_ulog(path: Path) -> FlightLog:
         try:
             for topic in ULog(file, topics).data_list:
                 found[topic.name].append(topic.data)
-        except (TypeError, ValueError, KeyError, IndexError, NotImplementedError, struct.error):
+        except Exception:  # of many kinds, which change from release to release
             raise InputError(f"{path}: this is no readable ULog; download it from the autopilot again") from None
 
     def tables(topic: str, *names: str) -> list[Floats]:
@@ -117,7 +116,7 @@ def _read_ulog(path: Path) -> FlightLog:
 def _read_tlog(path: Path) -> FlightLog:
     rows: dict[tuple[int, str], list[tuple[float, ...]]] = defaultdict(list)
     planes = set()
-    for time_s, message in _packets(path.read_bytes()):
+    for time_s, message in tlog_messages(path.read_bytes()):
         system, kind = message.get_srcSystem(), message.get_type()
         if kind == "GLOBAL_POSITION_INT":
             rows[system, kind].append((time_s, message.vx / 100, message.vy / 100, message.vz / 100))
@@ -138,7 +137,7 @@ def _read_tlog(path: Path) -> FlightLog:
     return FlightLog(own["GLOBAL_POSITION_INT"], batteries, own.get("VFR_HUD", np.zeros((0, 2))), systems[0] in planes)
 
 
-def _packets(data: bytes) -> Iterator[tuple[float, Any]]:
+def tlog_messages(data: bytes) -> Iterator[tuple[float, Any]]:
     """Skips what is damaged. pymavlink's own reader picks its protocol by a process-wide setting."""
     codec, start = mavlink.MAVLink(None), _STAMP_BYTES
     while start + 3 <= len(data):

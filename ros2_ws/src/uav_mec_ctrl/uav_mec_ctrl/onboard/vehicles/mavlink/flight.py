@@ -6,6 +6,7 @@ from collections.abc import Callable, Iterator
 from pymavlink.dialects.v20 import common as mavlink
 from uav_mec_planner.model.scenario import Origin
 
+from .drag import Drag
 from .link import Link
 from .stacks import Stack
 from .status import STALE_S, Status
@@ -17,7 +18,7 @@ Steps = Iterator[None]
 ARMING_LEAD_S = 5.0  # before the waypoints leave the ground
 _SETPOINT_S, _REPOSITION_S = 0.05, 0.5
 _FRESH_S = 0.1  # a command follows a heartbeat this closely, so that it cannot undo what a pilot has just done
-_RESEND_S, _RESEND_ACCEPTED_S, _COMMAND_TIMEOUT_S = 0.5, 3.0, 8.0
+_RESEND_S, _RESEND_ACCEPTED_S, _COMMAND_TIMEOUT_S = 0.5, 2.0, 5.0
 _ARRIVED_M, _ARRIVAL_TIMEOUT_S = 1.0, 10.0
 _LANDING_TIMEOUT_S = 600.0
 
@@ -45,7 +46,7 @@ class Flight:
         self._clear_m, self._floor_m, self._takeoff_m = (status.position_m[2] + height_m for height_m in heights_m)
         self._launch_timeout_s = 40.0 if stack.fixed_wing else 15.0
         self._modes = {status.mode}  # those that it has been put in
-        self._steering = False
+        self._steering, self._drag = False, Drag()
         self._steered_s = self._asked_s = -math.inf
 
     def run(self) -> Steps:
@@ -151,11 +152,18 @@ class Flight:
             raise HandsOffError(reason)
 
     def _steer(self) -> None:
-        status, plane = self._status, self._stack.fixed_wing
-        due = status.now_s >= self._steered_s + (_REPOSITION_S if plane else _SETPOINT_S)
-        if due and (not plane or self._mode_is_fresh()):
-            (steer_plane if plane else steer_copter)(self._link, status, self._origin, self.track, self._floor_m)
-            self._steered_s = status.now_s
+        status, stack = self._status, self._stack
+        if status.now_s < self._steered_s + (_REPOSITION_S if stack.fixed_wing else _SETPOINT_S):
+            return
+        if not stack.fixed_wing:
+            if stack.px4 and status.aloft:  # ArduCopter takes the acceleration for the path's, not as a force
+                self._drag.learn(status)
+            steer_copter(self._link, status, self._origin, self.track, self._floor_m, self._drag.rate_hz)
+        elif self._mode_is_fresh():
+            steer_plane(self._link, status, self._origin, self.track, self._floor_m)
+        else:
+            return
+        self._steered_s = status.now_s
 
     def _mode_is_fresh(self) -> bool:
         """Asks for a heartbeat if not; an autopilot that ignores this sends one within a second anyway."""

@@ -26,6 +26,7 @@ _QUIET_S = 8.0  # what stands in the way before then is no news
 _HEARTBEAT_S, _ASKING_S = 0.5, 1.0
 _INTERVALS_S = {  # ArduPilot sends nothing unasked
     "GLOBAL_POSITION_INT": 0.05,
+    "ATTITUDE": 0.05,
     "EXTENDED_SYS_STATE": 0.2,
     "BATTERY_STATUS": 0.2,
     "SYS_STATUS": 1.0,

@@ -17,9 +17,10 @@ _AIM_M = 400.0  # a plane circles a point that is near, so it is given one far a
 _CATCH_UP_S = 4.0
 
 
-def steer_copter(link: Link, status: Status, origin: Origin, track: Track, floor_m: float) -> None:
-    """A position, with velocity and acceleration fed forward."""
+def steer_copter(link: Link, status: Status, origin: Origin, track: Track, floor_m: float, drag_hz: float) -> None:
+    """A position, with velocity, acceleration and drag fed forward."""
     position_m, *motion = track.at(status.now_s)
+    motion[1][:2] += drag_hz * motion[0][:2]
     if position_m[2] < floor_m:
         position_m[2], motion[0][2], motion[1][2] = floor_m, 0, 0
     motion_ned = [value for east, north, up in motion for value in (north, east, -up)]

@@ -1,0 +1,69 @@
+"""Time and waypoints, between the ticks."""
+
+import numpy as np
+import pytest
+from uav_mec_ctrl.onboard.vehicles.mavlink.clock import MissionClock
+from uav_mec_ctrl.onboard.vehicles.mavlink.track import Track, corner_cut_m
+from uav_mec_ctrl.onboard.vetting import waypoints_fault
+from uav_mec_ground.briefing import as_flown
+from uav_mec_planner.model.envelope import Envelope
+from uav_mec_planner.model.messages import Waypoints
+
+from .rig import COPTER, scenario_for
+
+SCENARIO = scenario_for([COPTER | {"autopilot": {"url": "udpin:127.0.0.1:14540"}}, COPTER])
+ENVELOPE = Envelope(SCENARIO, 0)
+
+
+def order(positions_m, tick=0):
+    return Waypoints(tick, "m", 1, np.array(positions_m, dtype=float), 1000, 0, 0)
+
+
+def test_a_track_is_smooth_within_the_limits_and_close_to_its_waypoints():
+    pushes = np.random.default_rng(0).normal(size=(40, 3))
+    pushes *= ENVELOPE.acceleration_mps2 / np.linalg.norm(pushes, axis=1, keepdims=True)
+    positions_m = pushes.cumsum(axis=0).cumsum(axis=0)
+    times_s = np.arange(1, 38, 0.01)
+    position_m, velocity_mps, acceleration_mps2 = map(
+        np.array, zip(*map(Track(order(positions_m), 1).at, times_s), strict=True)
+    )
+    straight_m = np.column_stack([np.interp(times_s, np.arange(40), axis) for axis in positions_m.T])
+    assert np.linalg.norm(position_m - straight_m, axis=1).max() == pytest.approx(corner_cut_m(ENVELOPE))
+    assert np.gradient(position_m, times_s, axis=0) == pytest.approx(velocity_mps, abs=0.02)
+    assert np.linalg.norm(acceleration_mps2, axis=1).max() == pytest.approx(ENVELOPE.acceleration_mps2)
+
+
+def test_new_waypoints_go_on_at_the_old_speed():
+    line_m = np.outer(np.arange(20), [5, 0, 1])
+    first = Track(order(line_m), 1)
+    second = Track(order(line_m[8:], tick=8), 1, first)
+    assert np.array(second.at(8.1)) == pytest.approx(np.array(first.at(8.1)))
+    assert second.lift_off_s == first.lift_off_s == 0
+
+
+def test_the_clock_ignores_late_ticks_and_never_jumps():
+    clock, times_s = MissionClock(2.0), []
+    for step in range(600):
+        wall_s = 100 + step * 0.05
+        if step % 10 == 0:  # after 10 s, the mission's clock loses 2 s
+            clock.note(step / 10 - 2 * (step >= 200) - 0.3 * (step % 30 == 10), wall_s)
+        times_s.append(clock.advance(wall_s))
+    assert times_s[:200] == pytest.approx(np.arange(200) / 10)
+    assert np.diff(times_s).min() > 0.089 and times_s[-1] == pytest.approx(59.9 - 2)
+
+
+def test_only_a_uav_with_an_autopilot_is_planned_within_a_default_acceleration():
+    assert [uav.max_acceleration_mps2 for uav in as_flown(SCENARIO).uavs] == [2.5, None]
+
+
+@pytest.mark.parametrize(
+    "path_m, fault",
+    [
+        ([(0, 0, 1), (0, 0, 2), (0, 0, 2), (0, 0, 1)], ""),
+        ([(0, 0, 1), (0, 0, 3), (0, 0, 3), (0, 0, 2), (0, 0, 1)], "they climb or sink too fast"),
+        ([(0, 0, 1), (4, 0, 1), (0, 0, 1)], "they accelerate too hard"),
+    ],
+)
+def test_waypoints_beyond_the_checked_limits_are_refused(path_m, fault):
+    waypoints = order([(0, 0, 0), *path_m, (0, 0, 0)])
+    assert waypoints_fault(waypoints, ENVELOPE, ENVELOPE.home_m, np.zeros(2)) == fault

@@ -1,0 +1,182 @@
+"""`uav-mec calibrate`, on logs made from a known model and on real flights."""
+
+import csv
+import struct
+from pathlib import Path
+
+import numpy as np
+import pytest
+from pymavlink.dialects.v10 import common as mavlink1
+from pymavlink.dialects.v20 import common as mavlink2
+from uav_mec_ctrl.cli import main
+from uav_mec_planner.files.documents import read_document
+from uav_mec_planner.model.propulsion import FixedWing, RotaryWing
+
+DATA = Path(__file__).parents[3] / "shared" / "data"
+needs_data = pytest.mark.skipif(not DATA.is_dir(), reason="the public data is not here")
+COPTER = RotaryWing(blade_power_w=150, induced_power_w=320, induced_speed_mps=6, drag_w_per_mps3=0.03)
+PLANE = FixedWing(c1=0.012, c2=900)
+VOLTS = 22.0
+
+
+def flight(model=COPTER, speeds_mps=(0, 3, 6, 9, 12, 15)):
+    """Rows of time, velocity and power. Idling, climbing, speeding up and turning all draw what the model does not."""
+    rng, rows = np.random.default_rng(0), [(0, 0, 0, 25)] * 600 + [(speeds_mps[0], 0, 2, 800)] * 200
+    for before, speed in zip((0, *speeds_mps), speeds_mps, strict=False):
+        rows += [(v, 0, 0, 900) for v in np.linspace(before, speed, 10)]
+        rows += [(speed, 0, 0, float(model.power_w(speed)))] * 150
+    rows += [(speed * np.cos(angle), speed * np.sin(angle), 0, 900) for angle in np.arange(300) * 0.05]
+    table = np.array(rows, dtype=float)
+    table[:, :3] += rng.normal(0, 0.05, (len(table), 3))
+    table[:, 3] *= rng.normal(1, 0.03, len(table))
+    return np.column_stack([np.arange(len(table)) * 0.2, table])
+
+
+def write_csv(path, table, header="time_s,vx_mps,vy_mps,vz_mps,power_w"):
+    np.savetxt(path, table, "%.4f", ",", header=header, comments="")
+
+
+def write_other_csv(path, table):
+    time_s, vx, vy, vz, power_w = table.T
+    columns = [time_s, np.hypot(vx, vy), vz.cumsum() * 0.2, np.full(len(table), VOLTS), power_w / VOLTS]
+    write_csv(path, np.column_stack(columns)[:1700], "Time,Speed,Altitude,Voltage,Current")
+
+
+def write_tlog(path, table, mavlink=mavlink2, kind=2, tailwind_mps=0):
+    """With a stretch of noise in the middle, and cut off in the last packet."""
+    codec, packets = mavlink.MAVLink(None, 1, 1), []
+    for time_s, vx, vy, vz, power_w in table:
+        velocity = [round(100 * value) for value in (vy, vx + tailwind_mps, -vz)]
+        current = round(100 * power_w / VOLTS)
+        messages = [
+            codec.heartbeat_encode(kind, 3, 0, 0, 4),
+            codec.global_position_int_encode(0, 0, 0, 0, 0, *velocity, 0),
+            codec.vfr_hud_encode(np.hypot(vx, vy), 0, 0, 0, 0, 0),
+            codec.battery_status_encode(0, 0, 0, 0, [11000] * 2 + [65535] * 8, current, 0, -1, 50)
+            if mavlink is mavlink2
+            else codec.sys_status_encode(0, 0, 0, 0, 22000, current, *[0] * 7),
+        ]
+        packets += [struct.pack(">Q", round((1.7e9 + time_s) * 1e6)) + message.pack(codec) for message in messages]
+    packets.insert(len(packets) // 2, np.random.default_rng(0).bytes(2000))
+    path.write_bytes(b"".join(packets)[:-5])
+
+
+def write_ulog(path, table):
+    """With two batteries that share the load."""
+
+    def record(kind, body):
+        return struct.pack("<HB", len(body), ord(kind)) + body
+
+    parts = [
+        b"ULog\x01\x12\x35\x01" + bytes(8),
+        record("F", b"vehicle_local_position:uint64_t timestamp;float vx;float vy;float vz;"),
+        record("F", b"battery_status:uint64_t timestamp;float voltage_v;float current_a;"),
+        record("A", struct.pack("<BH", 0, 0) + b"vehicle_local_position"),
+        *(record("A", struct.pack("<BH", battery, 1 + battery) + b"battery_status") for battery in (0, 1)),
+    ]
+    for time_s, vx, vy, vz, power_w in table:
+        stamp = round(time_s * 1e6)
+        parts.append(record("D", struct.pack("<HQfff", 0, stamp, vy, vx, -vz)))
+        parts += [record("D", struct.pack("<HQff", topic, stamp, VOLTS, power_w / VOLTS / 2)) for topic in (1, 2)]
+    path.write_bytes(b"".join(parts))
+
+
+@pytest.fixture
+def calibrate(tmp_path, capsys):
+    """Returns the exit status, what was said, and the fitted values."""
+
+    def run(*arguments):
+        out = tmp_path / "fit.yaml"
+        with pytest.raises(SystemExit) as ending:
+            main(["calibrate", "--out", str(out), *map(str, arguments)])
+        document = read_document(out) if out.exists() else {"propulsion": None}
+        assert list(document) == ["propulsion"]
+        return ending.value.code, "".join(capsys.readouterr()), document["propulsion"]
+
+    return run
+
+
+@pytest.mark.parametrize(
+    "name, write",
+    [
+        ("a.csv", write_csv),
+        ("b.csv", write_other_csv),
+        ("a.tlog", write_tlog),
+        ("b.tlog", lambda path, table: write_tlog(path, table, mavlink1)),
+        ("a.ULG", write_ulog),
+    ],
+)
+def test_a_known_model_is_found_from_the_steady_level_flight_alone(calibrate, tmp_path, name, write):
+    write(tmp_path / name, flight())
+    status, said, fitted = calibrate(tmp_path / name)
+    assert status == 0 and "0.1 to 15.0 m/s" in said
+    speeds_mps = np.arange(16)
+    assert RotaryWing(**fitted).power_w(speeds_mps) == pytest.approx(COPTER.power_w(speeds_mps), rel=0.02)
+
+
+def test_a_plane_is_fitted_by_its_airspeed(calibrate, tmp_path):
+    write_tlog(tmp_path / "a.tlog", flight(PLANE, (12, 15, 18, 22)), kind=1, tailwind_mps=4)
+    assert calibrate(tmp_path / "a.tlog")[2] == pytest.approx(PLANE.model_dump(), rel=0.03)
+
+
+@pytest.mark.parametrize(
+    "words, table",
+    [
+        ("no current reading", flight() * (1, 1, 1, 1, 0)),
+        ("no usable flight", flight()[:600]),
+        ("no usable flight", flight()[:790]),
+        ("no usable flight", flight()[:3]),
+        ("no usable flight", flight() * (1000, 1, 1, 1, 1)),
+    ],
+)
+def test_a_useless_log_is_named_and_left_out(calibrate, tmp_path, words, table):
+    write_csv(tmp_path / "bad.csv", table)
+    write_csv(tmp_path / "good.csv", flight())
+    status, said, fitted = calibrate(tmp_path / "bad.csv")
+    assert (status, fitted) == (2, None) and "bad.csv" in said and words in said
+    status, said, fitted = calibrate(tmp_path / "bad.csv", tmp_path / "good.csv")
+    assert "left out" in said and fitted == calibrate(tmp_path / "good.csv")[2]
+
+
+@pytest.mark.parametrize(
+    "name, content, words",
+    [
+        ("a.ulg", b"not a log at all, only words", "no readable ULog"),
+        ("a.ulg", b"", "no readable ULog"),
+        ("a.tlog", bytes(range(256)) * 9, "no vehicle's position"),
+        ("a.csv", b"time,power\n1,2\n", "no time or no speed"),
+        ("a.csv", b"time,speed,power\n1,2,3\n2,fast,3\n", 'line 3: speed is "fast"'),
+        ("a.csv", b"time,speed\n1,2\n", "no current reading"),
+        ("a.bin", b"", ".tlog"),
+        ("a.tlog", None, "No such file"),
+    ],
+)
+def test_an_unreadable_log_gets_a_message(calibrate, tmp_path, name, content, words):
+    if content is not None:
+        (tmp_path / name).write_bytes(content)
+    status, said, _ = calibrate(tmp_path / name)
+    assert status == 2 and name in said and words in said
+
+
+def test_a_log_is_never_overwritten(calibrate, tmp_path):
+    write_csv(log := tmp_path / "a.csv", flight())
+    assert calibrate(log, "--out", log)[0] == 2 and log.read_text().startswith("time_s")
+
+
+@needs_data
+def test_real_flights_are_matched_within_8_percent_at_each_speed(calibrate):
+    paths = sorted((DATA / "flights").glob("*.csv"))
+    model = RotaryWing(**calibrate(*paths)[2])
+    for path, speed_mps in zip(paths, (2, 4, 6, 8), strict=True):
+        with path.open() as file:
+            rows = np.array(
+                [[row[key] for key in ("v_x", "v_y", "power")] for row in csv.DictReader(file)], dtype=float
+            )
+        cruising = np.abs(np.hypot(rows[:, 0], rows[:, 1]) - speed_mps) < 0.3
+        assert float(model.power_w(speed_mps)) == pytest.approx(rows[cruising, 2].mean(), rel=0.08)
+
+
+@needs_data
+def test_px4s_simulated_battery_is_no_current_reading(calibrate):
+    status, said, _ = calibrate(DATA / "px4" / "flight.tlog")
+    assert status == 2 and "no current reading" in said
