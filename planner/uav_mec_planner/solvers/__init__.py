@@ -56,6 +56,8 @@ def solve(
             elif not progress or sense * verdict.objective < sense * progress[-1][1]:
                 best = plan
                 progress.append((search.elapsed_s, verdict.objective))
+            elif verdict.objective == progress[-1][1]:  # a method breaks ties by yielding the plan that it prefers last
+                best = plan
             if best is not None and search.expired:
                 break
         if search.expired:
