@@ -16,6 +16,7 @@ from ...model.scenario import Scenario
 
 BAND, CPU, CLOUDS = 0, 1, slice(2, None)  # the columns of `grants`
 LEAST_RATE_BPS = 1e-9  # keeps the time of a dead link finite, so that it can be compared
+_LEAST_SHARE = 1e-10  # such as that of a dead link
 
 
 class Batch:
@@ -81,9 +82,12 @@ class Flow:
 
 
 def first_plan(scenario: Scenario, layouts: Layouts) -> EnergyPlan:
-    """The first of the layouts, as a plan."""
-    flow = Flow(scenario, layouts[[0]])
-    shares = flow.branch_bps[0] / flow.total_bps[0, :, None]
+    """The first of the layouts, as a plan, without the specks of relaying that a task has the time to do without."""
+    flow = Flow(scenario, layouts[:1])
+    rates_bps = flow.branch_bps[0]
+    speck_bps = np.minimum(-flow.lateness[0] * flow.total_bps[0] / rates_bps.shape[1], 1e-4 * flow.total_bps[0])
+    rates_bps[:, 1:] *= rates_bps[:, 1:] > speck_bps[:, None]
+    shares = rates_bps / rates_bps.sum(axis=1, keepdims=True)
     return as_plan(scenario, layouts.positions_m[0], layouts.owner[0], flow.granted_hz[0], shares)
 
 
@@ -98,7 +102,7 @@ def as_plan(scenario: Scenario, positions_m: Floats, owner: Ints, granted_hz: Fl
             relayed=[
                 Relayed(edge_cloud=cloud, share=share, cpu_hz=cpu_hz)
                 for cloud, share, cpu_hz in zip(scenario.cloud.ids, split[1:], hertz[CLOUDS], strict=True)
-                if share > 0
+                if share > _LEAST_SHARE
             ],
         )
         for name, uav, hertz, split in zip(

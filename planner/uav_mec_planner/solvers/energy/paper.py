@@ -1,19 +1,19 @@
 """The published algorithm and its baselines: successive convex approximation, then recovery of the binary variables."""
 
 import math
-from collections.abc import Generator, Iterator
-from dataclasses import replace
+from collections.abc import Iterator
+from dataclasses import astuple, replace
 
 import numpy as np
 
-from ...model.arrays import Bools, Floats
+from ...model.arrays import Bools
 from ...model.plan import EnergyPlan, Plan
 from ...model.scenario import Scenario
 from ..placement import clustered_positions, random_positions
 from ..search import Search
 from .bounds import tighten
 from .interior import Pace, settle
-from .layout import BAND, CLOUDS, CPU, Layouts, as_plan, capacities_hz
+from .layout import BAND, CLOUDS, CPU, Flow, Layouts, as_plan, capacities_hz
 from .starts import balanced, fair
 from .surrogate import Held, Point, Surrogate
 
@@ -52,35 +52,34 @@ def _recover(scenario: Scenario, search: Search, held: Held) -> Iterator[Plan]:
     """Algorithm 2: solve the relaxation, fix the largest free association at 1, and repeat until none is free."""
     point, value_w = _start(scenario, search, held), math.inf
     yield _plan(scenario, point, held)
+    surrogate = Surrogate(scenario, point, held)
     while True:
-        point, value_w = yield from _approximate(scenario, search, point, held, value_w)
-        free = np.bincount(point.devices)[point.devices] > 1
+        for iterate in _approximate(surrogate, search, point, value_w, held):
+            point, value_w = iterate
+            yield _plan(scenario, point, held)
+        links = point.association > 0
+        free = links.sum(axis=1, keepdims=True) > 1
         if not free.any():
             break
-        link = (point.association * free).argmax()
-        point = _normalised(
-            _only(point, (point.devices != point.devices[link]) | (point.uavs == point.uavs[link])), held
-        )
-    layout = Layouts(point.positions_m[None], point.uavs[None], point.grants[None])
+        device, uav = np.unravel_index((point.association * free).argmax(), links.shape)
+        links[device] = np.arange(len(scenario.uavs)) == uav
+        point = _normalised(point, held, links)
+    layout = Layouts(point.positions_m[None], links.argmax(axis=1)[None], point.grants[links][None])
     tighten(scenario, settle(scenario, layout, search, Pace(1, 1e-3, 30)), search)
 
 
 def _approximate(
-    scenario: Scenario, search: Search, point: Point, held: Held, value_w: float
-) -> Generator[Plan, None, tuple[Point, float]]:
-    """Algorithm 1: step toward the solution of P3, by ever less. Each iterate is offered, rounded."""
+    surrogate: Surrogate, search: Search, point: Point, value_w: float, held: Held
+) -> Iterator[tuple[Point, float]]:
+    """Algorithm 1: step toward the solution of P3, by ever less."""
     step = 1.0
     for _ in range(_MOST_STEPS):
-        before_w, (target, value_w) = value_w, Surrogate(scenario, point, held).solve(search)
-        moved = {
-            name: (1 - step) * getattr(point, name) + step * getattr(target, name)
-            for name in ("positions_m", "grants", "shares")
-        }
-        point, step = _normalised(replace(point, **moved), held), step * (1 - _DECAY * step)
-        yield _plan(scenario, point, held)
+        before_w, (target, value_w) = value_w, surrogate.solve(point, search)
+        moved = Point(*(now + step * (aim - now) for now, aim in zip(astuple(point), astuple(target), strict=True)))
+        point, step = _normalised(moved, held, point.association > 0), step * (1 - _DECAY * step)
+        yield point, value_w
         if abs(before_w - value_w) <= _TOLERANCE * value_w + 1e-12:
-            break
-    return point, value_w
+            return
 
 
 def _start(scenario: Scenario, search: Search, held: Held) -> Point:
@@ -91,36 +90,31 @@ def _start(scenario: Scenario, search: Search, held: Held) -> Point:
     else:
         positions_m = clustered_positions(airspace, scenario.device.xy_m, uavs, search.rng)
     layout = fair(scenario, positions_m[None], balanced(scenario, positions_m[None]))
-    device, uav = np.divmod(np.arange(devices * uavs), uavs)
-    association = (_DOUBT / uavs + (1 - _DOUBT) * (layout.owner[0, device] == uav))[:, None]
-    shares = association * np.full(1 + len(scenario.edge_clouds), 1.0)
-    return _normalised(Point(positions_m, device, uav, association * layout.grants[0, device], shares), held)
+    association = (_DOUBT / uavs + (1 - _DOUBT) * (layout.owner.T == np.arange(uavs)))[..., None]
+    each = replace(layout[[0] * uavs], owner=np.repeat(np.arange(uavs)[:, None], devices, axis=1))
+    split = Flow(scenario, each).branch_bps.transpose(1, 0, 2) ** (held != "split")
+    shares = association * split / split.sum(axis=2, keepdims=True)
+    point = Point(positions_m, association * layout.grants[0, :, None], shares)
+    return _normalised(point, held, point.association > 0)
 
 
-def _only(point: Point, links: Bools) -> Point:
-    return Point(point.positions_m, point.devices[links], point.uavs[links], point.grants[links], point.shares[links])
-
-
-def _normalised(point: Point, held: Held) -> Point:
-    """With shares that sum to 1, no capacity passed, and equal grants where a baseline has them."""
-    whole = np.bincount(point.devices, point.association)[point.devices, None]
-    grants, shares = point.grants / whole, point.shares / whole
-
-    def of_uav(values: Floats) -> Floats:
-        return np.asarray(np.bincount(point.uavs, values)[point.uavs], dtype=float)
-
+def _normalised(point: Point, held: Held, links: Bools) -> Point:
+    """On these links only: shares that sum to 1, no capacity passed, and equal grants where a baseline has them."""
+    scale = (links / (links * point.association).sum(axis=1, keepdims=True))[..., None]
+    grants, shares = point.grants * scale, point.shares * scale
     for column, name in ((BAND, "band"), (CPU, "cpu")):
         if name == held:
-            grants[:, column] = shares.sum(axis=1) / of_uav(shares.sum(axis=1))
-        grants[:, column] /= np.maximum(of_uav(grants[:, column]), 1)
-    grants[:, CLOUDS] /= np.maximum(grants[:, CLOUDS].sum(axis=0), 1)
-    return replace(point, grants=grants, shares=shares)
+            grants[..., column] = shares.sum(axis=2) / np.maximum(shares.sum(axis=(0, 2)), 1e-300)
+        grants[..., column] /= np.maximum(grants[..., column].sum(axis=0), 1)
+    grants[..., CLOUDS] /= np.maximum(grants[..., CLOUDS].sum(axis=(0, 1)), 1)
+    return Point(point.positions_m, grants, shares)
 
 
 def _plan(scenario: Scenario, point: Point, held: Held) -> EnergyPlan:
     """Each device keeps its largest link. Until all are fixed, the checker may refuse the result."""
-    order = np.lexsort((-point.association, point.devices))
-    largest = order[np.unique(point.devices[order], return_index=True)[1]]
-    point = _normalised(_only(point, np.isin(np.arange(len(order)), largest)), held)
+    owner = point.association.argmax(axis=1)
+    links = owner[:, None] == np.arange(len(scenario.uavs))
+    point = _normalised(point, held, links)
     positions_m = np.clip(point.positions_m, scenario.airspace.low_m, scenario.airspace.high_m)
-    return as_plan(scenario, positions_m, point.uavs, point.grants * capacities_hz(scenario)[point.uavs], point.shares)
+    granted_hz = point.grants[links] * capacities_hz(scenario)[owner]
+    return as_plan(scenario, positions_m, owner, granted_hz, point.shares[links])

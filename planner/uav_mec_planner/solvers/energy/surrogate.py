@@ -1,7 +1,7 @@
-"""The paper's convex problem P3, around a point of its relaxation P2.
+"""The paper's convex problem P3. It is built once, and solved again around each point of the relaxation P2.
 
 Each variable is a multiple of its present value, so that the two factors of every product are of order 1, as the
-paper's Lemma 2 needs in order to be tight. Rounding removes links, so the problem is built anew for each point.
+paper's Lemma 2 needs in order to be tight. There is a link for each device and UAV, in the order [K, U].
 """
 
 from dataclasses import dataclass
@@ -25,158 +25,181 @@ Held = Literal["positions", "cpu", "band", "split"] | None
 _PENALTY = 100.0  # on lateness, which lets a start or a rounding that misses deadlines be mended
 _MARGIN = 1e-5  # on deadlines and separation, for the solver's own error
 _MOST_FACTOR = 20.0  # by which a variable changes in one step
+_MOST_BRANCHES = 2000  # over this many, cvxpy's parameter tensor costs more than compiling each solve
 
 
 @dataclass(frozen=True, eq=False)
 class Point:
-    """The paper's Ψ. A row is a link between a device and a UAV that rounding has not yet ruled out."""
+    """The paper's Ψ. A link that rounding has ruled out has no grants and no shares."""
 
     positions_m: Floats  # [U, 3] (q)
-    devices: Ints  # [L]
-    uavs: Ints  # [L]
-    grants: Floats  # [L, 2 + C]: shares of the band and the CPUs (B, f)
-    shares: Floats  # [L, 1 + C] (α)
+    grants: Floats  # [K, U, 2 + C]: shares of the band and the CPUs (B, f)
+    shares: Floats  # [K, U, 1 + C] (α)
 
     @property
     def association(self) -> Floats:
-        """β."""
-        return np.asarray(self.shares.sum(axis=1))
+        """[K, U] (β)."""
+        return np.asarray(self.shares.sum(axis=2))
 
 
 class Surrogate:
     """P3, with one kind of variable `held` as a baseline has it."""
 
-    def __init__(self, scenario: Scenario, point: Point, held: Held) -> None:
-        self._scenario, self._point, airspace = scenario, point, scenario.airspace
+    def __init__(self, scenario: Scenario, start: Point, held: Held) -> None:
+        airspace, uavs, devices = scenario.airspace, len(scenario.uavs), len(scenario.devices)
+        self._scenario, self._unit_w = scenario, 1.0
         self._unit_m = float(np.linalg.norm(airspace.high_m - airspace.low_m)) / 4 + airspace.altitude_m[0]
-        self._by_uav, self._by_device = (
-            _adder(point.uavs, len(scenario.uavs)),
-            _adder(point.devices, len(scenario.devices)),
-        )
-        self._grants, self._shares = cp.Variable(point.grants.shape), cp.Variable(point.shares.shape)
-        self._association = cp.sum(cp.multiply(point.shares / point.association[:, None], self._shares), axis=1)
-        self._axes = np.flatnonzero((airspace.high_m > airspace.low_m) & (held != "positions"))
-        self._shift: Any = np.zeros_like(point.positions_m)
-        self._constraints: list[Any] = [
-            self._by_device @ cp.multiply(point.association, self._association) == 1,  # (21f), (21h)
-            *(variable <= _MOST_FACTOR for variable in (self._grants, self._shares)),
-            *(variable >= 1 / _MOST_FACTOR for variable in (self._grants, self._shares)),
-        ]
-        if len(self._axes):
-            self._place()
+        self._free = (airspace.high_m > airspace.low_m) & (held != "positions")
+        self._pairs = np.triu_indices(uavs if airspace.separation_m and self._free.any() else 0, 1)
+        self._devices, self._uavs = np.divmod(np.arange(devices * uavs), uavs)
+        self._by_uav, self._by_device = _adder(self._uavs), _adder(self._devices)
+        self._given = {
+            name: cp.Parameter(values.shape, nonneg=not name.startswith("signed"))
+            for name, values in self._coefficients(start).items()
+            if values.size
+        }
+        self._grants, self._shares = (cp.Variable((devices * uavs, v.shape[2])) for v in (start.grants, start.shares))
+        self._association, self._shift = cp.Variable(devices * uavs), cp.Variable((uavs, 3))
+        self._constraints: list[Any] = []
         self._share_out(held)
+        self._place()
+        self._problem = cp.Problem(cp.Minimize(self._objective()), self._constraints)
 
-    def solve(self, search: Search) -> tuple[Point, float]:
+    def solve(self, point: Point, search: Search) -> tuple[Point, float]:
         """The solution, and its objective u in watts, raised by the penalty where it is still late."""
-        scenario, point = self._scenario, self._point
-        uav, device = scenario.uav, scenario.device
-        granted_hz, bits = (
-            point.grants * capacities_hz(scenario)[point.uavs],
-            point.shares * device.task_bits[point.devices, None],
-        )
-        cycles_per_bit = device.cycles_per_bit[point.devices, None]
-        compute_s = compute_time_s(bits, cycles_per_bit, granted_hz[:, CPU:])
-        compute_j = compute_energy_j(bits[:, 0] * cycles_per_bit[:, 0], granted_hz[:, CPU], uav.capacitance[point.uavs])
-
-        cpu, onboard = self._grants[:, CPU], self._shares[:, 0]
-        upload_s, work_s = self._upload_s(granted_hz[:, BAND]), cp.Variable(len(bits))
-        deadline_s = device.deadline_s[point.devices]
-        task_j = cp.multiply(uav.rx_power_w[point.uavs], upload_s) + cp.multiply(compute_j, _product(onboard, cpu, 2))
-        self._constraints += [cp.multiply(compute_s[:, 0] / deadline_s, _product(onboard, cpu, -1)) <= work_s]  # (44c)
-        for cloud in range(len(scenario.edge_clouds)):
-            share, relay_s = self._shares[:, 1 + cloud], self._relay_s(cloud, bits[:, 1 + cloud])
-            cloud_s = cp.multiply(compute_s[:, 1 + cloud], _product(share, self._grants[:, CLOUDS.start + cloud], -1))
-            self._constraints += [(relay_s + cloud_s) / deadline_s <= work_s]  # (44d)
-            task_j += cp.multiply(uav.tx_power_w[point.uavs], relay_s)
-        loads_w = self._by_uav @ cp.multiply(
-            uav.load_weight[point.uavs] * device.arrival_rate_hz[point.devices], task_j
-        )
-
-        late = cp.Variable(len(device.ids), nonneg=True)
-        self._constraints += [self._by_device @ (upload_s / deadline_s + work_s) <= 1 - _MARGIN + late]  # (44e)
-        for variable in loads_w.variables():
-            variable.value = np.ones(variable.shape)
-        unit_w = float(np.max(loads_w.value)) or 1.0
-        objective = cp.max(loads_w / unit_w) + _PENALTY * cp.sum(late)
-        value = solve_convex(cp.Problem(cp.Minimize(objective), self._constraints), search)
-        positions_m = point.positions_m + (self._shift.value * self._unit_m if len(self._axes) else 0)
-        grants, shares = point.grants * self._grants.value, point.shares * self._shares.value
-        return Point(positions_m, point.devices, point.uavs, grants, shares), value * unit_w
-
-    def _place(self) -> None:
-        """The airspace, and the tangent (43) of the separation."""
-        airspace, positions_m, axes = self._scenario.airspace, self._point.positions_m, self._axes
-        shift = cp.Variable((len(positions_m), len(axes)))
-        self._shift = shift @ np.eye(3)[axes]
-        self._constraints += [
-            shift >= (airspace.low_m - positions_m)[:, axes] / self._unit_m,
-            shift <= (airspace.high_m - positions_m)[:, axes] / self._unit_m,
-        ]
-        first, second = np.triu_indices(len(positions_m) if airspace.separation_m else 0, 1)
-        if len(first):
-            between_m = positions_m[first] - positions_m[second]
-            length_m = np.maximum(np.linalg.norm(between_m, axis=1), 1e-9)
-            spare_m = np.maximum(length_m**2 - (airspace.separation_m * (1 + _MARGIN)) ** 2, 0) / (2 * length_m)
-            closing = cp.multiply(between_m / length_m[:, None], self._shift[second] - self._shift[first])
-            self._constraints += [cp.sum(closing, axis=1) <= spare_m / self._unit_m]
+        values = self._coefficients(point)
+        for name, parameter in self._given.items():
+            parameter.value = values[name]
+        value = solve_convex(self._problem, search, ignore_dpp=point.shares.size > _MOST_BRANCHES)
+        positions_m = point.positions_m + self._free * np.asarray(self._shift.value) * self._unit_m
+        grants = point.grants * np.asarray(self._grants.value).reshape(point.grants.shape)
+        shares = point.shares * np.asarray(self._shares.value).reshape(point.shares.shape)
+        return Point(positions_m, grants, shares), value * self._unit_w
 
     def _share_out(self, held: Held) -> None:
-        """The capacities (6), (13) and (14). An equal grant is β / Σ β, of which this is the tangent."""
-        point, association = self._point, self._association
-        granted = cp.multiply(point.grants, self._grants)
+        """The association (21f) to (21h), and the capacities (6), (13) and (14)."""
+        given, grants, shares, association = self._given, self._grants, self._shares, self._association
+        granted = cp.multiply(given["grants"], grants)
+        self._constraints += [
+            association == cp.sum(cp.multiply(given["split"], shares), axis=1),
+            self._by_device @ cp.multiply(given["association"], association) == 1,
+            cp.hstack([grants, shares]) <= _MOST_FACTOR,
+            cp.hstack([grants, shares]) >= 1 / _MOST_FACTOR,
+        ]
         for column, name in ((BAND, "band"), (CPU, "cpu")):
-            if name == held:
-                crowd = self._by_uav @ cp.multiply(point.grants[:, column], association - 1)
-                self._constraints += [self._grants[:, column] == association - crowd[point.uavs]]
+            if name == held:  # an equal grant is β / Σ β, of which this is the tangent
+                crowd = self._by_uav @ cp.multiply(given["grants"][:, column], association - 1)
+                self._constraints += [grants[:, column] == association - crowd[self._uavs]]
             else:
                 self._constraints += [self._by_uav @ granted[:, column] <= 1]
         if self._scenario.edge_clouds:
             self._constraints += [cp.sum(granted[:, CLOUDS], axis=0) <= 1]
-            if held == "split":
-                self._constraints += [self._shares[:, 1:] == self._shares[:, :-1]]
+            self._constraints += [shares[:, 1:] == shares[:, :-1]] if held == "split" else []
 
-    def _upload_s(self, band_hz: Floats) -> Any:
-        """(31), under the tangent (39) of the spectral efficiency μ."""
-        scenario, point, band = self._scenario, self._point, self._grants[:, BAND]
-        device, radio, ground_m = scenario.device, scenario.radio, scenario.device.xy_m[point.devices]
-        signal_w = device.tx_power_w[point.devices] * scenario.link_gain(point.positions_m[point.uavs], ground_m)
-        rate_bps = radio.rate_bps(signal_w, band_hz) + LEAST_RATE_BPS
-        loss = self._path_loss(point.uavs, ground_m) + (0 if radio.noise_dbm_per_hz is None else band - 1)
-        efficiency, root = cp.Variable(len(band_hz)), cp.Variable(len(band_hz))
+    def _place(self) -> None:
+        """The airspace, and the tangent (43) of the separation. An axis that is held has no slope, and stays at 0."""
+        given, shift, (first, second) = self._given, self._shift, self._pairs
+        self._constraints += [shift >= -given["room_below"], shift <= given["room_above"]]
+        if len(first):
+            closing = cp.multiply(given["signed_normals"], shift[second] - shift[first])
+            self._constraints += [cp.sum(closing, axis=1) <= given["spare"]]
+
+    def _objective(self) -> Any:
+        """The loads (44b), under the delays (44c) to (44e) and the tangents (39) and (40) of the rates."""
+        scenario, given, grants, shares = self._scenario, self._given, self._grants, self._shares
+        upload, work, efficiency, root = (cp.Variable(len(self._uavs)) for _ in range(4))
+        late, moved = cp.Variable(len(scenario.devices), nonneg=True), cp.Variable(len(scenario.uavs))
+        band, association = grants[:, BAND], self._association
+        loss = cp.multiply(given["bend"], moved[self._uavs]) + cp.multiply(given["noise"], band - 1)
+        loss += cp.sum(cp.multiply(given["signed_slope"], self._shift[self._uavs]), axis=1)
+        compute = cp.multiply(given["compute_time"], _product(shares, grants[:, CPU:], -1))
+        loads = cp.multiply(given["upload_load"], upload)
+        loads += cp.multiply(given["compute_load"], _product(shares[:, 0], grants[:, CPU], 2))
         self._constraints += [
-            efficiency <= 1 - cp.multiply(elasticity(rate_bps, band_hz), loss),
+            cp.sum(cp.square(self._shift), axis=1) <= moved,
+            efficiency <= 1 - loss,  # μ
             cp.SOC(band + efficiency, cp.vstack([2 * root, band - efficiency])),  # root² ≤ B μ
+            cp.square(cp.pos(cp.power(root, -2) + association)) / 2 - association + band + efficiency - 2 <= upload,
+            compute[:, 0] <= work,
+            self._by_device @ (cp.multiply(given["upload_time"], upload) + work) <= 1 - _MARGIN + late,
         ]
-        factor = (
-            cp.square(cp.power(root, -2) + cp.pos(self._association)) / 2 - self._association + band + efficiency - 2
-        )
-        return cp.multiply(point.association * device.task_bits[point.devices] / rate_bps, factor)
+        if scenario.edge_clouds:
+            rate, relay = cp.Variable(given["relay_bend"].shape), cp.Variable(given["relay_time"].shape)  # γ, (27)
+            loss = cp.multiply(given["relay_bend"], moved[:, None])
+            loss += sum(cp.multiply(given[f"signed_slope_{axis}"], self._shift[:, [axis]]) for axis in range(3))
+            self._constraints += [
+                rate <= 1 - loss,
+                _product(shares[:, 1:], rate[self._uavs], -1) <= relay,
+                cp.multiply(given["relay_time"], relay) + compute[:, 1:] <= work[:, None],
+            ]
+            loads += cp.sum(cp.multiply(given["relay_load"], relay), axis=1)
+        return cp.max(self._by_uav @ loads) + _PENALTY * cp.sum(late)
 
-    def _relay_s(self, cloud: int, bits: Floats) -> Any:
-        """(27), under the tangent (40) of the rate γ."""
-        scenario, point, uavs = self._scenario, self._point, np.arange(len(self._scenario.uavs))
-        rate_bps = scenario.backhaul_rate_bps(point.positions_m, scenario.uav.tx_power_w)[:, cloud] + LEAST_RATE_BPS
-        rate, loss = cp.Variable(len(uavs)), self._path_loss(uavs, scenario.cloud.xy_m[[cloud]])
-        self._constraints += [rate <= 1 - cp.multiply(elasticity(rate_bps, scenario.radio.backhaul_bandwidth_hz), loss)]
-        return cp.multiply(bits / rate_bps[point.uavs], _product(self._shares[:, 1 + cloud], rate[point.uavs], -1))
+    def _coefficients(self, point: Point) -> dict[str, Floats]:
+        """Times are in deadlines, and loads in the largest one."""
+        scenario, uavs, devices = self._scenario, self._uavs, self._devices
+        uav, device, radio = scenario.uav, scenario.device, scenario.radio
+        grants, shares = (values.reshape(len(uavs), -1) for values in (point.grants, point.shares))
+        association, above_m = shares.sum(axis=1), point.positions_m[uavs]
+        granted_hz = np.where(grants > 0, grants, 1) * capacities_hz(scenario)[uavs]
+        bits, cycles_per_bit = shares * device.task_bits[devices, None], device.cycles_per_bit[devices, None]
+        signal_w = device.tx_power_w[devices] * scenario.link_gain(above_m, device.xy_m[devices])
+        upload_bps = radio.rate_bps(signal_w, granted_hz[:, BAND]) + LEAST_RATE_BPS
+        relay_bps = scenario.backhaul_rate_bps(point.positions_m, uav.tx_power_w) + LEAST_RATE_BPS
+        upload_s, relay_s = bits.sum(axis=1) / upload_bps, bits[:, 1:] / relay_bps[uavs]
 
-    def _path_loss(self, uavs: Ints, ground_m: Floats) -> Any:
-        """The relative growth of each link's d², times α / 2."""
-        if not len(self._axes):
-            return np.zeros(len(uavs))
-        above_m = self._point.positions_m[uavs]
-        offset, range_m = (above_m - np.insert(ground_m, 2, 0, axis=1)) / self._unit_m, distance_m(above_m, ground_m)
-        moved = cp.sum(cp.square(self._shift), axis=1)[uavs] + 2 * cp.sum(
-            cp.multiply(offset, self._shift[uavs]), axis=1
-        )
-        return cp.multiply(self._scenario.radio.path_loss_exponent / 2 * (self._unit_m / range_m) ** 2, moved)
+        weight_hz, deadline_s = uav.load_weight[uavs] * device.arrival_rate_hz[devices], device.deadline_s[devices]
+        compute_j = compute_energy_j(bits[:, 0] * cycles_per_bit[:, 0], granted_hz[:, CPU], uav.capacitance[uavs])
+        task_j = np.column_stack([uav.rx_power_w[uavs] * upload_s, compute_j, uav.tx_power_w[uavs, None] * relay_s])
+        self._unit_w = float(np.bincount(uavs, weight_hz * task_j.sum(axis=1)).max()) or 1.0
+        loads = weight_hz[:, None] * task_j / self._unit_w
+
+        in_snr = elasticity(upload_bps, granted_hz[:, BAND]) * (association > 0)
+        bend, slope = self._tangent(above_m, device.xy_m[devices], in_snr)
+        relay_in_snr = elasticity(relay_bps, radio.backhaul_bandwidth_hz)
+        relay_bend, relay_slope = self._tangent(point.positions_m[:, None], scenario.cloud.xy_m, relay_in_snr)
+        split = np.where(association[:, None] > 0, shares, 1)
+        return self._room(point.positions_m) | {
+            "grants": grants,
+            "association": association,
+            "split": split / split.sum(axis=1, keepdims=True),
+            "upload_time": upload_s / deadline_s,
+            "compute_time": compute_time_s(bits, cycles_per_bit, granted_hz[:, CPU:]) / deadline_s[:, None],
+            "relay_time": relay_s / deadline_s[:, None],
+            "upload_load": loads[:, BAND],
+            "compute_load": loads[:, CPU],
+            "relay_load": loads[:, CLOUDS],
+            "noise": in_snr * (radio.noise_dbm_per_hz is not None),
+            "bend": bend,
+            "signed_slope": slope,
+            "relay_bend": relay_bend,
+            **{f"signed_slope_{axis}": relay_slope[..., axis] for axis in range(3)},
+        }
+
+    def _tangent(self, uav_m: Floats, ground_m: Floats, in_snr: Floats) -> tuple[Floats, Floats]:
+        """The share of a rate that a shift s loses, by the tangent in d², is bend × ‖s‖² + slope · s."""
+        bend = in_snr * self._scenario.radio.path_loss_exponent / 2 * (self._unit_m / distance_m(uav_m, ground_m)) ** 2
+        offset = (uav_m - np.insert(ground_m, 2, 0, axis=1)) / self._unit_m
+        return bend, 2 * bend[..., None] * offset * self._free
+
+    def _room(self, positions_m: Floats) -> dict[str, Floats]:
+        airspace, (first, second) = self._scenario.airspace, self._pairs
+        between_m = positions_m[first] - positions_m[second]
+        length_m = np.maximum(np.linalg.norm(between_m, axis=1), 1e-9)
+        spare_m = (length_m**2 - (airspace.separation_m * (1 + _MARGIN)) ** 2) / (2 * length_m)
+        return {
+            "room_below": np.where(self._free, np.maximum(positions_m - airspace.low_m, 0) / self._unit_m, 1),
+            "room_above": np.where(self._free, np.maximum(airspace.high_m - positions_m, 0) / self._unit_m, 1),
+            "signed_normals": self._free * between_m / length_m[:, None],
+            "spare": np.maximum(spare_m, 0) / self._unit_m,
+        }
 
 
 def _product(first: Any, second: Any, power: int) -> Any:
     """Lemma 2's convex bound on first × second^power, which is exact where both are 1."""
-    return cp.square(cp.pos(first) + cp.power(second, power)) / 2 - first - power * (second - 1)
+    return cp.square(cp.pos(first + cp.power(second, power))) / 2 - first - power * (second - 1)
 
 
-def _adder(groups: Ints, count: int) -> Any:
+def _adder(groups: Ints) -> Any:
     """The matrix that sums links by group."""
-    return sparse.csr_array((np.ones(len(groups)), (groups, np.arange(len(groups)))), shape=(count, len(groups)))
+    return sparse.csr_array((np.ones(len(groups)), (groups, np.arange(len(groups)))))
