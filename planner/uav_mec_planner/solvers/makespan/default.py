@@ -1,7 +1,8 @@
 """The default method: iterated local search over associations, with the hover points following."""
 
 import math
-from collections.abc import Iterator, Sequence
+from bisect import insort
+from collections.abc import Generator, Iterator, Sequence
 
 import numpy as np
 
@@ -15,21 +16,24 @@ from .bounds import tighten
 from .hover import settle
 from .layout import Layout, as_plan, layout_at, task_times_s
 
-_FRESH_STARTS, _KICKS = 9, 12
-_QUICK, _QUICK_STEPS = (1.5, 0.5, 0.2), 25  # softnesses, and the tabu steps at each
-_THOROUGH, _THOROUGH_STEPS = (1.0, 0.4, 0.2, 0.1), 120
+_FRESH_STARTS, _KICKS, _FINALISTS = 6, 15, 3
+# Each stage of a polish is a softness and a number of tabu steps.
+_QUICK = ((1.0, 20), (0.3, 20))
+_CAREFUL = ((1.0, 70), (0.3, 70))
+_THOROUGH = ((0.4, 120), (0.15, 120))
+_DRIFT = 0.015  # kicks go on from a layout that is within this share of the best
 _CLOSE = 1e-6  # a share of the makespan that is not worth searching for
 
 
 def improve(scenario: Scenario, search: Search) -> Iterator[Plan]:
     """Search, yielding each gain. Once the plan is good, spend a little on a tighter bound."""
-    best_s = math.inf
+    best_s, starts_m = math.inf, _starts_m(scenario, search.start)
     for layout in _search(scenario, search):
         if crowded(scenario.airspace, layout.positions_m).any():
             yield as_plan(scenario, layout)  # for the checker to name the UAVs, should no layout have room
         elif layout.makespan_s < best_s * (1 - 1e-12):
             best_s = layout.makespan_s
-            yield as_plan(scenario, _least_travel(scenario, layout))
+            yield as_plan(scenario, _least_travel(scenario, layout, starts_m))
         if math.isfinite(best_s) and (search.expired or best_s <= (search.bound or 0) * (1 + _CLOSE)):
             return
 
@@ -40,24 +44,29 @@ def _search(scenario: Scenario, search: Search) -> Iterator[Layout]:
     def merit(layout: Layout) -> tuple[bool, float]:
         return bool(crowded(scenario.airspace, layout.positions_m).any()), layout.makespan_s
 
-    best = _first_layout(scenario, search)
-    yield best
+    current = _first_layout(scenario, search)
+    yield current
+    found: list[Layout] = []
     for trial in range(1 + _FRESH_STARTS + _KICKS):
         if trial == 0:
-            layout = best
+            layout = current
         elif trial <= _FRESH_STARTS:
             layout = _cluster(scenario, _fresh_positions(scenario, rng))
         else:
-            layout = _kick(scenario, best, rng)
-        for polished in _polish(scenario, layout, _QUICK, _QUICK_STEPS, rng):
-            yield polished
-        best = min(best, polished, key=merit)
+            layout = _kick(scenario, current, rng)
+        layout = yield from _polish(scenario, layout, _QUICK, rng)
+        insort(found, layout, key=merit)
+        if trial <= _FRESH_STARTS:
+            current = found[0]
+        elif layout.makespan_s < found[0].makespan_s * (1 + _DRIFT):
+            current = layout
         if trial == 2:
-            search.bound = max(search.bound or 0, tighten(scenario, best, search))
+            search.bound = max(search.bound or 0, tighten(scenario, found[0], search))
+    for layout in found[:_FINALISTS]:
+        insort(found, (yield from _polish(scenario, layout, _CAREFUL, rng)), key=merit)
+    best = found[0]
     for _ in range(math.ceil(len(scenario.devices) / 50)):  # a large fleet takes longer to level out
-        for polished in _polish(scenario, best, _THOROUGH, _THOROUGH_STEPS, rng):
-            yield polished
-        best = polished
+        best = yield from _polish(scenario, best, _THOROUGH, rng)
     yield layout_at(scenario, settle(scenario, best.positions_m, best.owner, rounds=24, stride=0.02), best.owner)
 
 
@@ -66,7 +75,7 @@ def _first_layout(scenario: Scenario, search: Search) -> Layout:
     positions_m, start = _fresh_positions(scenario, search.rng), search.start
     if not isinstance(start, MakespanPlan):
         positions_m = settle(scenario, positions_m, _priced(scenario, positions_m).owner, rounds=3, stride=0.2)
-        return rebalance(_priced(scenario, positions_m), _prices(scenario), 0.7, _QUICK_STEPS, search.rng)
+        return rebalance(_priced(scenario, positions_m), _prices(scenario), 0.7, 25, search.rng)
     index = {name: uav for uav, name in enumerate(scenario.uav.ids)}
     for path in start.uavs:
         if path.id in index:
@@ -101,7 +110,7 @@ def _cluster(scenario: Scenario, positions_m: Floats) -> Layout:
 def _kick(scenario: Scenario, layout: Layout, rng: np.random.Generator) -> Layout:
     """Take a device from the busiest UAV, let two unequal UAVs trade places, or send one somewhere else."""
     positions_m, prices, draw = layout.positions_m.copy(), _prices(scenario), rng.random()
-    if draw < 0.3:
+    if draw < 0.2:
         owner, busiest = layout.owner.copy(), layout.loads_s.argmax()
         device = rng.choice(np.flatnonzero(owner == busiest))
         costs = layout.times_s[:, device] * prices * rng.uniform(1, 2, len(prices))
@@ -117,21 +126,27 @@ def _kick(scenario: Scenario, layout: Layout, rng: np.random.Generator) -> Layou
 
 
 def _polish(
-    scenario: Scenario, layout: Layout, softnesses: Sequence[float], steps: int, rng: np.random.Generator
-) -> Iterator[Layout]:
+    scenario: Scenario, layout: Layout, stages: Sequence[tuple[float, int]], rng: np.random.Generator
+) -> Generator[Layout, None, Layout]:
     """Alternate between association and hover points, caring ever more for balance. Neither step can do harm."""
-    for softness in softnesses:
+    for softness, steps in stages:
         layout = rebalance(layout, _prices(scenario), softness, steps, rng)
         yield layout
-        positions_m = settle(scenario, layout.positions_m, layout.owner, rounds=4, stride=0.05 * math.sqrt(softness))
+        positions_m = settle(scenario, layout.positions_m, layout.owner, rounds=4, stride=0.1 * softness)
         layout = layout_at(scenario, positions_m, layout.owner)
     yield layout
+    return layout
 
 
-def _least_travel(scenario: Scenario, layout: Layout) -> Layout:
+def _starts_m(scenario: Scenario, start: Plan | None) -> Floats:
+    """Where the UAVs will come from [U, 2]: their stated start, their place in the earlier plan, or home."""
+    earlier = {path.id: path.positions_m[0] for path in start.uavs} if start else {}
+    return np.array([(row.start_m or earlier.get(row.id) or (row.x_m, row.y_m))[:2] for row in scenario.uavs])
+
+
+def _least_travel(scenario: Scenario, layout: Layout, starts_m: Floats) -> Layout:
     """Let UAVs that are alike trade jobs for as long as that shortens the way there."""
     uav = scenario.uav
-    starts_m = np.array([(row.start_m or (row.x_m, row.y_m))[:2] for row in scenario.uavs])
     travel_m2 = ((starts_m[:, None] - layout.positions_m[:, :2]) ** 2).sum(axis=-1)
     alike = (uav.cpu_hz[:, None] == uav.cpu_hz) & (uav.load_weight[:, None] == uav.load_weight)
     job = np.arange(len(starts_m))
