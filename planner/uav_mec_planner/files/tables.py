@@ -18,6 +18,7 @@ _ALIASES = dict.fromkeys(("lat", "latitude", "latitude_deg"), "lat_deg")
 _ALIASES |= dict.fromkeys(("lon", "lng", "long", "longitude", "longitude_deg"), "lon_deg")
 _OTHER_IDS = ("device_id", "site_id", "uav_id")  # the first of these stands in for a missing `id`
 _EMPTY = ("", "na", "n/a", "#n/a", "<na>", "null", "none", "-")
+_TOTALS = ("total", "totals", "grand total", "sum", "mean", "average")
 _MISSPELT = 0.82  # likeness to a known name
 
 
@@ -52,6 +53,10 @@ def read_table(
         rows.append(row)
         if len(rows) > most_rows:
             raise too_long(path, most_rows)
+    if not rows:
+        raise InputError(f"{path}: the table has a header but no rows; add some")
+    if len(rows) > 2 and (label := next(filter(None, map(str.strip, cells)))).lower().rstrip(":") in _TOTALS:
+        raise InputError(f'{rows[-1].where}: the last row is labelled "{label}", and looks like a sum; remove it')
     _settle_numbers(rows, [name for _, name in wanted if name != "id"], grid.delimiter == ";" and len(header) > 1)
     return rows
 

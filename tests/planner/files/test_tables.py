@@ -87,6 +87,8 @@ def test_a_doubtful_mark_is_read_as_the_other_numbers_are(tmp_path, text, bits):
         ('id,lat\n"a,1\nb,2\n', "check the quotes"),
         ("a,47.5,8.5\n", "add a header"),
         ("", "add a header"),
+        ("id,lat\n", "a header but no rows"),
+        ("id,lat\na,1\nb,2\nTotal,3\n", "line 4: the last row is labelled"),
         ("id\n" + "a\n" * 11, "over the limit of 10 rows"),
         ('{"type": "FeatureCollection", "features": [{"geometry": null}]}', "feature 1: this is not a point"),
         ("PK\x03\x04 cut short", "not a readable .xlsx"),

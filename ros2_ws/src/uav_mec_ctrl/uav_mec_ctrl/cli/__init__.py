@@ -1,5 +1,6 @@
 """The `uav-mec` command. Each subcommand is the function of its own name in the module of that name."""
 
+import io
 import sys
 import warnings
 from importlib import import_module
@@ -30,6 +31,8 @@ def main(arguments: list[str] | None = None) -> None:
     app.callback(help="Plan, simulate and fly fleets of UAVs that carry edge servers to ground devices.")(lambda: None)
     for name in [name for name in arguments[:1] if name in COMMANDS] or COMMANDS:  # import only what will run
         app.command(name)(getattr(import_module(f".{name}", __name__), name))
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(errors="backslashreplace")  # a name that the terminal cannot show is no crash
     warnings.formatwarning = lambda message, *_, **__: f"warning: {message}\n"
     try:
         app(arguments, prog_name="uav-mec")
