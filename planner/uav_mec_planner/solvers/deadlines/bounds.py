@@ -1,0 +1,115 @@
+"""A proven upper bound on the number of devices served."""
+
+import heapq
+
+import numpy as np
+
+from ...check.verdict import TOLERANCE
+from ...model.arrays import Bools, Floats, Ints
+from ...model.errors import InfeasibleError, InputError
+from ...model.scenario import Scenario
+from .prices import computing, frequency_at_price_hz, most_local_bits, price_ladder, sending
+from .schedule import starts_m
+
+_SLACK = 10 * TOLERANCE  # a plan that `check` accepts may pass each limit a little
+_PRICES = 24
+_BLENDS = (1.0, 0.75, 0.5, 0.25, 0.0)
+
+
+def bound(scenario: Scenario) -> float:
+    """By each deadline, the least needs of the devices served must fit the fleet's CPU and its airtime."""
+    _require_flyable(scenario)
+    offload_bits, airtime_slots = least_needs(scenario)
+    cpu_hz, due = scenario.uav.cpu_hz.sum(), scenario.due_slots
+    cpu_slots = offload_bits * scenario.device.cycles_per_bit / (cpu_hz * scenario.time.slot_s)
+    possible = np.isfinite(airtime_slots)
+    cpu_slots, radio_slots = cpu_slots[possible], airtime_slots[possible] / len(scenario.uavs)
+    room_slots = np.maximum(due[possible] - 1, 0) * (1 + _SLACK)  # none to compute in the first, or to send in the last
+    return float(min(_most_on_time(blend * cpu_slots + (1 - blend) * radio_slots, room_slots) for blend in _BLENDS))
+
+
+def servable(scenario: Scenario) -> Bools:
+    """False for a device that the whole fleet could not serve, even with nothing else to do."""
+    return np.isfinite(least_needs(scenario)[1])
+
+
+def least_needs(scenario: Scenario) -> tuple[Floats, Floats]:
+    """The bits that each device must offload to be served, and the slots of airtime that it must get (∞ if too many).
+
+    At any price of energy, a device's bits cannot pass price × budget plus the most that its CPU and each slot of
+    airtime can make of bits − price × energy (weak duality). Every slot is given the best gain in the fleet's reach.
+    """
+    device, slot_s = scenario.device, scenario.time.slot_s
+    task_bits, budget_j = device.task_bits * (1 - _SLACK), device.energy_budget_j * (1 + _SLACK)
+    offload_bits = np.maximum(task_bits - most_local_bits(scenario), 0)
+    gain = _best_gains(scenario)
+    usable = np.arange(scenario.time.slots)[:, None] < scenario.due_slots - 1
+    airtime_slots = _slots_to_cover(sending(scenario, gain, np.array(1e-100))[1] * slot_s * usable, offload_bits)
+    sending_j = np.zeros(len(task_bits))
+    for price in price_ladder(scenario, gain.max(axis=0), _PRICES):
+        power_w, rate_bps = sending(scenario, gain, price)
+        gains_bits = np.maximum(rate_bps - price * power_w, 0) * slot_s * usable
+        local_bits, local_j = computing(scenario, frequency_at_price_hz(scenario, price))
+        short_bits = task_bits - local_bits - price * (budget_j - local_j)
+        airtime_slots = np.maximum(airtime_slots, _slots_to_cover(gains_bits, short_bits))
+        sending_j = np.maximum(sending_j, (offload_bits * (1 - _SLACK) - gains_bits.sum(axis=0)) / price)
+    return np.maximum(task_bits - most_local_bits(scenario, sending_j * (1 - _SLACK)), 0), airtime_slots
+
+
+def _best_gains(scenario: Scenario) -> Floats:
+    """[N, K], from the nearest point at which any UAV could be, given where it starts and ends."""
+    uav, time, ground_m = scenario.uav, scenario.time, scenario.device.xy_m
+    slots = np.arange(time.slots)
+    speed_mps = np.repeat(uav.max_speed_mps[:, None], time.slots, axis=1)
+    for index, row in enumerate(scenario.uavs):
+        if row.start_velocity_mps is not None:
+            gained_mps = uav.max_acceleration_mps2[index] * time.slot_s * (slots + 1)
+            speed_mps[index] = np.minimum(speed_mps[index], np.linalg.norm(row.start_velocity_mps) + gained_mps)
+    flown_m = (speed_mps.cumsum(axis=1) - speed_mps) * time.slot_s
+    return_m = uav.max_speed_mps[:, None] * (time.slots - slots) * time.slot_s
+    outside_m = np.linalg.norm(
+        ground_m - ground_m.clip(scenario.airspace.low_m[:2], scenario.airspace.high_m[:2]), axis=1
+    )
+    range_m = outside_m
+    for from_m, reach_m in ((starts_m(scenario)[:, :2], flown_m), (uav.xy_m, return_m)):
+        apart_m = np.linalg.norm(from_m[:, None] - ground_m, axis=-1)
+        range_m = np.maximum(range_m, apart_m[:, None] - reach_m[..., None])
+    return gain_at(scenario, range_m.min(axis=0)) * (1 + _SLACK)
+
+
+def gain_at(scenario: Scenario, range_m: Floats) -> Floats:
+    """The gain from the airspace's floor at these horizontal distances."""
+    uav_m = np.stack(np.broadcast_arrays(range_m, 0.0, scenario.airspace.altitude_m[0]), axis=-1)
+    return scenario.link_gain(uav_m, np.zeros(2))
+
+
+def _slots_to_cover(gains_bits: Floats, short_bits: Floats) -> Floats:
+    """How many of its best slots [N, K] make up each device's shortfall, or ∞."""
+    best_bits = -np.sort(-gains_bits, axis=0)
+    missing_bits = np.clip(short_bits - (best_bits.cumsum(axis=0) - best_bits), 0, best_bits)
+    slots = (missing_bits / np.maximum(best_bits, 1e-200)).sum(axis=0)
+    return np.where(short_bits > best_bits.sum(axis=0), np.inf, slots)
+
+
+def _most_on_time(lengths: Floats, deadlines: Floats | Ints) -> int:
+    """The most jobs that one machine can finish on time, exactly (Moore and Hodgson)."""
+    taken: list[float] = []
+    total = 0.0
+    for deadline, length in sorted(zip(deadlines.tolist(), lengths.tolist(), strict=True)):
+        heapq.heappush(taken, -length)
+        total += length
+        if total > deadline + 1e-9:
+            total += heapq.heappop(taken)
+    return len(taken)
+
+
+def _require_flyable(scenario: Scenario) -> None:
+    for uav, start_m in zip(scenario.uavs, starts_m(scenario), strict=True):
+        if uav.min_speed_mps > 0:
+            raise InputError(f"{uav.id} has a min_speed_mps, but deadlines plans hover; use a rotary wing without one")
+        away_m = float(np.linalg.norm(start_m[:2] - (uav.x_m, uav.y_m)))
+        if away_m > uav.max_speed_mps * scenario.time.horizon_s * (1 + _SLACK):
+            raise InfeasibleError(
+                f"{scenario.name}: {uav.id} starts {away_m:.0f} m from its home, and cannot be back within "
+                "time.horizon_s; lengthen the horizon, or raise its max_speed_mps"
+            )
