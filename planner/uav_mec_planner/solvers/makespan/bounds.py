@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ...model.arrays import Floats
+from ...model.arrays import Floats, Ints
 from ...model.errors import InfeasibleError
 from ...model.scenario import Scenario
 from ..placement import require_room
@@ -81,7 +81,7 @@ def _profits(margins: Floats, costs: Floats) -> Floats:
 
 
 def _ascend(
-    pay: Floats, charges: Floats, times_s: Floats, counts: Floats, weight: Floats, step: float
+    pay: Floats, charges: Floats, times_s: Floats, counts: Ints, weight: Floats, step: float
 ) -> tuple[Floats, Floats]:
     """Pay more for the tasks that too few UAVs take, and charge more to those that take too much."""
     margins = pay - charges[:, None, None] * times_s  # [kind, box, K]

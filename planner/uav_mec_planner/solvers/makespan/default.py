@@ -92,7 +92,7 @@ def _fresh_positions(scenario: Scenario, rng: np.random.Generator) -> Floats:
 
 def _prices(scenario: Scenario) -> Floats:
     """What a second of each UAV's weighted load is worth: the cycles that fit in it."""
-    return scenario.uav.cpu_hz / scenario.uav.load_weight / scenario.uav.cpu_hz.max()
+    return scenario.uav.cpu_hz / scenario.uav.load_weight / float(scenario.uav.cpu_hz.max())
 
 
 def _priced(scenario: Scenario, positions_m: Floats) -> Layout:
