@@ -27,7 +27,7 @@ def solve_convex(problem: cp.Problem, search: Search, **options: Any) -> float:
     try:
         with warnings.catch_warnings():
             warnings.filterwarnings("ignore", message="Solution may be inaccurate")
-            value = problem.solve(**options)  # type: ignore[no-untyped-call]
+            value = problem.solve(**options)
     except cp.SolverError as error:
         raise SolverError("Clarabel failed on a convex step") from error
     if problem.status in (cp.INFEASIBLE, cp.INFEASIBLE_INACCURATE):
