@@ -3,7 +3,7 @@
 Against a sharp maximum, each of the two stalls on a different set of worst-off devices.
 """
 
-from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
@@ -12,13 +12,12 @@ from ...model.arrays import Floats
 TIE_BREAK = 1e-3  # the weight of the mean, so that those who are not the worst off waste nothing either
 
 
-@dataclass(frozen=True)
-class Balance:
+class Balance(NamedTuple):
     """The least, over levels t, of t + mean((cost − t)₊²) / (2 `softness`). It tends to the largest cost."""
 
     level: float
     softness: float
-    count: int
+    size: int
 
     @classmethod
     def of(cls, costs: Floats, softness: float) -> "Balance":
@@ -28,11 +27,11 @@ class Balance:
 
     def terms(self, costs: Floats) -> Floats:
         """What each cost adds while the level is held, which never understates a change."""
-        return (np.maximum(costs - self.level, 0) ** 2 / (2 * self.softness) + TIE_BREAK * costs) / self.count
+        return (np.maximum(costs - self.level, 0) ** 2 / (2 * self.softness) + TIE_BREAK * costs) / self.size
 
     def prices(self, costs: Floats) -> Floats:
         """The slopes of `terms`."""
-        return (np.maximum(costs - self.level, 0) / self.softness + TIE_BREAK) / self.count
+        return (np.maximum(costs - self.level, 0) / self.softness + TIE_BREAK) / self.size
 
 
 def soft_max(costs: Floats, softness: float) -> float:

@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from ...model.arrays import Floats, Ints
+from ...model.arrays import Bools, Floats, Ints, Values
 from ...model.errors import InfeasibleError
 from ...model.scenario import Scenario
 from .costs import Costs
@@ -36,23 +36,24 @@ class Relaxation:
         self._totals = np.minimum.accumulate(totals, axis=1)  # [K, N + 1]: the least cost with up to n pieces sent
 
     def least(self) -> float:
-        """The largest device cost is one of `_totals`, or lies above one that needs the same pieces sent."""
-        levels = np.unique(self._totals[np.isfinite(self._totals)])
-        levels = levels[levels >= self._totals[:, -1].max()]
-        return float((levels + self.uav_costs(self.quotas(levels))).min())
+        """At each level of the worst device's cost, every total above it stands for one more piece to be sent."""
+        costs, totals = self._costs, self._totals[:, :-1]
+        levels = np.unique(self._totals[np.isfinite(self._totals) & (self._totals >= self._totals[:, -1].max())])
+        order = np.argsort(-totals, axis=None)
+        pieces = np.searchsorted(-totals.ravel()[order], -levels)
+        loads_hz = np.append(0, np.repeat(costs.local_hz, totals.shape[1])[order].cumsum())[pieces]
+        seated = pieces <= costs.seats.sum() * totals.shape[1]
+        return float((levels + self.uav_cost(loads_hz))[seated].min())
 
-    def quotas(self, levels: Floats) -> Ints:
-        """[levels, K]: the pieces that each device must send to cost no more than a level."""
-        return np.stack([np.searchsorted(-totals, -levels) for totals in self._totals], axis=-1)
+    def quotas(self, level: float) -> Ints:
+        """The pieces that each device must send to cost no more than a level."""
+        return np.asarray((self._totals[:, :-1] > level).sum(axis=1))
 
-    def uav_costs(self, quotas: Ints) -> Floats:
-        """The least that the worst-off UAV can cost, as if the cycles could be split at will; ∞ without the seats."""
-        costs, flights = self._costs, self._flights
-        per_hz = costs.computing[0] / costs.local_hz[0]
-        shared = np.full(len(quotas), flights.max())
-        if per_hz.min() > 0:
-            shared = np.maximum(shared, (quotas @ costs.local_hz + (flights / per_hz).sum()) / (1 / per_hz).sum())
-        return np.where(quotas.sum(axis=1) <= costs.seats.sum() * costs.scenario.time.slots, shared, np.inf)
+    def uav_cost(self, load_hz: Values) -> Floats:
+        """The least for the worst-off UAV, if pieces whose `local_hz` sum to a load could be split at will."""
+        flights, per_hz = self._flights, self._costs.computing[0] / self._costs.local_hz[0]
+        shared = (load_hz + (flights / per_hz).sum()) / (1 / per_hz).sum() if per_hz.min() > 0 else 0 * load_hz
+        return np.asarray(np.maximum(shared, flights.max()))
 
 
 def reach_m(scenario: Scenario) -> Floats:
@@ -100,17 +101,24 @@ def _require_flight(scenario: Scenario, index: int) -> None:
         raise InfeasibleError(
             f"{uav.id} crosses the whole airspace in one slot at its min_speed_mps; widen the airspace"
         )
-    if uav.min_speed_mps and not way_m.any() and airspace.altitude_m[0] == airspace.altitude_m[1]:
-        # The velocities of a closed loop lie in no half-plane, so its heading turns by half a circle or more.
-        turn = 2 * math.asin(min(acceleration_mps2 * time.slot_s / (2 * uav.min_speed_mps), 1))
-        if turn * (time.slots - 1) < math.pi * (1 - SLACK):
-            raise InfeasibleError(
-                f"{uav.id} cannot close a loop within horizon_s at its min_speed_mps and max_acceleration_mps2; "
-                f"a circle takes {max(2 * math.pi / turn, 2) * time.slot_s:.3g} s"
-            )
+    if uav.min_speed_mps and _least_advance_m(scenario, index) > math.hypot(*way_m, np.ptp(airspace.altitude_m)):
+        raise InfeasibleError(
+            f"{uav.id} cannot close a loop within horizon_s at its min_speed_mps and max_acceleration_mps2; "
+            f"a circle takes {max(2 * math.pi * uav.min_speed_mps / acceleration_mps2, 2 * time.slot_s):.3g} s"
+        )
 
 
-def _require_links(costs: Costs, linked: np.ndarray) -> None:
+def _least_advance_m(scenario: Scenario, index: int) -> float:
+    """How far a UAV must get along its heading in the middle slot, if it turns away from that as hard as it can."""
+    time, speed_mps = scenario.time, scenario.uav.min_speed_mps[index] * (1 - SLACK)
+    change_mps = min(scenario.uav.max_acceleration_mps2[index] * time.slot_s, 2 * scenario.uav.max_speed_mps[index])
+    turn = 2 * math.asin(min(change_mps / (2 * speed_mps), 1))
+    apart = np.abs(np.arange(time.slots) - time.slots // 2)
+    turning = np.minimum(apart, math.pi / 2 // turn)  # beyond a right angle, it is best to speed up
+    return float((speed_mps * np.cos(turn * turning) - change_mps * (apart - turning)).sum() * time.slot_s)
+
+
+def _require_links(costs: Costs, linked: Bools) -> None:
     """`linked` [K, N, U] says where a link may be in range."""
     ids, needy = costs.scenario.device.ids, np.flatnonzero(costs.must_send)
     for k in needy[~linked[needy].any(axis=-1).all(axis=-1)][:1]:

@@ -20,7 +20,7 @@ from .steering import Steering
 _SKETCH = (0.3, 0.03, 0.01)
 _POLISH = ((0.01, 4), (0.003, 6), (0.001, 3), (1e-4, 2), (1e-5, 1))  # each with its most rounds
 _STRETCH_PRICE = 0.1  # in the same unit
-_TOLERANCE = 2e-5
+_BREACH_PRICES = (1e6, 0.01, 0.1)  # of starts in turn: a flyable one gives a plan at once, a bold one often a better
 _TRADES = 6
 _MOST_STARTS = 12
 _MOST_REPAIRS = 30
@@ -42,23 +42,18 @@ def improve(scenario: Scenario, search: Search) -> Iterator[Plan]:
     run, sketches = _Run(scenario, search), list[_Draft]()
     if isinstance(search.start, FairnessPlan):
         yield search.start.model_copy(update={"objective": None})
-    for draft in run.starts():
+    for attempt in range(_MOST_STARTS):
+        draft = run.start(attempt, sketches[0] if len(sketches) > 1 else None)
         if (yield from run.repair(draft)):
             yield from run.sketch(draft)
-            sketches += [draft] if draft.objective < math.inf else []
-        hurried = search.elapsed_s > _SKETCHING_SHARE * search.time_limit_s
-        if search.expired or (sketches and (hurried or run.proven or len(sketches) >= _sketches(scenario))):
+            if draft.objective < math.inf:
+                sketches = sorted([*sketches, draft], key=lambda sketch: sketch.objective)
+        if search.expired or (sketches and run.sketched_enough(len(sketches))):
             break
     if sketches:
-        yield from run.polish(min(sketches, key=lambda sketch: sketch.objective))
-    elif run.best == math.inf:
+        yield from run.polish(sketches[0])
+    else:
         yield run.costs.plan(run.nearest.positions_m, run.nearest.owner)  # for `solve` to name what it breaks
-
-
-def _sketches(scenario: Scenario) -> int:
-    """Small problems are re-planned often and have few shapes; in large ones, luck averages out over the fleet."""
-    pieces = len(scenario.devices) * scenario.time.slots
-    return max(min(1 + pieces // 250, 12_000 // (pieces * len(scenario.uavs)), 5), 1)
 
 
 class _Run:
@@ -68,21 +63,29 @@ class _Run:
         self.costs, self._limits, self._search = Costs(scenario), Limits(scenario), search
         self._scale = search.bound or 1.0
         self._slot_scale = self._scale / scenario.time.slots
-        self.best = self._least_breach = math.inf
+        # A round should gain a fiftieth of what one piece adds, so small problems end soon.
+        self._tolerance = float(np.clip(0.02 / (len(scenario.devices) * scenario.time.slots), 2e-5, 2e-4))
+        self._best = self._least_breach = math.inf
         self.nearest: _Draft
 
-    @property
-    def proven(self) -> bool:
-        return self.best <= (self._search.bound or 0) * (1 + _TOLERANCE)
+    def sketched_enough(self, count: int) -> bool:
+        """Few devices leave few shapes to try, and in a large problem luck averages out."""
+        search, devices = self._search, len(self.costs.bits)
+        wanted = min(devices // 4, 5 if devices * self.costs.scenario.time.slots <= 2000 else 2)
+        hurried = search.elapsed_s > _SKETCHING_SHARE * search.time_limit_s
+        return count >= wanted or hurried or self._best <= (search.bound or 0) * (1 + self._tolerance)
 
-    def starts(self) -> Iterator[_Draft]:
+    def start(self, attempt: int, model: _Draft | None) -> _Draft:
+        """The earlier plan's paths first; then new arcs, for the whole fleet or for half of a model's."""
         scenario, search = self.costs.scenario, self._search
-        for attempt in range(_MOST_STARTS):
-            positions_m, uavs = straight_lines(scenario), search.rng.permutation(len(scenario.uavs)).tolist()
-            if search.start is not None and not attempt:
-                positions_m, uavs = recalled(scenario, search.start)
-            positions_m = redrawn(self.costs, self._limits, positions_m, uavs, search.rng)
-            yield _Draft(positions_m, np.full((len(scenario.devices), scenario.time.slots), LOCAL))
+        positions_m, uavs = straight_lines(scenario), search.rng.permutation(len(scenario.uavs)).tolist()
+        if model is not None:
+            positions_m, uavs = model.positions_m, uavs[: max(len(uavs) // 2, 1)]
+        elif search.start is not None and not attempt:
+            positions_m, uavs = recalled(scenario, search.start)
+        price = _BREACH_PRICES[attempt % len(_BREACH_PRICES)] * self._slot_scale
+        positions_m = redrawn(self.costs, self._limits, positions_m, uavs, price, search.rng)
+        return _Draft(positions_m, np.full((len(scenario.devices), scenario.time.slots), LOCAL))
 
     def repair(self, draft: _Draft) -> Generator[Plan, None, bool]:
         """Make it flyable, unless the breach stops falling."""
@@ -112,17 +115,17 @@ class _Run:
             for _ in range(rounds):
                 before = draft.objective
                 yield from self._round(draft, softness)
-                if abs(before - draft.objective) <= _TOLERANCE * before:
+                if abs(before - draft.objective) <= self._tolerance * before:
                     break
 
     def _round(self, draft: _Draft, softness: float, stretch_price: float | None = None) -> Iterator[Plan]:
-        if self._search.expired or self.proven:
+        if self._search.expired:
             return
         steering = self._reassign(draft, softness, _TRADES, stretch_price)
         yield from self._offer(draft, steering)
         for _ in range(2):
             draft.positions_m, draft.damping, gain = steering.step(draft.positions_m, draft.damping, self._search)
-            if gain < _TOLERANCE * self._scale:
+            if gain < self._tolerance * self._scale:
                 break
         yield from self._offer(draft, steering)
 
@@ -135,6 +138,6 @@ class _Run:
 
     def _offer(self, draft: _Draft, steering: Steering) -> Iterator[Plan]:
         draft.objective = steering.objective(draft.positions_m)
-        if draft.objective < self.best:
-            self.best = draft.objective
+        if draft.objective < self._best:
+            self._best = draft.objective
             yield self.costs.plan(draft.positions_m, draft.owner)

@@ -95,7 +95,8 @@ class Limits:
         limited = np.broadcast_to(np.isfinite(most_m), vectors_m.shape[:2])
         radii = aim(_length(vectors_m) / most_m, 1 - hair)[limited]
         slopes = np.broadcast_to(slopes * self.unit_m / most_m[..., None, None], columns.shape)
-        vectors = (vectors_m / most_m[..., None])[limited][:, : self.axes]
+        vectors, fixed = np.split((vectors_m / most_m[..., None])[limited], [self.axes], axis=1)
+        radii = np.sqrt(np.maximum(radii**2 - (fixed**2).sum(axis=1), 0))
         programme.within(radii, np.full(len(radii), FIXED), vectors, columns[limited], slopes[limited])
 
     def _separate(self, programme: ConeProgramme, positions_m: Floats, radius_m: float, price: float | None) -> None:

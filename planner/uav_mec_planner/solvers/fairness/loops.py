@@ -9,7 +9,8 @@ from ...model.scenario import Scenario
 from .costs import Costs
 from .limits import Limits
 
-_DRAWS = 24
+_DRAWS = 32
+_SAMPLES = 16  # about as many slots show how well an arc serves the devices
 
 
 def ends_m(scenario: Scenario) -> Floats:
@@ -23,14 +24,16 @@ def straight_lines(scenario: Scenario) -> Floats:
     return np.linspace(ends[:, 0], ends[:, 1], scenario.time.slots + 1, axis=1)
 
 
-def redrawn(costs: Costs, limits: Limits, positions_m: Floats, uavs: list[int], rng: np.random.Generator) -> Floats:
-    """Give these UAVs in turn the most promising of some random arcs, among those nearest to being flyable."""
+def redrawn(costs: Costs, limits: Limits, positions_m: Floats, uavs: list[int], breach_price: float, rng: np.random.Generator) -> Floats:
+    """Give these UAVs in turn the most promising of some random arcs, with a price on breaking the limits."""
     positions_m, everyone = positions_m.copy(), np.arange(len(costs.bits))[:, None, None]
     local = np.where(costs.must_send, np.inf, costs.local)[:, None, None]
 
+    stride = 1 + costs.scenario.time.slots // _SAMPLES
+
     def pieces(paths_m: Floats, range_m: Floats) -> Floats:
-        """[K, N, paths]: a piece's cost if seats were free. A link beyond its range counts as dearer."""
-        distances_m = costs.distances_m(paths_m)
+        """[K, samples, paths]: a piece's cost if seats were free. A link beyond its range counts as dearer."""
+        distances_m = costs.distances_m(paths_m[:, ::stride])
         stretch = np.maximum(distances_m / np.maximum(range_m[:, None], 1), 1)
         return np.asarray(np.minimum(costs.sending(distances_m, everyone) * stretch**4, local))
 
@@ -41,9 +44,9 @@ def redrawn(costs: Costs, limits: Limits, positions_m: Floats, uavs: list[int], 
         breach = limits.breaches(arcs_m, slice(uav, uav + 1))
         breach += limits.intrusions(arcs_m[:, None] - positions_m[placed]).sum(axis=1)
         own, by_uav[..., uav] = pieces(arcs_m, costs.range_m[:, uav, None]), np.inf
-        devices = np.minimum(own, by_uav.min(axis=-1, keepdims=True)).sum(axis=1)
+        devices = np.minimum(own, by_uav.min(axis=-1, keepdims=True)).mean(axis=1) * costs.scenario.time.slots
         flights = costs.flying(uav, np.diff(arcs_m, axis=1) / costs.scenario.time.slot_s).sum(axis=1)
-        best = np.lexsort((devices.max(axis=0) + devices.mean(axis=0) + 2 * flights, breach))[0]
+        best = ((devices.max(axis=0) + devices.mean(axis=0)) / 2 + flights + breach_price * breach).argmin()
         positions_m[uav], by_uav[..., uav] = arcs_m[best], own[..., best]
     return positions_m
 
