@@ -17,7 +17,7 @@ from .processing import Processing, process, top_cpu_hz
 from .steering import Pilot
 from .uplink import Links, Offer, Shares, associate, share_airtime
 
-_LOOKAHEAD_ALTITUDES = 0.6  # placement looks as far ahead as it takes to cruise this far,
+_LOOKAHEAD_ALTITUDES = 0.6  # placement looks as far ahead as it takes to cruise this far and turn a circle,
 _LOOKAHEAD_WAITS = 4.0  # and over several of the waits that `tradeoff` asks of a bit
 _ENERGY_PRICE = 0.1  # at a pressure of 1, a UAV's least flight power costs this share of its devices' typical power
 _LEAST_PRESSURE = 0.01  # so that energy is never wasted for nothing
@@ -44,8 +44,9 @@ class Controller:
         self._ending = Ending(scenario, cruise_mps)
         self._pilot = Pilot(scenario, self._budget, self._ending)
         self._watch = Watch(scenario, scales, cruise_mps)
+        cruise_s = _LOOKAHEAD_ALTITUDES * scenario.airspace.altitude_m[0] / cruise_mps
         self._lookahead_s = max(
-            _LOOKAHEAD_ALTITUDES * scenario.airspace.altitude_m[0] / float(cruise_mps.mean()),
+            float((cruise_s + 2 * np.pi * cruise_mps / scenario.uav.max_acceleration_mps2).mean()),
             _LOOKAHEAD_WAITS * scales.typical_bits / max(float(scales.arrival_bps.mean()), 1),
             scenario.time.slot_s,
         )

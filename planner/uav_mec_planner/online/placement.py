@@ -12,13 +12,14 @@ import numpy as np
 from ..model.arrays import Bools, Floats
 from ..model.scenario import Scenario
 from .demand import Demand, uplink_rate_bps
-from .uplink import Offer, associate, clearing_price_w, highest_bid_w, share_airtime
+from .uplink import Offer, associate, clearing_prices_w, highest_bid_w, share_airtime
 
 _SLOTS_BETWEEN_TURNS = 4
 _MOST_TURNS_A_SLOT = 3
 _RADII = np.array([0.2, 0.7, 2.5])  # of the rings of sites around a target, in altitudes
 _SITES_A_RING = 6
 _FAR_SITES = 5  # above the devices that are served worst
+_HALVINGS = 5  # few, since a dual value is flat around the right price
 _STAY = 4.0  # look-aheads for which a UAV expects to stay at a site
 _GOLDEN_TURN = np.pi * (3 - np.sqrt(5))  # successive rings never repeat a direction
 
@@ -96,6 +97,7 @@ def _worth_j(outlook: Outlook, uav: int, rate_bps: Floats, elsewhere: Floats) ->
         return np.asarray((demand.sent_bits(send) * bit_s * (send < elsewhere)).sum(axis=1) - links.airtime_s)
 
     bids_w = np.minimum(highest_bid_w(demand, cost, links.rate_bps), np.maximum(elsewhere - cost, 0) / bit_s)
-    price_w = clearing_price_w(excess_s, bids_w.max(axis=1), halvings=5)
+    prices_w, weights = clearing_prices_w(excess_s, bids_w.max(axis=1), _HALVINGS)
+    price_w = (prices_w * weights).sum(axis=0)
     surplus_j = demand.cost_j(elsewhere) - demand.cost_j(np.minimum(cost + price_w[:, None] * bit_s, elsewhere))
     return np.asarray(price_w * links.airtime_s + surplus_j.sum(axis=1))

@@ -68,7 +68,8 @@ def associate(demand: Demand, links: Links) -> Ints:
         asking, asked = asking[order], asked[order]
         need_s = wanted_s[asked, asking]
         before_s = np.cumsum(need_s) - need_s
-        fits = before_s - before_s[np.searchsorted(asked, asked)] < room_s[asked]
+        before_s -= before_s[np.searchsorted(asked, asked)]
+        fits = before_s + np.minimum(need_s, room_s[asked]) / 2 < room_s[asked]
         uav[asking[fits]] = asked[fits]
         room_s -= np.bincount(asked, need_s, len(room_s))
         asking = asking[~fits]
@@ -85,12 +86,11 @@ def share_airtime(demand: Demand, links: Links, uav: Ints) -> Shares:
 
     ceiling_w = np.zeros_like(links.airtime_s)
     np.maximum.at(ceiling_w, uav, highest_bid_w(demand, cost, rate_bps))
-    price_w = clearing_price_w(excess_s, ceiling_w)
-    send = cost + price_w[uav] / rate_bps
-    airtime_s = demand.sent_bits(send) / rate_bps
-    used_s = np.bincount(uav, airtime_s, len(price_w))
-    airtime_s *= (links.airtime_s / np.maximum(used_s, np.maximum(links.airtime_s, 1e-300)))[uav]
-    return Shares(uav, airtime_s, airtime_s * rate_bps, demand.local_bits(send), price_w)
+    prices_w, weights = clearing_prices_w(excess_s, ceiling_w, _HALVINGS)
+    send, weight = cost + prices_w[:, uav] / rate_bps, weights[:, uav] * (links.airtime_s[uav] > 0)
+    sent_bits = (weight * demand.sent_bits(send)).sum(axis=0)
+    local_bits = (weights[:, uav] * demand.local_bits(send)).sum(axis=0)
+    return Shares(uav, sent_bits / rate_bps, sent_bits, local_bits, (weights * prices_w).sum(axis=0))
 
 
 def share_equally(demand: Demand, links: Links, uav: Ints) -> Shares:
@@ -109,14 +109,15 @@ def highest_bid_w(demand: Demand, cost_j_per_bit: Floats, rate_bps: Floats) -> F
     return np.asarray(np.maximum(price - cost_j_per_bit, 0) * rate_bps)
 
 
-def clearing_price_w(excess_s: Callable[[Floats], Floats], ceiling_w: Floats, halvings: int = _HALVINGS) -> Floats:
-    """For each UAV, the least price at which no more airtime is wanted than it has: bisection, then a secant step."""
+def clearing_prices_w(excess_s: Callable[[Floats], Floats], ceiling_w: Floats, halvings: int) -> tuple[Floats, Floats]:
+    """For each UAV, two prices [2, U] around the least at which no more airtime is wanted than it has, by bisection;
+    and the weights [2, U] with which their two answers fill that airtime exactly."""
     low_w = np.zeros(len(ceiling_w))
-    width_w = ceiling_w * (excess_s(low_w) > 0)
-    if not width_w.any():
-        return low_w
-    for _ in range(halvings):
-        width_w = width_w / 2
-        low_w += width_w * (excess_s(low_w + width_w) > 0)
-    over_s, under_s = excess_s(low_w), excess_s(low_w + width_w)
-    return np.asarray(low_w + width_w * np.minimum(np.maximum(over_s, 0) / np.maximum(over_s - under_s, 1e-12), 1))
+    width_w, weight = ceiling_w * (excess_s(low_w) > 0), np.zeros(len(ceiling_w))
+    if width_w.any():
+        for _ in range(halvings):
+            width_w /= 2
+            low_w += width_w * (excess_s(low_w + width_w) > 0)
+        over_s, under_s = np.maximum(excess_s(low_w), 0), np.minimum(excess_s(low_w + width_w), 0)
+        weight = over_s / np.maximum(over_s - under_s, 1e-300)
+    return np.array([low_w, low_w + width_w]), np.array([1 - weight, weight])

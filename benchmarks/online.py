@@ -1,0 +1,195 @@
+"""The `online` controller in the simulator: speed, memory, the published figure, stability and the power budget.
+
+Every scenario is built here, so that no file outside the repository is needed.
+"""
+
+import time
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import dataclass, field
+from typing import Any
+from unittest.mock import patch
+
+import numpy as np
+import psutil
+from uav_mec_ctrl.simulation.runner import simulate
+from uav_mec_planner import Scenario, load_scenario
+from uav_mec_planner.model.situation import Decision, Situation
+from uav_mec_planner.online import METHODS
+from uav_mec_planner.online.controller import Controller
+from uav_mec_planner.online.demand import uplink_rate_bps
+from uav_mec_planner.wire import pack
+
+SEEDS = range(1, 51)
+LONG_SLOTS = 10_000
+
+Row = Sequence[object]
+
+
+def published(seed: int = 1) -> Scenario:
+    """The first experiment of Yang, Bi and Zhang (2022)."""
+    uav = {"id": "uav1", "x_m": 0, "y_m": 0, "end_m": (600, 0), "max_speed_mps": 25, "power_budget_w": 170}
+    device = {"x_m": 200, "task_bits": 2.2e6, "cycles_per_bit": 1000, "arrival_rate_hz": 0.8, "cpu_hz": 1e9}
+    sight = {"a": 15, "b": 0.5, "attenuation": 0.2}
+    return _scenario(
+        name="published",
+        seed=seed,
+        airspace={"x_m": (-200, 1000), "y_m": (-200, 700)},
+        time={"horizon_s": 200},
+        radio={"bandwidth_hz": 1e6, "noise_dbm": -90, "path_loss_exponent": 2.3, "line_of_sight": sight},
+        online={"arrivals": "bernoulli", "mobility": {"memory": 0.4, "mean_velocity_mps": (1, 0), "sigma_mps": 2}},
+        uavs=[uav | {"cpu_hz": 1e12, "capacitance": 0, "rx_power_w": 0}],
+        devices=[{"id": f"d{n}", "y_m": 100 * n} | device for n in range(1, 5)],
+    )
+
+
+def large() -> Scenario:
+    """50 UAVs that start 30 m apart, 1,000 unequal devices and four edge clouds."""
+    rng = np.random.default_rng(1)
+    uav = {"cpu_hz": 4e9, "max_acceleration_mps2": 4, "power_budget_w": 160}
+    device = {"task_bits": 1e6, "arrival_rate_hz": 0.5, "cpu_hz": 1e8}
+    rows = rng.uniform((-1500, -1500, 300), (1500, 1500, 700), (1000, 3)).tolist()
+    corners = [(x, y) for x in (-800, 800) for y in (-800, 800)]
+    return _scenario(
+        name="50 UAVs, 1,000 devices",
+        airspace={"x_m": (-1500, 1500), "y_m": (-1500, 1500)},
+        radio={"backhaul_bandwidth_hz": 10e6},
+        uavs=[{"id": f"uav{n}", "x_m": n % 10 * 30, "y_m": n // 10 * 30} | uav for n in range(50)],
+        devices=[{"id": n, "x_m": x, "y_m": y, "cycles_per_bit": c} | device for n, (x, y, c) in enumerate(rows)],
+        edge_clouds=[{"id": n, "x_m": x, "y_m": y, "cpu_hz": 3e10} for n, (x, y) in enumerate(corners)],
+    )
+
+
+def loaded(resource: str, load: float, slots: int) -> Scenario:
+    """Two UAVs and two tight groups of five devices, whose arrivals are that share of what any policy could serve."""
+    device = {"y_m": 0, "task_bits": 1e6, "cycles_per_bit": 500, "cpu_hz": 1e8}
+    uav = {"y_m": 0, "cpu_hz": 1e9 if resource == "CPU" else 4e9, "max_acceleration_mps2": 4, "power_budget_w": 160}
+    scenario = _scenario(
+        airspace={"x_m": (-500, 500), "y_m": (-500, 500)},
+        time={"horizon_s": slots},
+        radio=published().radio,
+        uavs=[{"id": f"uav{n}", "x_m": 30 * n} | uav for n in range(2)],
+        devices=[{"id": n, "x_m": 600 * (n % 2) - 305 + n} | device for n in range(10)],
+        edge_clouds=[{"id": "cloud", "x_m": 0, "y_m": 0, "cpu_hz": 1e9}],
+    )
+    airtime_bps = 2 * uplink_rate_bps(scenario, np.array([0, 0, 100.0]), np.zeros(2))[0]
+    cpu_bps = (scenario.uav.cpu_hz.sum() + scenario.cloud.cpu_hz.sum()) / 500
+    capacity_bps = min(airtime_bps, cpu_bps) + scenario.device.cpu_hz.sum() / 500
+    return scenario.replace(
+        devices=[row.replace(arrival_rate_hz=load * capacity_bps / 10 / 1e6) for row in scenario.devices]
+    )
+
+
+def _scenario(**keys: Any) -> Scenario:
+    return Scenario(planner="online", **keys)
+
+
+@dataclass
+class Run:
+    """One value a slot; memory only in every hundredth."""
+
+    decision_ms: list[float] = field(default_factory=list)
+    backlog_bits: list[float] = field(default_factory=list)
+    kept_bytes: list[int] = field(default_factory=list)
+    resident_bytes: list[int] = field(default_factory=list)
+    summary: dict[str, Any] = field(default_factory=dict)
+
+
+def run(scenario: Scenario) -> Run:
+    result, decide = Run(), Controller.__call__
+
+    def timed(policy: Controller, situation: Situation) -> Decision:
+        started_s = time.perf_counter()
+        decision = decide(policy, situation)
+        result.decision_ms.append(1e3 * (time.perf_counter() - started_s))
+        result.backlog_bits.append(float(situation.backlog_bits.sum() + situation.onboard_bits.sum()))
+        if situation.slot % 100 == 99:
+            result.kept_bytes.append(len(pack(decision.memory)))
+            result.resident_bytes.append(psutil.Process().memory_info().rss)
+        return decision
+
+    with patch.object(Controller, "__call__", timed):
+        result.summary = simulate(scenario)
+    return result
+
+
+def decision_times() -> Iterator[Row]:
+    yield "Scenario", "Median ms", "99th percentile ms"
+    for scenario in (published(), load_scenario("online"), large()):
+        yield scenario.name, *(f"{ms:.2f}" for ms in np.percentile(run(scenario).decision_ms, (50, 99)))
+
+
+def published_figure() -> Iterator[Row]:
+    yield "Method", "Backlog Mbit", "Device power W", "Highest UAV power W"
+    yield "the paper, one run", 2.76, 0.0981, ""
+    for method in METHODS:
+        summaries = [simulate(published(seed), method) for seed in SEEDS]
+        backlog = _mean_and_error([summary["mean_device_backlog_bits"] / 1e6 for summary in summaries], 2)
+        power = _mean_and_error([summary["mean_device_power_w"] for summary in summaries], 4)
+        yield f"`{method}`", backlog, power, f"{max(summary['uavs'][0]['mean_power_w'] for summary in summaries):.1f}"
+
+
+def stability(runs: dict[tuple[str, float], Run]) -> Iterator[Row]:
+    yield "Binds", "Load", "Slots", "Mean backlog in each quarter, Mbit", "Bits lost", "Overload reported"
+    for (resource, load), result in runs.items():
+        quarters = ", ".join(f"{part.mean() / 1e6:.0f}" for part in np.array_split(result.backlog_bits, 4))
+        alarms = [event for event in result.summary["events"] if event["kind"] == "overloaded"]
+        alarm = f"{alarms[0]['detail']}, at {alarms[0]['time_s']:g} s" if alarms else "no"
+        slots, lost = f"{result.summary['service_s']:,.0f}", f"{result.summary['bits']['lost']:g}"
+        yield resource, f"{load:.0%}", slots, quarters, lost, alarm
+
+
+def memory(result: Run) -> Iterator[Row]:
+    yield "After slots", "The policy's memory, bytes", "The whole simulation, resident MiB"
+    for slots in (100, LONG_SLOTS // 10, LONG_SLOTS):
+        index = slots // 100 - 1
+        yield f"{slots:,}", result.kept_bytes[index], f"{result.resident_bytes[index] / 2**20:.1f}"
+
+
+def budgets() -> Iterator[Row]:
+    """The highest mean power of any UAV, as a share of its budget."""
+    scenarios = (published(), load_scenario("online"))
+    yield "Surprise", *(scenario.name for scenario in scenarios)
+    for name, share, wind_mps in (
+        ("none", None, 0),
+        ("15% more power", 0.0, 0),
+        ("15% more power, in the last tenth", 0.9, 0),
+        ("a wind of 8 m/s", None, -8),
+        ("15% more power and the wind", 0.0, -8),
+    ):
+        yield name, *(f"{_budget_used(scenario, share, wind_mps):.2%}" for scenario in scenarios)
+
+
+def _budget_used(scenario: Scenario, from_share: float | None, wind_mps: float) -> float:
+    fault = {"kind": "extra_power", "factor": 1.15, "at_s": (from_share or 0) * scenario.time.horizon_s}
+    faults = [] if from_share is None else [fault | {"uav": uav} for uav in scenario.uav.ids]
+    uavs = simulate(scenario.replace(faults=faults, wind_mps=(wind_mps, 0)))["uavs"]
+    return float(max([uav["mean_power_w"] for uav in uavs] / scenario.uav.power_budget_w))
+
+
+def _mean_and_error(values: list[float], digits: int) -> str:
+    return f"{np.mean(values):.{digits}f} ± {np.std(values, ddof=1) / len(values) ** 0.5:.{digits}f}"
+
+
+def _print(title: str, rows: Iterable[Row]) -> None:
+    print(f"### {title}\n")
+    for index, row in enumerate(rows):
+        print(f"| {' | '.join(map(str, row))} |" + ("" if index else f"\n{'|---' * len(row)}|"), flush=True)
+    print()
+
+
+def main() -> None:
+    print("## online\n")
+    _print("Time for one decision", decision_times())
+    _print(f"The published scenario: means of {len(SEEDS)} seeds, with their standard errors", published_figure())
+    runs = {
+        (resource, load): run(loaded(resource, load, slots))
+        for load, slots in ((0.9, LONG_SLOTS), (1.1, LONG_SLOTS // 10))
+        for resource in ("airtime", "CPU")
+    }
+    _print("Stability and overload", stability(runs))
+    _print("Memory against the mission's length", memory(runs["airtime", 0.9]))
+    _print("The highest mean power, as a share of the budget", budgets())
+
+
+if __name__ == "__main__":
+    main()

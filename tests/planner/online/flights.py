@@ -1,0 +1,78 @@
+"""Online missions flown in the simulator, with every situation and decision kept."""
+
+from dataclasses import dataclass
+from unittest.mock import patch
+
+import numpy as np
+from uav_mec_ctrl.simulation.runner import simulate
+from uav_mec_planner import Scenario
+from uav_mec_planner.online.controller import Controller
+
+FIXED_WING = {"airframe": "fixed_wing", "min_speed_mps": 15, "max_acceleration_mps2": 8, "power_budget_w": 125}
+NARROW = {"bandwidth_hz": 1e6, "noise_dbm": -80, "path_loss_exponent": 2.3}  # 4.5 Mbit/s overhead, 0.2 at 300 m
+
+
+def cluster(x_m, y_m, count, radius_m=10, **row):
+    points = complex(x_m, y_m) + radius_m * np.exp(2j * np.pi * np.arange(count) / count)
+    return [{"x_m": point.real, "y_m": point.imag} | row for point in points]
+
+
+def mission(uavs, devices, horizon_s=60, slot_s=1, half_m=700, **keys):
+    uav = {"y_m": 0, "cpu_hz": 4e9, "max_acceleration_mps2": 4, "power_budget_w": 160}
+    device = {"task_bits": 5e5, "cycles_per_bit": 500, "arrival_rate_hz": 1}
+    return Scenario(
+        planner="online",
+        airspace={"x_m": (-half_m, half_m), "y_m": (-half_m, half_m), "altitude_m": (40, 40)},
+        time={"horizon_s": horizon_s, "slot_s": slot_s},
+        mission={"vertical_speed_mps": 10, "hold_s": 3},
+        uavs=[{"id": f"u{n}", "x_m": 30 * n} | uav | row for n, row in enumerate(uavs)],
+        devices=[{"id": f"d{n}"} | device | row for n, row in enumerate(devices)],
+        **keys,
+    )
+
+
+@dataclass
+class Flight:
+    summary: dict
+    situations: list
+    decisions: list
+
+    @property
+    def positions_m(self):
+        """As asked for, [N, U, 3]."""
+        return np.array([decision.paths_m[:, 0] for decision in self.decisions])
+
+    @property
+    def obeyed(self):
+        """Whether the station flew every path as it was: so it was flyable, in the airspace and clear."""
+        return np.allclose(self.positions_m[:-1], [situation.positions_m for situation in self.situations[1:]])
+
+    @property
+    def backlogs_bits(self):
+        return np.array([s.backlog_bits.sum() + s.onboard_bits.sum() for s in self.situations])
+
+    @property
+    def overloads(self):
+        return {decision.overload for decision in self.decisions} - {""}
+
+    @property
+    def powers_w(self):
+        return np.array([uav["mean_power_w"] for uav in self.summary["uavs"]])
+
+    @property
+    def completed(self):
+        return self.summary["bits"]["completed"] / self.summary["bits"]["arrived"]
+
+
+def fly(scenario, method="default"):
+    situations, decisions, decide = [], [], Controller.__call__
+
+    def spy(policy, situation):
+        situations.append(situation)
+        decisions.append(decide(policy, situation))
+        return decisions[-1]
+
+    with patch.object(Controller, "__call__", spy), np.errstate(invalid="raise", divide="raise"):
+        summary = simulate(scenario, method)
+    assert not [event for event in summary["events"] if event["kind"] in ("decision_refused", "planner_failed")]
+    return Flight(summary, situations[1:], decisions[1:])  # the first is the trial on the ground

@@ -1,0 +1,114 @@
+"""The closed forms against cvxpy, on problems that are written out afresh here in Mbit and Gcycles."""
+
+import cvxpy as cp
+import numpy as np
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+from uav_mec_planner.online.demand import Demand
+from uav_mec_planner.online.processing import process
+from uav_mec_planner.online.uplink import Links, associate, share_airtime, share_equally
+
+from tests.planner.online.flights import cluster, mission
+
+seeds = given(st.integers(0, 2**32))
+quick = settings(max_examples=50, derandomize=True, deadline=None)
+
+
+def some(rng, high, count):
+    """Uniform draws, a fifth of them zero."""
+    return rng.uniform(0, high, count) * (rng.random(count) > 0.2)
+
+
+def uplink_problem(seed):
+    rng = np.random.default_rng(seed)
+    uavs, devices = rng.integers(1, 4), rng.integers(1, 10)
+    slope, local = 10 ** rng.uniform(-2.5, 0), 10 ** rng.uniform(-2, 0, devices)
+    demand = Demand(some(rng, 8, devices), some(rng, 0.3, devices), slope, local, some(rng, 2, devices))
+    rate = 10 ** rng.uniform(-0.5, 1.3, (uavs, devices))
+    return demand, Links(rate, 0.1 / rate + some(rng, 0.1, (uavs, 1)), rng.choice([0, 0.5, 1, 1, 1], uavs))
+
+
+def drift_plus_penalty(demand, cost, local, sent):
+    left = demand.backlog_bits - local - sent
+    energy = demand.local_j_per_bit3 @ local**3 + cost @ sent
+    return energy + demand.base_j_per_bit @ left + demand.slope_j_per_bit2 / 2 * (left**2).sum()
+
+
+@quick
+@seeds
+def test_airtime_and_local_computing_match_cvxpy(seed):
+    demand, links = uplink_problem(seed)
+    uav = associate(demand, links)
+    shares, own = share_airtime(demand, links, uav), (uav, np.arange(len(uav)))
+    cost, member = links.cost_j_per_bit[own], np.arange(len(links.airtime_s))[:, None] == uav
+
+    def limits(local, sent, slack=0.0):
+        airtime = (member / links.rate_bps) @ sent <= links.airtime_s + slack
+        return [local <= demand.most_local_bits + slack, local + sent <= demand.backlog_bits + slack, airtime]
+
+    local, sent = cp.Variable(len(uav), nonneg=True), cp.Variable(len(uav), nonneg=True)
+    best = cp.Problem(cp.Minimize(drift_plus_penalty(demand, cost, local, sent)), limits(local, sent)).solve("CLARABEL")
+
+    assert all(limit.all() for limit in limits(shares.local_bits, shares.sent_bits, 1e-12))
+    assert min(shares.local_bits.min(), shares.sent_bits.min()) >= 0
+    ours = drift_plus_penalty(demand, cost, shares.local_bits, shares.sent_bits)
+    assert ours == pytest.approx(best, rel=1e-5, abs=1e-6)
+    equal = share_equally(demand, links, uav)
+    assert all(limit.all() for limit in limits(equal.local_bits, equal.sent_bits, 1e-12))
+    assert drift_plus_penalty(demand, cost, equal.local_bits, equal.sent_bits) >= best - 1e-6
+
+
+def test_uavs_side_by_side_share_a_crowd():
+    demand = Demand(np.full(9, 1.0), np.ones(9), 0.1, np.ones(9), np.zeros(9))
+    rate = np.outer([3.02, 3.01, 3.0], np.ones(9))
+    links = Links(rate, 0.1 / rate, np.ones(3))
+    assert share_airtime(demand, links, associate(demand, links)).sent_bits.sum() > 0.85 * 9
+
+
+def board_problem(seed, uavs, clouds):
+    rng = np.random.default_rng(seed)
+    scenario = mission(
+        [{"cpu_hz": rng.uniform(1e9, 5e9), "tx_power_w": rng.uniform(0.2, 3)} for _ in range(uavs)],
+        [row | {"cycles_per_bit": rng.uniform(100, 1000)} for row in cluster(0, 0, 5)],
+        slot_s=rng.choice([0.5, 1, 2]),
+        radio={"backhaul_bandwidth_hz": 10 ** rng.uniform(5, 6.5)},
+        edge_clouds=[{"id": c, "x_m": 300 * c, "y_m": 0, "cpu_hz": rng.uniform(1e9, 8e9)} for c in range(clouds)],
+    )
+    positions_m = np.column_stack([rng.uniform(-500, 500, (uavs, 2)), np.full(uavs, 40)])
+    return rng, scenario, positions_m, some(rng, 6e6, (uavs, 5)), 10 ** rng.uniform(-1, 1, uavs)
+
+
+@quick
+@seeds
+def test_computing_and_relaying_match_cvxpy(seed):
+    rng, scenario, positions_m, bits, slope = board_problem(seed, 1, 1)
+    uav, slot_s, price = scenario.uavs[0], scenario.time.slot_s, 10 ** rng.uniform(-2, 0, 1)
+    density = scenario.device.cycles_per_bit / 1e3
+    rate = scenario.backhaul_rate_bps(positions_m[0], uav.tx_power_w)[0] / 1e6
+
+    def objective(ghz, relayed):
+        energy_j = uav.capacitance * 1e27 * ghz**3 * slot_s + uav.tx_power_w * relayed.sum() / rate
+        return price[0] * energy_j + slope[0] / 2 * (density @ (bits[0] / 1e6 - relayed) - ghz * slot_s) ** 2
+
+    ghz, relayed = cp.Variable(nonneg=True), cp.Variable(5, nonneg=True)
+    limits = [ghz <= uav.cpu_hz / 1e9, relayed <= bits[0] / 1e6, relayed.sum() <= rate * slot_s]
+    limits.append(density @ relayed <= scenario.cloud.cpu_hz[0] / 1e9 * slot_s)
+    best = cp.Problem(cp.Minimize(objective(ghz, relayed)), limits).solve("CLARABEL")
+
+    work = process(scenario, positions_m, bits, slope / 1e18, price, np.full(1, np.inf))
+    assert objective(work.cpu_hz[0] / 1e9, work.relayed_bits[0, 0] / 1e6) == pytest.approx(best, rel=1e-5, abs=1e-6)
+
+
+@quick
+@seeds
+def test_a_fleet_keeps_within_clouds_backhaul_and_power(seed):
+    rng, scenario, positions_m, bits, slope = board_problem(seed, 4, 2)
+    uav, slot_s, density, most_w = scenario.uav, scenario.time.slot_s, scenario.device.cycles_per_bit, some(rng, 9, 4)
+    work, slack = process(scenario, positions_m, bits, slope / 1e18, np.full(4, 0.01), most_w), 1 + 1e-9
+    relay_s = (work.relayed_bits.sum(axis=2) / scenario.backhaul_rate_bps(positions_m, uav.tx_power_w)).sum(axis=1)
+    assert (work.relayed_bits.sum(axis=0) @ density <= scenario.cloud.cpu_hz * slot_s * slack).all()
+    assert (work.computed_bits + work.relayed_bits.sum(axis=1) <= bits * slack).all()
+    assert (work.computed_bits @ density <= np.minimum(work.cpu_hz, uav.cpu_hz) * slot_s * slack).all()
+    assert (relay_s <= slot_s * slack).all()
+    assert (uav.capacitance * work.cpu_hz**3 + uav.tx_power_w * relay_s / slot_s <= most_w * slack).all()
