@@ -205,6 +205,6 @@ def _sample(frame: Frame) -> Sample:
         sum(uavs.backlog_bits),
         np.array([position_m or _UNKNOWN for position_m in uavs.position_m])[:, :2] * heard[:, None],
         np.array([path_m[0] for path_m in uavs.path_m]),
-        uavs.power_w * heard,
+        heard * uavs.power_w,
         np.array(uavs.energy_queue_j),
     )

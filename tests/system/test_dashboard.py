@@ -6,14 +6,17 @@ import signal
 import socket
 import sys
 from pathlib import Path
-from urllib.request import ProxyHandler, build_opener
+from urllib.error import HTTPError
+from urllib.request import ProxyHandler, Request, build_opener
 
+import pytest
 from playwright.sync_api import expect
 
 from tests.browser import chromium, tab
 from tests.runs import troubled_run
 
 UAV_MEC = str(Path(sys.executable).with_name("uav-mec"))
+DIRECT = build_opener(ProxyHandler({}))
 
 
 def address(run, number=0):
@@ -52,10 +55,17 @@ def test_a_mission_outlives_a_busy_port_and_a_dead_or_frozen_dashboard(fly, writ
     assert run.finish() == 1
 
 
+def test_a_command_that_cannot_be_sent_is_refused(start_node, domain, tmp_path):
+    page, _, token = address(start_node("dashboard", run_folder=troubled_run(tmp_path / "run").path)).partition("#")
+    with pytest.raises(HTTPError) as refusal:
+        DIRECT.open(Request(f"{page}api/hold", headers={"Authorization": f"Bearer {token}"}, method="POST"))
+    assert "nothing was sent" in json.load(refusal.value)["message"]
+
+
 def test_replay_serves_until_interrupted(start, tmp_path):
     folder = troubled_run(tmp_path / "run")
     run = start(UAV_MEC, "replay", folder.path, preexec_fn=lambda: signal.signal(signal.SIGINT, signal.SIG_DFL))
-    with build_opener(ProxyHandler({})).open(f"{address(run)}api/view/7") as response:
+    with DIRECT.open(f"{address(run)}api/view/7") as response:
         assert json.load(response)["data"]["frame"]["tick"] == 7
     run.process.send_signal(signal.SIGINT)
     assert run.finish() == 0

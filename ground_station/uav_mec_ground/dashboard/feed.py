@@ -12,7 +12,6 @@ from ..timeline import Timeline, thinned
 _TRAIL_S, _MOST_TRAIL_FRAMES = 45.0, 90
 _MOST_EVENTS = 100
 _MOST_TIMES = 300
-_MOST_ALARMS = 200
 
 
 class Feed:
@@ -70,11 +69,12 @@ class Feed:
         samples = timeline.samples()
         times_s = timeline.time_s(samples.tick)
         backlogs_bits = np.column_stack([samples.device_backlog_bits, samples.uav_backlog_bits])
-        alarms_s = sorted({timeline.time_s(entry.tick) for entry in timeline.entries if entry.note.alarming})
+        alarms = [entry for entry in timeline.entries if entry.note.alarming]
+        alarm_ticks = {entry.index * _MOST_TIMES // len(timeline): entry.tick for entry in alarms}  # one for each point
         return {
             "frames": len(timeline),
             "end_s": float(times_s[-1]),
-            "alarms_s": alarms_s[-_MOST_ALARMS:],
+            "alarms_s": [timeline.time_s(tick) for tick in alarm_ticks.values()],
             "times_s": thinned(times_s, times_s, _MOST_TIMES)[0].tolist(),
             "backlog_bits": _columns(thinned(times_s, backlogs_bits, _MOST_TIMES)[1]),
             "energy_queue_j": _columns(thinned(times_s, samples.energy_queue_j, _MOST_TIMES)[1]),

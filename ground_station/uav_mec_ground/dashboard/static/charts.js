@@ -5,6 +5,7 @@ import { Surface } from "./surface.js";
 
 const TIME_STEPS_S = [1, 2, 5, 10, 15, 30, 60, 120, 300, 600, 900, 1800, 3600];
 const LEAST_SPAN_S = 30;
+const MOST_TALL_ALARMS = 12;
 
 export class Chart {
   #surface;
@@ -37,8 +38,8 @@ export class Chart {
     const { theme } = surface;
     const { series, chosen } = this.#shown;
     const { x, y, box } = this.#axes(series);
-    const upright = (at_s) => [[x(at_s), box.top], [x(at_s), box.bottom]];
-    surface.stroke(series.alarms_s.map(upright), { colour: theme.bad, alpha: 0.35 });
+    const foot = series.alarms_s.length > MOST_TALL_ALARMS ? box.top + 0.4 * theme.rem : box.bottom;
+    surface.stroke(series.alarms_s.map((at_s) => [[x(at_s), box.top], [x(at_s), foot]]), { colour: theme.bad, alpha: 0.4 });
     const lines = series[this.key].map((values) => values.map((value, n) => [x(series.times_s[n]), y(value ?? NaN)]));
     const width = theme.rem * (lines.length > 12 ? 0.07 : 0.12);
     lines.forEach((line, index) => {

@@ -26,6 +26,7 @@ class Page {
   series = null;
   chosen = null; // the UAV that is picked out
   failure = "";
+  answered = false;
   viewed_ms = 0;
   charted_ms = -Infinity;
 
@@ -66,6 +67,7 @@ class Page {
     const wanted = this.player?.due(this.view?.frames ?? 0) ?? "latest";
     if (wanted === this.view?.index && performance.now() < this.viewed_ms + SLOW_INTERVAL_MS) return;
     const view = await this.read(`view/${wanted}`);
+    this.answered = true;
     if (!view) return;
     const moved = view.index !== this.view?.index;
     [this.view, this.viewed_ms] = [view, performance.now()];
@@ -96,7 +98,7 @@ class Page {
     if (scene.live && view?.frame.phase === "done") return ["over", "The mission is over"];
     const age_s = view ? view.age_s + (performance.now() - this.viewed_ms) / 1000 : 0;
     if (failure) return ["offline", scene.live && view ? `${failure}. This picture is ${Math.round(age_s)} s old` : failure];
-    if (!view) return ["waiting", scene.live ? "Waiting for the ground station" : ""];
+    if (!view) return ["waiting", this.answered ? "Waiting for the ground station" : "Reading the history"];
     if (scene.live && age_s > Math.max(STALE_S, STALE_TICKS * scene.tick_s)) {
       return ["stale", `No news from the ground station for ${Math.round(age_s)} s`];
     }

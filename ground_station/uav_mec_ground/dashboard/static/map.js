@@ -94,7 +94,7 @@ export class FleetMap {
     if (this.#view) points.uavs.forEach((_, uav) => this.#paintLines(uav, points, lens));
     this.#paintDevices(points.devices);
     this.#paintClouds(points.clouds);
-    if (this.#view) points.uavs.forEach((point, uav) => this.#paintUav(uav, point));
+    if (this.#view) points.uavs.forEach((_, uav) => this.#paintUav(uav, points.uavs));
     if (this.#progress < 1) this.#surface.repaint();
   }
 
@@ -166,16 +166,18 @@ export class FleetMap {
     });
   }
 
-  /** A silent UAV is hollow, in a red ring, where it was last heard. */
-  #paintUav(uav, point) {
+  /** A silent UAV is hollow, in a red ring, where it was last heard. Names that would overlap are left out. */
+  #paintUav(uav, points) {
     const surface = this.#surface;
     const { theme } = surface;
+    const point = points[uav];
+    const jostles = ([x, y], other) => other !== uav && Math.abs(x - point[0]) < 2.5 * theme.rem && Math.abs(y - point[1]) < theme.rem;
     const { state, mood, silent } = condition(this.#scene, this.#view.frame.uavs, uav);
     const [colour, alpha, size, trouble] = [theme.uav(uav), this.#alpha(uav), this.#size, mood === "bad"];
     surface.shape(disc(point, 1.5 * size), trouble ? { outline: theme.bad, width: 2 } : { fill: colour, alpha: 0.16 * alpha });
     const arrow = polygon(ARROW, point, size, heading(this.#view.trails_m[uav]));
     surface.shape(arrow, silent ? { fill: theme.panel, outline: colour } : { fill: colour, outline: theme.panel, alpha });
-    if (!this.#crowded || trouble || uav === this.#chosen) {
+    if (trouble || uav === this.#chosen || !(this.#crowded || points.some(jostles))) {
       const label = short(this.#scene.uavs[uav].id) + (trouble ? ` · ${state}` : "");
       const style = { colour: trouble ? theme.bad : theme.ink, align: "center", weight: 600, alpha: trouble ? 1 : alpha };
       const lift = 1.5 * size + 0.6 * theme.rem;
