@@ -13,8 +13,7 @@ from ..model.arrays import Floats
 from ..model.compute import compute_energy_j, compute_rate_bps, cpu_power_w
 from ..model.scenario import Scenario
 
-_PLACEHOLDER_SHARE = 0.6  # of a device's recent price, which needs no real backlog to hold it up
-_TASKS_AT_TYPICAL_PRICE = 1.0  # the backlog that adds one typical price, at tradeoff 1
+_PLACEHOLDER_SHARE = 2 / 3  # of a device's recent price, which needs no real backlog to hold it up
 _MOST_POOLED = 0.9  # the weight of the mean backlog in a price, where airtime is all that counts
 _TINY = 1e-100
 
@@ -74,7 +73,7 @@ class Scales:
         self.arrival_bps = device.arrival_rate_hz * device.task_bits
         self.typical_j_per_bit = self._fluid_price_j_per_bit(scenario, overhead_bps)
         burst_bits = np.maximum(device.task_bits, self.arrival_bps * slot_s).mean()
-        self.typical_bits = float(scenario.online.tradeoff * _TASKS_AT_TYPICAL_PRICE * burst_bits)
+        self.typical_bits = float(scenario.online.tradeoff * burst_bits)  # the backlog that adds one typical price
         self.slope_j_per_bit2 = self.typical_j_per_bit / self.typical_bits
 
     def demand(self, backlog_bits: Floats, recent_j_per_bit: Floats, congestion: float) -> Demand:

@@ -112,7 +112,7 @@ class Pilot:
         if not separation_m or len(flying) < 2:
             return choice
         here = np.broadcast_to(plane(situation.positions_m)[:, None, None], (*costs.shape, 1))
-        paths = np.concatenate([here, fan.points_m], axis=2) / separation_m
+        paths: Plane = np.asarray(np.concatenate([here, fan.points_m], axis=2) / separation_m)
         reach = np.abs(paths - paths[..., :1]).max(axis=(1, 2))
         for closer_than in (_MARGIN, _CLEARANCE):
             chosen = paths[flying, choice[flying]]
