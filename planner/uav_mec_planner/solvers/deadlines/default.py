@@ -9,22 +9,24 @@ import numpy as np
 from ...model.plan import DeadlinesPlan, Plan
 from ...model.scenario import Scenario
 from ..search import Search
-from .drafts import FIRST_STYLE, Drafter
+from .drafts import FIRST_DIALS, Drafter, Style
 from .flights import homeward_m, spare_slots
 from .moves import Moves
 from .routes import Outcome, Player, Routes
 from .schedule import as_plan, flyable, local_plan, served_count, tail_of
 
-_MOST_TRIALS = 30_000
-_MOST_WORK = 2e8  # trials × UAVs × slots × (1 + UAVs / 10), to which the time is about proportional
+_MOST_TRIALS = 24_000
+_MOST_WORK = 1.6e8  # trials × UAVs × slots × (1 + UAVs / 10), to which the time is about proportional
 _ROUNDS = (0.02, 0.08, 0.2, 0.3, 0.4)  # shares of the trials; the short ones are for a short time limit
-_THOROUGH = 300  # trials for each device, with fewer of which a round runs cooler
+_THOROUGH = 200  # trials for each device, with fewer of which a round runs cooler
+_NEAR = 0.6  # the credit from which near misses are worth a polish
 # The rest are in devices served.
-_HOT, _COLD = 0.2, 0.02
+_HOT, _COLD = 0.2, 0.01
 _CREDIT = 0.95  # for the nearest of misses
-_HASTE = 0.15  # for a device's even share of the fleet's slots
+_HASTE = 0.12  # for a device's even share of the fleet's slots
 _CLUTTER = 0.03  # for a visit
 _RELIEF = 0.2  # for a task on the UAV with the largest `load_weight`
+_NOTHING = Outcome(-1, 0, 0, 0)
 
 
 def improve(scenario: Scenario, search: Search) -> Iterator[Plan]:
@@ -68,35 +70,45 @@ class _Annealer:
         self._random = Random(int(search.rng.integers(1 << 62)))
         self._haste = _HASTE * len(drafter.candidates) / (len(scenario.uavs) * scenario.time.slots)
         self._best: Routes = ((),) * len(scenario.uavs)
-        self._best_value, self._spare = -math.inf, scenario.time.slots
-        self.served = -1
+        self._outcome, self._spare = _NOTHING, scenario.time.slots
 
     def run(self, recalled: Routes | None) -> Iterator[None]:
-        """Greedy drafts, in random styles and then in styles near the best; then annealing in ever longer rounds."""
-        rng, devices, uavs = self._search.rng, len(self._drafter.candidates), len(self._scenario.uavs)
+        """Draft, then anneal in ever longer rounds. Mending an earlier plan gets a quarter of the trials."""
+        scenario, devices, uavs = self._scenario, len(self._drafter.candidates), len(self._scenario.uavs)
+        trials = min(300 + 2 * devices**4, _MOST_TRIALS, _MOST_WORK / (uavs * scenario.time.slots * (1 + uavs / 10)))
         if recalled:
             self._consider(recalled)
+            trials = max(trials / 4, 300)
             yield
-        drafts, best_style = min(3 * devices, 30 + devices), FIRST_STYLE
-        for draft in range(drafts):
-            if not self._player.ready(self._search):
+        yield from self._draft(min(3 * devices, 30 + devices))
+        moves = Moves(scenario, self._drafter, self._random)
+        for number, share in enumerate(_ROUNDS):
+            if number > 1 and self.served == self._search.bound:  # only the burden could still fall
                 return
-            spread = 0.5 * (1 - draft / drafts) ** 2 + 0.05 if draft else 0
-            style = np.abs(1 - np.abs(1 - rng.normal(best_style, spread))).clip(0, 1)  # reflected at 0 and 1
-            if self._consider(self._drafter.greedy(style)):
-                best_style = style
-            yield
-        work = uavs * self._scenario.time.slots * (1 + uavs / 10)
-        trials, moves = (
-            min(300 + 12 * devices**3, _MOST_TRIALS, _MOST_WORK / work),
-            Moves(self._scenario, self._drafter, self._random),
-        )
-        for share in _ROUNDS:
-            yield from self._anneal(moves, math.ceil(share * trials), min(share * trials / (_THOROUGH * devices), 1))
+            count = math.ceil(share * trials)
+            yield from self._anneal(moves, count, min(count / (_THOROUGH * devices), 1))
+            if self._outcome.credit > _NEAR:
+                yield from self._polish(moves, count // 3)
+
+    @property
+    def served(self) -> int:
+        return self._outcome.served
 
     def plan(self) -> DeadlinesPlan:
         self._player.keep_spare(self._spare)
         return self._player.plan(self._best)
+
+    def _draft(self, count: int) -> Iterator[None]:
+        """Greedy drafts, in styles ever nearer to the best so far."""
+        best_dials = FIRST_DIALS
+        for number in range(count):
+            if self._search.expired:
+                return
+            drawn = self._search.rng.normal(best_dials, 0.5 * (1 - number / count) ** 2 + 0.05 if number else 0)
+            dials = np.abs(1 - np.abs(1 - drawn)).clip(0, 1)  # reflected at 0 and 1
+            if self._consider(self._drafter.greedy(Style.of(dials))):
+                best_dials = dials
+            yield
 
     def _consider(self, routes: Routes) -> bool:
         """Whether a draft is the best yet, with the latest turn for home that gets every UAV back in time."""
@@ -112,7 +124,7 @@ class _Annealer:
 
     def _anneal(self, moves: Moves, trials: int, vigour: float) -> Iterator[None]:
         """One round, from the best routes. With `vigour` near 0 it is a descent that gives up on near misses."""
-        player, routes, now = self._player, self._best, Outcome(-1, 0, 0, 0)
+        player, routes, now = self._player, self._best, _NOTHING
         player.keep_spare(self._spare)
         for trial in range(trials):
             if not player.ready(self._search):
@@ -130,12 +142,26 @@ class _Annealer:
                 now = outcome if routes == changed else player.play(routes)
             yield
 
+    def _polish(self, moves: Moves, trials: int) -> Iterator[None]:
+        """Tune the best routes' visits, in their order, so as to turn near misses into devices served."""
+        routes, now = self._best, self._outcome
+        for _ in range(trials):
+            if not self._player.ready(self._search):
+                return
+            changed = moves.retuned(routes)
+            outcome = self._player.play(changed)
+            self._keep(changed, outcome)
+            if outcome.served + _CREDIT * outcome.credit >= now.served + _CREDIT * now.credit:
+                routes, now = changed, outcome
+            yield
+
     def _keep(self, routes: Routes, outcome: Outcome) -> bool:
-        if outcome.served < self.served:
-            return False
-        value = self._value(routes, outcome, _CREDIT)
-        if better := outcome.served > self.served or value > self._best_value:
-            self._best, self._best_value, self.served = routes, value, outcome.served
+        better = outcome.served > self.served or (
+            outcome.served == self.served
+            and self._value(routes, outcome, _CREDIT) > self._value(self._best, self._outcome, _CREDIT)
+        )
+        if better:
+            self._best, self._outcome = routes, outcome
         return better
 
     def _value(self, routes: Routes, outcome: Outcome, credit: float) -> float:

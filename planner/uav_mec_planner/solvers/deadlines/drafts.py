@@ -2,10 +2,12 @@
 
 import math
 from itertools import groupby
+from typing import NamedTuple
 
 import numpy as np
 
-from ...model.arrays import Floats
+from ...model.arrays import Floats, Ints
+from ...model.compute import compute_time_s
 from ...model.scenario import Scenario
 from ...model.timetable import Timetable
 from .bounds import gain_at, servable
@@ -14,8 +16,34 @@ from .routes import Route, Routes, Visit
 from .schedule import starts_m
 
 RANGES = 12
-FIRST_STYLE = np.array([0.3, 0.7, 0.8, 0.2, 0.4, 0.4, 0.5, 0.3, 0.2, 0.3])
 _PRICES = 24
+_LEAST_PART = 0.1
+FIRST_DIALS = np.array([0.3, 0.7, 0.8, 0.2, 0.4, 0.4, 0.5, 0.3, 0.2, 0.2])
+
+
+class Style(NamedTuple):
+    """How a greedy draft guesses. No one style suits every scenario, so the search tries many."""
+
+    reach: float  # the usual range of a link, as a share of the leg that leads to its device
+    urgency: float  # the cost of a second of slack
+    leave: float
+    slowness: float  # multiplies the time on the air
+    markup: float  # multiplies the prices
+    travel: float  # the share of a leg's flight that counts as time spent
+    crowding: float  # multiplies the interference
+    joins: bool
+    shares: bool  # whether a UAV takes part of a task that its CPU cannot finish
+    admitted: float  # the share of the devices that is considered, quickest first
+    caution: float  # multiplies the time that must fit before the deadline
+
+    @staticmethod
+    def of(dials: Floats) -> "Style":
+        """From ten numbers between 0 and 1."""
+        reach, urgency, leave, slowness, markup, travel, crowding, joining, fussiness, caution = dials.tolist()
+        return Style(
+            *(0.6 * reach, 0.6 * urgency**2, leave, 0.9 + slowness**2, math.exp(5 * markup**3), travel),
+            *(4 * crowding**2, joining > 0.7, joining < 0.4, 1 - 0.7 * fussiness**2, 1 + 2 * caution**3),
+        )
 
 
 class Drafter:
@@ -50,50 +78,54 @@ class Drafter:
             np.take_along_axis(np.broadcast_to(values, time_s.shape), rung, axis=0)[0]
             for values in (prices, time_s, bits)
         )
-        self._quickest_first = np.array(sorted(self.candidates, key=self._time_s[RANGES // 2].__getitem__))
+        self._quickest_first = np.array(sorted(self.candidates, key=self._time_s[RANGES // 2].__getitem__), dtype=int)
 
     def visit(self, device: int, band: int, leave: float, joins: bool = False) -> Visit:
         """A visit to the device's own position, priced for that one of the ranges."""
         x_m, y_m = self._scenario.device.xy_m[device].tolist()
         return Visit(device, joins, x_m, y_m, float(self._price[band, device]), leave)
 
-    def greedy(self, style: Floats) -> Routes:
-        """The UAV that is free first takes the device that is quickest and most urgent, as far as can be guessed.
-
-        `style` holds ten numbers from 0 to 1, which weigh the parts of that guess.
-        """
-        scenario, device, slot_s = self._scenario, self._scenario.device, self._scenario.time.slot_s
-        reach, urgency, leave, slowness, markup, travel, crowding, joining, fussiness, caution = style.tolist()
-        reach, urgency, slowness, joins = 0.6 * reach, 0.5 * urgency**2, 0.9 + slowness**2, joining > 0.7
-        markup, crowding = math.exp(5 * markup**3), 4 * crowding**2
+    def greedy(self, style: Style) -> Routes:
+        """The UAV that is free first takes the device that is quickest and most urgent, as far as can be guessed."""
+        scenario, ground_m, slot_s = self._scenario, self._scenario.device.xy_m, self._scenario.time.slot_s
         routes: list[list[Visit]] = [[] for _ in scenario.uavs]
-        at_m, free_s = starts_m(scenario)[:, :2], np.zeros(len(routes))
-        due_s = (scenario.due_slots - 1) * slot_s
-        waiting = self._quickest_first[: math.ceil(len(self.candidates) * (1 - 0.7 * fussiness**2))]
-        heard = np.zeros((len(routes), len(due_s)))  # each UAV's device, as heard above every other
-        while len(waiting) and free_s.min() < np.inf:
+        at_m, free_s, due_s = starts_m(scenario)[:, :2], np.zeros(len(routes)), (scenario.due_slots - 1) * slot_s
+        left = np.zeros(len(ground_m))  # the share of each offload that no visit covers yet
+        left[self._quickest_first[: math.ceil(len(self.candidates) * style.admitted)]] = 1
+        heard = np.zeros((len(routes), len(ground_m)))  # each UAV's device, as heard above every other
+        while left.any() and free_s.min() < np.inf:
             uav = int(free_s.argmin())
             heard[uav] = 0
-            leg_m = np.linalg.norm(device.xy_m[waiting] - at_m[uav], axis=1)
-            band = np.searchsorted(self._ranges_m[:-1], reach * leg_m)
-            cpu_s = self._bits[band, waiting] * device.cycles_per_bit[waiting] / scenario.uav.cpu_hz[uav]
-            flight_s = leg_m / scenario.uav.max_speed_mps[uav]
-            noisy = np.log1p(1 / self._quiet) / np.log1p(1 / (self._quiet + crowding * heard.sum(axis=0)))
-            radio_s = self._time_s[band, waiting] * slowness * noisy[waiting]
-            takes_s = np.maximum(np.maximum(radio_s, cpu_s), travel * flight_s)
-            takes_s = takes_s if joins else np.maximum(takes_s, slot_s)
-            slack_s = due_s[waiting] - free_s[uav] - takes_s * (1 + 2 * caution**3)
-            pick = np.where(slack_s >= 0, takes_s + travel * flight_s + urgency * slack_s, np.inf).argmin()
-            if slack_s[pick] < 0:
+            leg_m = np.hypot(*(ground_m - at_m[uav]).T)
+            band, flight_s = (
+                np.searchsorted(self._ranges_m[:-1], style.reach * leg_m),
+                leg_m / scenario.uavs[uav].max_speed_mps,
+            )
+            radio_s, cpu_s = self._guesses_s(uav, band, style.crowding * heard.sum(axis=0))
+            radio_s = np.maximum(left * radio_s * style.slowness, style.travel * flight_s)
+            takes_s = np.maximum(np.maximum(radio_s, left * cpu_s), 1e-9 if style.joins else slot_s)
+            room_s = (due_s - free_s[uav]) * (left > 0)
+            slack_s = room_s - takes_s * style.caution
+            part = np.where(slack_s >= 0, 1, np.minimum(room_s / takes_s, 0.9) * (cpu_s > radio_s) * style.shares)
+            cost_s = np.where(slack_s >= 0, takes_s + style.travel * flight_s + style.urgency * slack_s, np.inf)
+            k = int(cost_s.argmin() if part.max() == 1 else part.argmax())
+            if part[k] < _LEAST_PART:
                 free_s[uav] = np.inf
                 continue
-            visit = self.visit(int(waiting[pick]), band[pick], leave, joins)
-            routes[uav].append(visit._replace(price=visit.price * markup))
-            at_m[uav] += (device.xy_m[visit.device] - at_m[uav]) * min(takes_s[pick] / (flight_s[pick] + 1e-9), 1)
-            free_s[uav] += takes_s[pick]
-            heard[uav] = self._coupling[visit.device]
-            waiting = np.delete(waiting, pick)
-        return tuple(map(tuple, routes))
+            visit = self.visit(k, band[k], style.leave, style.joins)
+            most_bits = math.inf if part[k] == 1 else float(part[k] * left[k] * self._bits[band[k], k])
+            routes[uav].append(visit._replace(price=visit.price * style.markup, most_bits=most_bits))
+            at_m[uav] += (ground_m[k] - at_m[uav]) * min(takes_s[k] / (flight_s[k] + 1e-9), 1)
+            free_s[uav] += part[k] * takes_s[k]
+            heard[uav], left[k] = self._coupling[k], left[k] * (1 - part[k])
+        return tuple(tuple(visit for visit in route if not left[visit.device]) for route in routes)
+
+    def _guesses_s(self, uav: int, band: Ints, interference: Floats) -> tuple[Floats, Floats]:
+        """How long each device's offload takes on the air and on that UAV's CPU."""
+        scenario, devices = self._scenario, np.arange(len(band))
+        slowdown = np.log1p(1 / self._quiet) / np.log1p(1 / (self._quiet + interference))
+        cpu_s = compute_time_s(self._bits[band, devices], scenario.device.cycles_per_bit, scenario.uavs[uav].cpu_hz)
+        return self._time_s[band, devices] * slowdown, cpu_s
 
     def recalled(self, positions_m: Floats, table: Timetable) -> Routes:
         """Routes that come close to an earlier plan."""

@@ -48,9 +48,17 @@ class Moves:
         move(changed, uav, int(random.random() * len(routes[uav])))
         return tuple(changed)
 
+    def retuned(self, routes: Routes) -> Routes:
+        """The routes after one random move that keeps every visit in its place."""
+        changed, random = list(routes), self._random
+        if routes[uav := int(random.random() * len(routes))]:
+            move = random.choice((self._reprice, self._reprice, self._shift_point, self._shift_point, self._retime))
+            move(changed, uav, int(random.random() * len(routes[uav])))
+        return tuple(changed)
+
     def _reprice(self, routes: list[Route], uav: int, index: int) -> None:
         visit = routes[uav][index]
-        price = visit.price * math.exp(self._random.gauss(0, self._random.choice((0.15, 0.5, 1.5))))
+        price = visit.price * math.exp(self._random.gauss(0, self._random.choice((0.1, 0.4, 1.2))))
         ladder = self._drafter.prices[:, visit.device]
         _put(routes, uav, index, 1, visit._replace(price=min(max(price, ladder[0] / 100), ladder[-1])))
 
@@ -111,11 +119,15 @@ class Moves:
                     _put(routes, other, place, 1, visit._replace(most_bits=math.inf))
 
     def _split(self, routes: list[Route], uav: int, index: int) -> None:
-        visit = routes[uav][index]
-        part = self._renewed(visit)._replace(
-            most_bits=self._drafter.need_bits[visit.device] * self._random.random() * 0.6
-        )
-        _put(routes, *self._place(routes, visit.device), 0, part)
+        """A second visit to the device. One of the two is cut short, and the other takes the rest."""
+        kept = routes[uav][index]
+        added = self._renewed(kept)
+        part_bits = min(kept.most_bits, float(self._drafter.need_bits[kept.device])) * self._random.random()
+        if self._random.random() < 0.5:
+            _put(routes, uav, index, 1, kept._replace(most_bits=part_bits))
+        else:
+            added = added._replace(most_bits=part_bits)
+        _put(routes, *self._place(routes, kept.device), 0, added)
 
     def _reshare(self, routes: list[Route], uav: int, index: int) -> None:
         if parts := [place for place, visit in enumerate(routes[uav]) if visit.most_bits < math.inf]:

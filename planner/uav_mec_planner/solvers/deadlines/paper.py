@@ -106,7 +106,7 @@ def _first_resources(scenario: Scenario, positions_m: Floats) -> Resources:
     bits, airtime = np.minimum(radio_bps, cpu_bps) * slot_s * _DERATE, np.zeros_like(gain)
     for k in np.argsort(scenario.due_slots, kind="stable"):
         offers = gain[:, k, : max(scenario.due_slots[k] - 1, 0)]
-        offers = offers * ~airtime.any(axis=1)[:, : offers.shape[1]]
+        offers = offers * ~airtime[..., : offers.shape[1]].any(axis=1)
         slots = np.argsort(-offers.max(axis=0), kind="stable")[: offers.any(axis=0).sum()]
         uavs = offers.argmax(axis=0)[slots]
         if 0 < _HOPE * need_bits[k] <= bits[uavs, k, slots].sum():
@@ -128,7 +128,8 @@ def _with_idle_slots(scenario: Scenario, positions_m: Floats, resources: Resourc
         if offers.any():
             k = offers.argmax()
             airtime[uav, k, slot], power_w[k, slot] = _FAINT, _FAINT * usual_w[k]
-    return resources._replace(tx_power_w=power_w, airtime=airtime)
+    overspent = power_w.sum(axis=1) * scenario.time.slot_s / scenario.device.energy_budget_j
+    return resources._replace(tx_power_w=power_w / np.maximum(overspent, 1)[:, None], airtime=airtime)
 
 
 def _gains(scenario: Scenario, positions_m: Floats) -> Floats:

@@ -196,10 +196,11 @@ def _receive(
 def _aim(server: Any, route: Records, ledger: Records, tasks: Records) -> int:
     """The visit to fly towards: the next one, once enough of the current one is done."""
     index: int = server["current"]
+    last: int = server["visits"] - 1
     visit, sent_bits = route[index], ledger[index]["sent_bits"]
     task = tasks[visit["device"]]
     whole_bits = min(visit["most_bits"], task["need_bits"] - task["sent_bits"] + sent_bits)
-    return min(index + 1, int(server["visits"]) - 1) if sent_bits >= visit["leave"] * whole_bits else index
+    return min(index + 1, last) if sent_bits >= visit["leave"] * whole_bits else index
 
 
 def _wanted_bits(task: Any, visit: Any, entry: Any) -> float:
@@ -217,6 +218,6 @@ def _spend(task: Any, energy_j: float) -> None:
 def _gain(me: Any, task: Any, gains: Floats) -> float:
     """Interpolated in a table that the leading bits of the squared distance index: a fifth of the time of a power."""
     east, north = me["x"] - task["x"], me["y"] - task["y"]
-    bits = np.float64(max(east * east + north * north + me["z"] * me["z"], 1.0)).view(np.int64)
-    index = min((bits >> _SHIFT) - (1023 << OCTAVE_BITS), len(gains) - 2)
+    bits: Any = np.float64(max(east * east + north * north + me["z"] * me["z"], 1.0)).view(np.int64)
+    index: int = min((bits >> _SHIFT) - (1023 << OCTAVE_BITS), len(gains) - 2)
     return float(gains[index] + (gains[index + 1] - gains[index]) * (bits & ((1 << _SHIFT) - 1)) * 0.5**_SHIFT)

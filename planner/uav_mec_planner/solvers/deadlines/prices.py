@@ -18,7 +18,8 @@ def best_snr(worth: V, fading: float) -> V:
     `worth` is the rate that the first watt buys, over the price; it is at least 1. `fading` is 1 / (K + 1).
     """
     linear = 1 + 2 * fading
-    return 2 * (worth - 1) / (linear + np.sqrt(linear * linear + 4 * fading * (1 + fading) * (worth - 1)))
+    root: V = np.sqrt(linear * linear + 4 * fading * (1 + fading) * (worth - 1))
+    return 2 * (worth - 1) / (linear + root)
 
 
 def fading_of(scenario: Scenario) -> float:

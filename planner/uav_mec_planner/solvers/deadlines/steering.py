@@ -124,8 +124,9 @@ def _slots_home(here: Vector, step: Vector, home: Vector, me: Any) -> float:
 
 
 def _inside(point: Vector, sky: Any) -> bool:
-    beyond = max(sky["west"] - point[0], point[0] - sky["east"], sky["south"] - point[1], point[1] - sky["north"])
-    return bool(max(beyond, sky["floor"] - point[2], point[2] - sky["ceiling"]) < 1e-7)
+    beyond: float = max(sky["floor"] - point[2], point[2] - sky["ceiling"])
+    beyond = max(beyond, max(sky["west"] - point[0], point[0] - sky["east"]))
+    return max(beyond, max(sky["south"] - point[1], point[1] - sky["north"])) < 1e-7
 
 
 def _clear(pilots: Records, uav: int, here: Vector, stop: Vector, apart: float) -> bool:

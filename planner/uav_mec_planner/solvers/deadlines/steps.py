@@ -14,7 +14,7 @@ from scipy import sparse
 from ...model.arrays import Floats, Ints
 from ...model.scenario import Scenario
 from ..convex import solve_convex
-from ..search import Search
+from ..search import Search, SolverError
 from ..trajectory import Trajectories
 from .prices import computing, fading_of
 
@@ -73,12 +73,12 @@ def allocate(scenario: Scenario, positions_m: Floats, last: Resources, penalty: 
         top * rate <= _rate_in_power(scenario, positions_m, last, power),  # (25)
     ]
     weights = (1 - penalty * (1 - 2 * last.service)) / (1 + penalty)  # (23)
-    solve_convex(cp.Problem(cp.Maximize(weights @ service), constraints), search, **_OPTIONS)
+    _solve(weights @ service, constraints, search)
 
     solved = Resources(np.clip(np.asarray(service.value), 0, 1), np.zeros(shape[1:]), np.zeros(shape), np.zeros(shape))
-    solved.tx_power_w[on_k, on_n] = power.value * device.tx_power_w[on_k]
+    solved.tx_power_w[on_k, on_n] = np.asarray(power.value) * device.tx_power_w[on_k]
     solved.airtime[u, k, n] = airtime.value
-    solved.uav_hz[cpu_u, cpu_k, cpu_n] = cpu.value * scenario.uav.cpu_hz[cpu_u]
+    solved.uav_hz[cpu_u, cpu_k, cpu_n] = np.asarray(cpu.value) * scenario.uav.cpu_hz[cpu_u]
     return solved
 
 
@@ -117,7 +117,7 @@ def reroute(scenario: Scenario, positions_m: Floats, resources: Resources, searc
     needed = _needed_nats(scenario, resources, resources.airtime[u, k, n] * terms.nats)
     constraints = [against + cp.multiply(noise, cp.exp(-louder)) <= 1, _growth(u, k) @ held + ratio * needed <= sent]
     gain = ratio + _TIE_BREAK * cp.sum(sent) / max(needed.sum(), 1e-6)
-    solve_convex(cp.Problem(cp.Maximize(gain), [*constraints, ratio <= 10, *flight.constraints]), search, **_OPTIONS)
+    _solve(gain, [*constraints, ratio <= 10, *flight.constraints], search)
     return flight.positions_m
 
 
@@ -155,6 +155,15 @@ class _Terms(NamedTuple):
         return _Terms(
             link, sender, heard / heard_sum[link], against / against_sum[link], np.log(heard_sum / against_sum)
         )
+
+
+def _solve(gain: Any, constraints: list[Any], search: Search) -> None:
+    """Exponential cones now and then stall Clarabel's long steps; shorter ones get through."""
+    problem = cp.Problem(cp.Maximize(gain), constraints)
+    try:
+        solve_convex(problem, search, **_OPTIONS)
+    except SolverError:
+        solve_convex(problem, search, max_step_fraction=0.7, **_OPTIONS)
 
 
 def _pruned(scenario: Scenario, positions_m: Floats, resources: Resources) -> tuple[Resources, Floats]:
