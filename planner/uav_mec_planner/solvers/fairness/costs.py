@@ -58,9 +58,13 @@ class Costs:
         """From each device to each of the trajectories in each slot, as [K, N, U]."""
         return distance_m(positions_m[:, :-1].swapaxes(0, 1), self.scenario.device.xy_m[:, None, None])
 
-    def out_of_range(self, positions_m: Floats) -> bool:
-        """Whether some link is too long in some slot, and need not be."""
-        return bool(((self.distances_m(positions_m).max(axis=1) > self.range_m) & (self.range_m > 0)).any())
+    def too_far(self, positions_m: Floats) -> bool:
+        """Whether distance alone keeps some device from a UAV: the link is out of range, or dearer than local work."""
+        furthest_m, everyone = self.distances_m(positions_m).max(axis=1), np.arange(len(self.bits))[:, None]
+        local = np.where(self.must_send, np.inf, self.local)[:, None]
+        worthwhile = self.sending(np.array(self.scenario.airspace.altitude_m[0]), everyone) < local
+        lost = (furthest_m > self.range_m) | (self.sending(furthest_m, everyone) > local)
+        return bool((lost & worthwhile & (self.range_m > 0)).any())
 
     def options(self, distances_m: Floats) -> Floats:
         """What each option costs a device, as [K, N, U + 1], whether or not it is allowed."""

@@ -20,7 +20,12 @@ from .steering import Steering
 _SKETCH = (0.3, 0.03, 0.01)
 _POLISH = ((0.01, 4), (0.003, 6), (0.001, 3), (1e-4, 2), (1e-5, 1))  # each with its most rounds
 _STRETCH_PRICE = 0.1  # in the same unit
-_BREACH_PRICES = (1e6, 0.01, 0.1)  # of starts in turn: a flyable one gives a plan at once, a bold one often a better
+_BREACH_PRICES = (
+    1e6,
+    0.01,
+    0.01,
+    0.1,
+)  # of starts in turn: a flyable one gives a plan at once, a bold one often a better
 _TRADES = 6
 _MOST_STARTS = 12
 _MOST_REPAIRS = 30
@@ -71,7 +76,7 @@ class _Run:
     def sketched_enough(self, count: int) -> bool:
         """Few devices leave few shapes to try, and in a large problem luck averages out."""
         search, devices = self._search, len(self.costs.bits)
-        wanted = min(devices // 4, 5 if devices * self.costs.scenario.time.slots <= 2000 else 2)
+        wanted = min(max(devices // 4, 2), 5 if devices * self.costs.scenario.time.slots <= 2000 else 2)
         hurried = search.elapsed_s > _SKETCHING_SHARE * search.time_limit_s
         return count >= wanted or hurried or self._best <= (search.bound or 0) * (1 + self._tolerance)
 
@@ -103,15 +108,19 @@ class _Run:
         return not breach
 
     def sketch(self, draft: _Draft) -> Iterator[Plan]:
-        """Where range limits the links, first let those that are out of range draw the UAVs to them."""
-        if self.costs.out_of_range(draft.positions_m):
-            for factor in (1, 1, 3, 10, 30):
+        """Where links are too long to be used, first let them draw the UAVs nearer."""
+        if self.costs.too_far(draft.positions_m):
+            for factor in (1, 3, 10, 30):
                 yield from self._round(draft, _SKETCH[0], factor * _STRETCH_PRICE * self._slot_scale)
         for softness in _SKETCH:
             yield from self._round(draft, softness)
 
     def polish(self, draft: _Draft) -> Iterator[Plan]:
         for softness, rounds in _POLISH:
+            if self._search.expired:
+                return
+            offloading = Offloading(self.costs, draft.positions_m, self._scale)
+            draft.owner = offloading.shaken(draft.owner, softness * self._slot_scale, _TRADES, self._search.rng)
             for _ in range(rounds):
                 before = draft.objective
                 yield from self._round(draft, softness)

@@ -126,10 +126,9 @@ class Limits:
         rows, length_m = np.arange(len(least_m)), _length(facing_m)
         normals = np.where(length_m[:, None] > 1e-9, facing_m / np.maximum(length_m, 1e-9)[:, None], (1.0, 0, 0))
         normals, wanted = normals / least_m[:, None], aim(length_m / least_m, 1 + hair)
-        slack = slacks(programme, len(rows), price)
         slopes = self.unit_m * normals[:, : self.axes, None] * np.array([-1.0, 1.0])
-        for vectors_m, columns in ends:
-            parts = (rows[:, None, None], columns, slopes), (rows, slack, 1.0)
+        for vectors_m, columns in ends:  # each end has its own slack, so that a fixed one does not excuse the other
+            parts = (rows[:, None, None], columns, slopes), (rows, slacks(programme, len(rows), price), 1.0)
             programme.at_least_zero((normals * vectors_m).sum(axis=1) - wanted, *parts)
 
 

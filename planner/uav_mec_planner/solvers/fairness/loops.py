@@ -24,7 +24,9 @@ def straight_lines(scenario: Scenario) -> Floats:
     return np.linspace(ends[:, 0], ends[:, 1], scenario.time.slots + 1, axis=1)
 
 
-def redrawn(costs: Costs, limits: Limits, positions_m: Floats, uavs: list[int], breach_price: float, rng: np.random.Generator) -> Floats:
+def redrawn(
+    costs: Costs, limits: Limits, positions_m: Floats, uavs: list[int], breach_price: float, rng: np.random.Generator
+) -> Floats:
     """Give these UAVs in turn the most promising of some random arcs, with a price on breaking the limits."""
     positions_m, everyone = positions_m.copy(), np.arange(len(costs.bits))[:, None, None]
     local = np.where(costs.must_send, np.inf, costs.local)[:, None, None]

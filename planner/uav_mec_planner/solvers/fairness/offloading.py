@@ -8,22 +8,23 @@ from .balance import Balance, soft_max
 from .costs import LOCAL, Costs, chosen, with_local
 
 _BARRED = 1e3  # the toll on a link that is out of range, in objectives
+_RELUCTANCE = 1.3
 _LEVELLINGS = 16  # how often the levels of the soft maxima are renewed in a pass over the slots
 _PARTNERS = 32  # the devices among which pieces are traded at once
 
 
 class Offloading:
-    """The options along some trajectories, and two ways to choose better among them.
+    """The options along some trajectories, and ways to choose better among them.
 
     `scale` is about the objective. With a `stretch_price`, a link that is out of range may be chosen at that price
-    for each share of its range that it lacks, in the hope that the UAV will come nearer.
+    for each share of its range that it lacks, and local work seems dearer, in the hope that a UAV will come nearer.
     """
 
     def __init__(self, costs: Costs, positions_m: Floats, scale: float, stretch_price: float | None = None) -> None:
         distances_m, range_m = costs.distances_m(positions_m), costs.range_m[:, None]
         self._seats, self._scale = costs.seats, scale
         self._options, self._flights = costs.options(distances_m), costs.flights(positions_m)
-        self._options[costs.must_send, :, LOCAL] = 0
+        self._options[..., LOCAL] *= ~costs.must_send[:, None] * (1 if stretch_price is None else _RELUCTANCE)
         self._computing = with_local(costs.computing, 0.0)
         stretch = np.maximum(distances_m / np.maximum(range_m, 1) - 1, 0)
         tolls = _BARRED * scale * (stretch + (stretch > 0)) if stretch_price is None else stretch_price * stretch
@@ -32,12 +33,23 @@ class Offloading:
 
     def improved(self, owner: Ints, softness: float, rounds: int, rng: np.random.Generator) -> Ints:
         """One pass over the slots, then up to `rounds` of trades. It is never worse than `owner`."""
+        reseated = self._reseated(owner, rng.permutation(owner.shape[1]), softness)
+        return self._settled(min(owner, reseated, key=lambda one: self._value(one, softness)), softness, rounds, rng)
+
+    def shaken(self, owner: Ints, softness: float, rounds: int, rng: np.random.Generator) -> Ints:
+        """Empty a third of the slots and fill them again, which can pass a seat along a chain of devices."""
+        other, slots = owner.copy(), rng.permutation(owner.shape[1])[: owner.shape[1] // 3 + 2]
+        other[:, slots] = LOCAL
+        other = self._settled(self._reseated(other, np.tile(slots, 2), softness), softness, rounds, rng)
+        return min(owner, other, key=lambda one: self._value(one, softness))
+
+    def _settled(self, owner: Ints, softness: float, rounds: int, rng: np.random.Generator) -> Ints:
         value = self._value(owner, softness)
-        for turn in range(rounds + 1):
-            other = self._traded(owner, softness, rng) if turn else self._reseated(owner, softness, rng)
+        for _ in range(rounds):
+            other = self._traded(owner, softness, rng)
             if (other_value := self._value(other, softness)) < value - 1e-9 * self._scale:
                 owner, value = other, other_value
-            elif turn and len(owner) <= _PARTNERS:
+            elif len(owner) <= _PARTNERS:
                 break
         return owner
 
@@ -51,8 +63,8 @@ class Offloading:
         devices, uavs = self._totals(owner)
         return soft_max(devices, softness) + soft_max(uavs, softness) + float(chosen(self._tolls, owner).sum())
 
-    def _reseated(self, owner: Ints, softness: float, rng: np.random.Generator) -> Ints:
-        """Give out each slot's seats anew, as an assignment problem in which the other slots are held."""
+    def _reseated(self, owner: Ints, slots: Ints, softness: float) -> Ints:
+        """Give out the seats of each of these slots anew, as an assignment problem in which all others are held."""
         owner, (devices, uavs), everyone = owner.copy(), self._totals(owner), np.arange(len(owner))
         hosts = np.repeat(np.arange(len(uavs)), self._seats)
         # Each further seat of a UAV costs more, as it would if all pieces were of the mean size.
@@ -63,7 +75,7 @@ class Offloading:
         def served(column: Ints) -> Floats:
             return np.asarray(np.bincount(column + 1, self._computing[everyone, column], len(uavs) + 1)[1:])
 
-        for turn, slot in enumerate(rng.permutation(owner.shape[1])):
+        for turn, slot in enumerate(slots):
             if turn % (1 + owner.shape[1] // _LEVELLINGS) == 0:
                 among_devices, among_uavs = Balance.of(devices, softness), Balance.of(uavs, softness)
             options, column = self._options[:, slot], owner[:, slot]

@@ -13,7 +13,7 @@ from .costs import LOCAL, Costs
 from .limits import HAIR, Limits, aim, excess, slacks
 
 _ROUGHNESS = 1e-5  # the price of turning by a whole step in every slot, in objectives: enough to settle ties
-_BREACH = 1.0  # the price of breaking a limit by its own size, in objectives
+_BREACH = 100.0  # the price of breaking a limit by its own size, in objectives
 _MAGNIFIED = 1e2  # the size at which Clarabel sees the objective, of which a step gains a small share
 _DIFFERENCE = np.array([-1.0, 1.0])
 
@@ -25,7 +25,7 @@ class Steering:
         self, costs: Costs, limits: Limits, owner: Ints, softness: float, scale: float, stretch_price: float | None
     ) -> None:
         self._costs, self._limits, self._softness, self._scale = costs, limits, softness, scale
-        self._stretch_price = _BREACH * scale if stretch_price is None else stretch_price
+        self._stretch_price = scale if stretch_price is None else stretch_price
         self._gain = _MAGNIFIED / scale
         self._devices, self._slots = np.nonzero(owner != LOCAL)
         self._uavs = owner[self._devices, self._slots]
