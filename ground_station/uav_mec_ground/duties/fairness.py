@@ -5,7 +5,7 @@ Every device is also told how fast to compute whatever it still holds, so a UAV 
 
 import numpy as np
 from uav_mec_planner.model.arrays import Bools, Floats, Ints
-from uav_mec_planner.model.compute import compute_rate_bps
+from uav_mec_planner.model.compute import compute_rate_bps, cpu_power_w
 from uav_mec_planner.model.messages import Work
 from uav_mec_planner.model.plan import FairnessPlan
 from uav_mec_planner.model.radio import distance_m
@@ -20,9 +20,9 @@ _LOCAL = -1
 
 def allocate(scenario: Scenario, plan: FairnessPlan, first_slot: int, situation: Situation) -> Allocation:
     device, slot_s = scenario.device, scenario.time.slot_s
-    fleet = np.array([scenario.uav.ids.index(row.id) for row in plan.uavs])
+    fleet = _fleet(scenario, plan)
     owner = _owners(scenario, plan, fleet, situation.slot - first_slot, situation)
-    bandwidth_hz = scenario.radio.bandwidth_hz / scenario.uav.max_devices[fleet].sum()
+    bandwidth_hz = _bandwidth_hz(scenario, fleet)
     work = tuple(
         _work(scenario, uav, owner == uav, situation.onboard_bits[uav], bandwidth_hz) if available else Work()
         for uav, available in enumerate(situation.available)
@@ -42,17 +42,52 @@ def remaining(
     time, slots = scenario.time, scenario.time.slots - situation.slot - lead
     if slots < 1:
         return None
-    devices = [row.replace(task_bits=row.task_bits * slots / time.slots) for row in scenario.devices]
+    spent_j = scenario.device.spent_j + situation.device_energy_j
+    for slot in range(situation.slot - first_slot, situation.slot - first_slot + lead):
+        spent_j = spent_j + _expected_j(scenario, plan, slot, situation.available)
+    devices = [
+        row.replace(task_bits=row.task_bits * slots / time.slots, spent_j=spent)
+        for row, spent in zip(scenario.devices, spent_j.tolist(), strict=True)
+    ]
     return scenario.replace(time=time.replace(horizon_s=slots * time.slot_s), devices=devices)
 
 
 def flown(scenario: Scenario, tally: Tally) -> float:
     uav_j = scenario.uav.load_weight * (tally.propulsion_j + tally.compute_j)
-    return float(scenario.weights.devices * tally.device_energy_j.max() + scenario.weights.uavs * uav_j.max())
+    device_j = scenario.device.spent_j + tally.device_energy_j
+    return float(scenario.weights.devices * device_j.max() + scenario.weights.uavs * uav_j.max())
 
 
 def _crumb_bits(scenario: Scenario) -> Floats:
     return _CRUMB * scenario.device.task_bits / scenario.time.slots
+
+
+def _fleet(scenario: Scenario, plan: FairnessPlan) -> Ints:
+    return np.array([scenario.uav.ids.index(row.id) for row in plan.uavs])
+
+
+def _bandwidth_hz(scenario: Scenario, fleet: Ints) -> float:
+    return scenario.radio.bandwidth_hz / float(scenario.uav.max_devices[fleet].sum())
+
+
+def _planned(scenario: Scenario, plan: FairnessPlan, slot: int, uavs: Ints) -> Ints:
+    """Each device's UAV in a slot of the plan, if it is one of these."""
+    index: dict[str | None, int] = {scenario.uav.ids[uav]: uav for uav in uavs.tolist()}
+    planned = {row.id: index.get(row.uav_by_slot[slot], _LOCAL) for row in plan.devices}
+    return np.array([planned[name] for name in scenario.device.ids])
+
+
+def _expected_j(scenario: Scenario, plan: FairnessPlan, slot: int, available: Bools) -> Floats:
+    """What a slot of the plan will cost each device."""
+    device, fleet = scenario.device, _fleet(scenario, plan)
+    owner, bits = _planned(scenario, plan, slot, np.flatnonzero(available)), device.task_bits / scenario.time.slots
+    positions_m = np.zeros((len(available), 3))
+    positions_m[fleet] = [row.positions_m[slot] for row in plan.uavs]
+    signal_w = device.tx_power_w * scenario.link_gain(positions_m[owner], device.xy_m)
+    upload_s = bits / np.maximum(scenario.radio.rate_bps(signal_w, _bandwidth_hz(scenario, fleet)), 1e-9)
+    cpu_hz = np.minimum(bits * device.cycles_per_bit / scenario.time.slot_s, device.cpu_hz)
+    local_j = cpu_power_w(cpu_hz, device.capacitance) * scenario.time.slot_s
+    return np.where(owner == _LOCAL, local_j, device.tx_power_w * upload_s)
 
 
 def _owners(scenario: Scenario, plan: FairnessPlan, fleet: Ints, slot: int, situation: Situation) -> Ints:
@@ -61,9 +96,7 @@ def _owners(scenario: Scenario, plan: FairnessPlan, fleet: Ints, slot: int, situ
     if slot < len(plan.uavs[0].positions_m) - 1:
         astray_m = np.linalg.norm(situation.positions_m[fleet] - [row.positions_m[slot] for row in plan.uavs], axis=1)
         leeway_m = scenario.mission.tracking_margin_m + scenario.uav.max_speed_mps[fleet] * scenario.time.slot_s
-        steady = {scenario.uav.ids[uav]: uav for uav in fleet[situation.available[fleet] & (astray_m <= leeway_m)]}
-        planned = {row.id: steady.get(row.uav_by_slot[slot] or "", _LOCAL) for row in plan.devices}
-        owner[:] = [planned.get(name, _LOCAL) for name in device.ids]
+        owner = _planned(scenario, plan, slot, fleet[situation.available[fleet] & (astray_m <= leeway_m)])
 
     local_bits = compute_rate_bps(device.cpu_hz, device.cycles_per_bit) * scenario.time.slot_s
     beyond_bits = situation.backlog_bits - local_bits - _crumb_bits(scenario)

@@ -32,7 +32,7 @@ def score(scenario: Scenario, plan: FairnessPlan, verdict: Verdict) -> None:
     sending_j, serving_j = _offloaded(scenario, positions_m, owner, verdict)
     velocities_mps = np.diff(positions_m, axis=1) / slot_s
     flying_j = [slot_s * row.propulsion.flight_power_w(velocities_mps[u]).sum() for u, row in enumerate(scenario.uavs)]
-    device_j = sending_j + _local(scenario, owner, verdict)
+    device_j = scenario.device.spent_j + sending_j + _local(scenario, owner, verdict)
     uav_j = scenario.uav.load_weight * (serving_j + flying_j)
     verdict.objective = float(scenario.weights.devices * device_j.max() + scenario.weights.uavs * uav_j.max())
 

@@ -123,6 +123,8 @@ class Device(Site):
     """κ: the CPU draws κ f³."""
     energy_budget_j: Positive | None = None
     """For `deadlines`. Default: no limit."""
+    spent_j: NonNegative = 0.0
+    """Energy used before a `fairness` plan that is made in mid-flight. It counts towards the device's total."""
 
 
 class EdgeCloud(Site):
@@ -164,6 +166,7 @@ class DeviceColumns(SiteColumns):
     tx_power_w: Floats
     capacitance: Floats
     energy_budget_j: Floats
+    spent_j: Floats
 
 
 Columns = TypeVar("Columns", bound=SiteColumns)

@@ -31,7 +31,7 @@ class Relaxation:
         _require_links(costs, linked)
         sending = np.where(linked, costs.options(nearest_m)[..., :-1], np.inf).min(axis=-1)
         sent = np.pad(np.sort(sending).cumsum(axis=1), ((0, 0), (1, 0)))
-        totals = sent + costs.local[:, None] * np.arange(slots, -1, -1)
+        totals = costs.spent[:, None] + sent + costs.local[:, None] * np.arange(slots, -1, -1)
         totals[costs.must_send, :-1] = np.inf
         self._totals = np.minimum.accumulate(totals, axis=1)  # [K, N + 1]: the least cost with up to n pieces sent
 

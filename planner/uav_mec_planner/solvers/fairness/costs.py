@@ -23,6 +23,7 @@ class Costs:
         self.seats = np.minimum(uav.max_devices, len(device.ids)).astype(np.int64)  # [U]
         self.bandwidth_hz = scenario.radio.bandwidth_hz / float(uav.max_devices.sum())
         self.bits = device.task_bits / scenario.time.slots
+        self.spent = scenario.weights.devices * device.spent_j
         self.uav_weight = scenario.weights.uavs * uav.load_weight
 
         cycles, share_hz = self.bits * device.cycles_per_bit, uav.cpu_hz / uav.max_devices

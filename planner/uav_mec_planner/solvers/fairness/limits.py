@@ -111,7 +111,11 @@ class Limits:
             (offsets_m[pairs, at], np.stack([self.columns[second[pairs], at], self.columns[first[pairs], at]], axis=-1))
             for at in (slots, slots + 1)
         ]
-        self._keep_out(programme, nearest_m[pairs, slots], np.full(len(pairs), separation_m), HAIR, ends, price)
+        facing_m = nearest_m[pairs, slots]
+        for slot, (end_m, _) in zip((0, apart_m.shape[1] - 1), ends, strict=True):
+            rows = (slots == slot) & (apart_m[pairs, slots] < separation_m * (1 - _ROUNDING))
+            facing_m[rows] = _grazing_m(facing_m[rows], end_m[rows], separation_m)
+        self._keep_out(programme, facing_m, np.full(len(pairs), separation_m), HAIR, ends, price)
 
     def _keep_out(
         self,
@@ -150,6 +154,15 @@ def slacks(programme: ConeProgramme, count: int, price: float | None) -> Ints:
     columns = programme.variables(count, price)
     programme.at_least_zero(np.zeros(count), (np.arange(count), columns, 1.0))
     return columns
+
+
+def _grazing_m(facing_m: Floats, ends_m: Floats, radius_m: float) -> Floats:
+    """Turn each of `facing_m` until its tangent plane passes through an end that cannot move out of its way."""
+    lengths_m = np.maximum(_length(ends_m), 1e-9)[:, None]
+    along, cosine = ends_m / lengths_m, np.minimum(radius_m * (1 + HAIR) / lengths_m, 1)
+    across_m = facing_m - (facing_m * along).sum(axis=1, keepdims=True) * along
+    across = across_m / np.maximum(_length(across_m), 1e-9)[:, None]
+    return np.asarray((cosine * along + np.sqrt(1 - cosine**2) * across) * _length(facing_m)[:, None])
 
 
 def _length(vectors: Floats) -> Floats:

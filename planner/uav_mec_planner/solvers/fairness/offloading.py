@@ -22,7 +22,7 @@ class Offloading:
 
     def __init__(self, costs: Costs, positions_m: Floats, scale: float, stretch_price: float | None = None) -> None:
         distances_m, range_m = costs.distances_m(positions_m), costs.range_m[:, None]
-        self._seats, self._scale = costs.seats, scale
+        self._seats, self._spent, self._scale = costs.seats, costs.spent, scale
         self._options, self._flights = costs.options(distances_m), costs.flights(positions_m)
         self._options[..., LOCAL] *= ~costs.must_send[:, None] * (1 if stretch_price is None else _RELUCTANCE)
         self._computing = with_local(costs.computing, 0.0)
@@ -57,7 +57,7 @@ class Offloading:
         """The cost of each device and of each UAV."""
         computing = np.take_along_axis(self._computing, owner, axis=1)
         served = np.bincount(owner.ravel() + 1, computing.ravel(), len(self._flights) + 1)[1:]
-        return chosen(self._options, owner).sum(axis=1), self._flights + served
+        return self._spent + chosen(self._options, owner).sum(axis=1), self._flights + served
 
     def _value(self, owner: Ints, softness: float) -> float:
         devices, uavs = self._totals(owner)

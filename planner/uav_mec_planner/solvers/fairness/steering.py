@@ -31,7 +31,7 @@ class Steering:
         self._uavs = owner[self._devices, self._slots]
         self._ground_m = costs.scenario.device.xy_m[self._devices]
         self._range_m = np.maximum(costs.range_m[self._devices, self._uavs], 1)
-        self._local = costs.local * (owner == LOCAL).sum(axis=1)
+        self._local = costs.spent + costs.local * (owner == LOCAL).sum(axis=1)
         self._stranded = bool((owner[costs.must_send] == LOCAL).any())
         self._computing = np.bincount(self._uavs, costs.computing[self._devices, self._uavs], len(costs.seats))
         self._roughness = _ROUGHNESS * scale / (len(costs.seats) * owner.shape[1])

@@ -30,7 +30,9 @@ def relaxed_offloading(costs: Costs, positions_m: Floats, search: Search) -> Flo
     computing = _sums(options, with_local(costs.computing, 0.0)[devices, options], uavs + 1)[:uavs] @ share
     crowds = _sums(np.where(sent, slots * uavs + options, 0), sent * 1.0, horizon * uavs) @ share
     problem = cp.Problem(
-        cp.Minimize(cp.max(device_costs / scale) + cp.max((computing + costs.flights(positions_m)) / scale)),
+        cp.Minimize(
+            cp.max((costs.spent + device_costs) / scale) + cp.max((computing + costs.flights(positions_m)) / scale)
+        ),
         [
             _sums(devices * horizon + slots, np.ones(len(devices)), count * horizon) @ share == 1,
             crowds <= np.tile(costs.seats, horizon),
@@ -49,7 +51,7 @@ class TrajectoryStep:
         self._costs, self._paths, self._scale = costs, paths, scale
         count, horizon, _ = shares.shape
         self._devices, self._slots, self._uavs = links = np.nonzero(shares[..., :-1] > _NEGLIGIBLE_SHARE)
-        device_costs = cp.Constant(costs.local * shares[..., LOCAL].sum(axis=1))
+        device_costs = cp.Constant(costs.spent + costs.local * shares[..., LOCAL].sum(axis=1))
         constraints = list(paths.constraints)
         if len(self._devices):
             # A rate is measured against that at the least altitude, so `slowness` (t) is of order 1.
