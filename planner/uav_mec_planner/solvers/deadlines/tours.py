@@ -67,7 +67,7 @@ def _visiting_orders(scenario: Scenario, search: Search, service_slots: Floats, 
 
     model: Any = pyvrp.Model()
     places = [{"x": x_m, "y": y_m} for x_m, y_m in points_m.tolist()]
-    if hasattr(model, "add_location"):  # PyVRP 0.14; Python 3.10 has only 0.12
+    if hasattr(model, "add_location"):  # PyVRP 0.14; Python 3.10 has only 0.11
         places = [{"location": model.add_location(**place)} for place in places]
     depots = [model.add_depot(**place) for place in places[: 2 * uavs]]
     for place, due in zip(places[2 * uavs :], scenario.due_slots.tolist(), strict=True):
