@@ -65,7 +65,7 @@ def tighten(scenario: Scenario, best: Settled, search: Search) -> None:
             if not search.expired:
                 kind.split(fees_w, cells // (4 * rounds))
         fees_w, value_w = _ascend(kinds, fees_w, best.objective_w[0] + rent_w)
-    search.bound = max(search.bound or 0.0, value_w - rent_w - _SAFETY * abs(value_w))
+    search.bound = max(search.bound or 0.0, float(value_w - rent_w - _SAFETY * abs(value_w)))
 
 
 class _Cells:

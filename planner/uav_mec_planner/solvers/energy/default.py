@@ -6,6 +6,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from ...check import check
 from ...model.arrays import Ints
 from ...model.errors import InfeasibleError
 from ...model.plan import EnergyPlan, Plan
@@ -29,15 +30,20 @@ _SEARCH_SHARE = 0.8  # of a time limit; the rest is for the last digits and the 
 
 def improve(scenario: Scenario, search: Search) -> Iterator[Plan]:
     """Offer the best layout of each round, then finish the best of all and prove a bound from its prices."""
-    offered_w = math.inf
+    offered_w, record = math.inf, None
+    if isinstance(search.start, EnergyPlan):
+        earlier = search.start.model_copy(update={"objective": None})
+        if (verdict := check(scenario, earlier)).valid:
+            offered_w = verdict.objective
+            yield earlier
     for pool in _rounds(scenario, search):
         best = _best(pool)
         if best.valid[0] and best.objective_w[0] < offered_w:
             offered_w, record = best.objective_w[0], best
             yield first_plan(scenario, best.layouts)
-            if offered_w <= (search.bound or 0) * (1 + 3 * _GAIN):
-                return
-    best = _finished(scenario, joined(pool[:2], record) if offered_w < math.inf else pool[:3], search)
+        if offered_w <= (search.bound or 0) * (1 + _GAIN):
+            return
+    best = _finished(scenario, pool[:3] if record is None else joined(pool[:2], record), search)
     if best.valid[0]:
         yield first_plan(scenario, best.layouts)
     elif offered_w == math.inf:
@@ -48,20 +54,22 @@ def improve(scenario: Scenario, search: Search) -> Iterator[Plan]:
 def _rounds(scenario: Scenario, search: Search) -> Iterator[Settled]:
     """Start a family from each of many clusterings, and breed from ever fewer until no neighbour is better."""
     uavs, devices = len(scenario.uavs), len(scenario.devices)
-    width = max(min(_MOST_TASKS // devices, _WIDEST, devices * uavs), 2)
+    width = max(min(_MOST_TASKS // devices, _WIDEST, devices * uavs + 6), 2)
     starts = fresh(scenario, width, search.rng)
     if isinstance(search.start, EnergyPlan):
         starts = joined(resumed(scenario, search.start, search.rng), starts)
     tried = {owner.tobytes() for owner in starts.owner}
-    pool = settle(scenario, starts, search, _OPENING)
+    opening, screening = (replace(pace, steps=pace.steps + uavs // 3) for pace in (_OPENING, _SCREENING))
+    yield (pool := settle(scenario, starts, search, replace(opening, steps=0)))
+    pool = settle(scenario, starts, search if pool.valid.any() else Search(search.rng), opening)  # late beats none
     pool, patience, idle = _fittest(pool, np.arange(len(pool.merit))), min(devices // 4, 6 + uavs), 0
     yield pool
-    for turn in range(16 + 2 * uavs if uavs > 1 else 1):
+    for turn in range(18 + uavs if uavs > 1 else 1):
         if idle > patience or search.elapsed_s > _SEARCH_SHARE * search.time_limit_s or pool.merit[0] == np.inf:
             return
         parents = pool[: min(math.ceil(width / 2 * _SURVIVAL**turn), np.isfinite(pool.merit).sum())]
         parent, children = neighbours(scenario, parents, width, tried, search.rng)
-        everyone = joined(parents, settle(scenario, children, search, _SCREENING))
+        everyone = joined(parents, settle(scenario, children, search, screening))
         pool = _fittest(everyone, np.concatenate([np.arange(len(parents.merit)), parent]))
         idle = idle + 1 if pool.merit[0] > parents.merit[0] - _GAIN else 0
         yield pool

@@ -21,7 +21,7 @@ def neighbours(
     scenario: Scenario, parents: Settled, count: int, tried: set[bytes], rng: np.random.Generator
 ) -> tuple[Ints, Layouts]:
     """Each neighbour's parent, and `count` neighbours. Associations not yet in `tried` come first, and join it."""
-    parent = np.arange(3 * count) % len(parents.merit)
+    parent = np.arange(2 * count) % len(parents.merit)
     owner = _descend(_costs_w(scenario, parents)[parent], parents.loads_w[parent], parents.layouts.owner[parent], rng)
     new: list[int] = []
     for row, association in enumerate(owner):

@@ -90,7 +90,7 @@ def _start(scenario: Scenario, search: Search, held: Held) -> Point:
     else:
         positions_m = clustered_positions(airspace, scenario.device.xy_m, uavs, search.rng)
     layout = fair(scenario, positions_m[None], balanced(scenario, positions_m[None]))
-    association = (_DOUBT / uavs + (1 - _DOUBT) * (layout.owner.T == np.arange(uavs)))[..., None]
+    association = (_DOUBT / uavs + (1 - _DOUBT) * (np.arange(uavs) == layout.owner.T))[..., None]
     each = replace(layout[[0] * uavs], owner=np.repeat(np.arange(uavs)[:, None], devices, axis=1))
     split = Flow(scenario, each).branch_bps.transpose(1, 0, 2) ** (held != "split")
     shares = association * split / split.sum(axis=2, keepdims=True)

@@ -16,14 +16,14 @@ from ...model.compute import compute_energy_j, compute_time_s
 from ...model.radio import distance_m
 from ...model.scenario import Scenario
 from ..convex import solve_convex
-from ..search import Search
+from ..search import Search, SolverError
 from .layout import BAND, CLOUDS, CPU, LEAST_RATE_BPS, capacities_hz
 from .slopes import elasticity
 
 Held = Literal["positions", "cpu", "band", "split"] | None
 
 _PENALTY = 100.0  # on lateness, which lets a start or a rounding that misses deadlines be mended
-_MARGIN = 1e-5  # on deadlines and separation, for the solver's own error
+_MARGIN = 1e-4  # on deadlines and separation, for the solver's own error
 _MOST_FACTOR = 20.0  # by which a variable changes in one step
 _MOST_BRANCHES = 2000  # over this many, cvxpy's parameter tensor costs more than compiling each solve
 
@@ -70,11 +70,15 @@ class Surrogate:
         values = self._coefficients(point)
         for name, parameter in self._given.items():
             parameter.value = values[name]
-        value = solve_convex(self._problem, search, ignore_dpp=point.shares.size > _MOST_BRANCHES)
+        try:
+            solve_convex(self._problem, search, ignore_dpp=point.shares.size > _MOST_BRANCHES)
+        except SolverError as error:  # a nearly optimal step is still a step, and every plan is checked
+            if search.expired or self._problem.status != cp.OPTIMAL_INACCURATE or error.__cause__:
+                raise
         positions_m = point.positions_m + self._free * np.asarray(self._shift.value) * self._unit_m
         grants = point.grants * np.asarray(self._grants.value).reshape(point.grants.shape)
         shares = point.shares * np.asarray(self._shares.value).reshape(point.shares.shape)
-        return Point(positions_m, grants, shares), value * self._unit_w
+        return Point(positions_m, grants, shares), float(self._problem.value) * self._unit_w
 
     def _share_out(self, held: Held) -> None:
         """The association (21f) to (21h), and the capacities (6), (13) and (14)."""
