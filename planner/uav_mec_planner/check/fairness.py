@@ -43,7 +43,7 @@ def _local(scenario: Scenario, owner: Ints, verdict: Verdict) -> Floats:
     cycles = device.task_bits / scenario.time.slots * device.cycles_per_bit
     cpu_hz = cycles / scenario.time.slot_s
     verdict.at_most(cpu_hz * (kept > 0), device.cpu_hz, lambda k: f"cpu: the frequency that {device.ids[k]} needs")
-    return kept * compute_energy_j(cycles, cpu_hz, device.capacitance)
+    return np.asarray(kept * compute_energy_j(cycles, cpu_hz, device.capacitance))
 
 
 def _offloaded(scenario: Scenario, positions_m: Floats, owner: Ints, verdict: Verdict) -> tuple[Floats, Floats]:

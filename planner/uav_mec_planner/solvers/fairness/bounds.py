@@ -79,7 +79,7 @@ def _least_flights(costs: Costs) -> Floats:
         speeds_mps = np.linspace(uav.min_speed_mps if uav.fixed_wing else 0, uav.max_speed_mps, 2001)
         slot_costs = costs.flying(index, speeds_mps[:, None] * (1, 0, 0))
         homing_mps = math.dist(*ends[:, :2]) / scenario.time.horizon_s
-        slope = np.gradient(slot_costs)[min(np.searchsorted(speeds_mps, homing_mps), 2000)]
+        slope = np.gradient(slot_costs)[np.searchsorted(speeds_mps[:-1], homing_mps)]
         price = max(slope, 0) / max(speeds_mps[1] - speeds_mps[0], 1e-9)
         least.append(scenario.time.slots * (slot_costs + price * (homing_mps - speeds_mps)).min())
     return np.array(least)

@@ -96,7 +96,8 @@ class _Run:
         """Make it flyable, unless the breach stops falling."""
         steering, breaches = self._reassign(draft, 1.0, 0), [math.inf] * 3
         while (breach := self._limits.breach(draft.positions_m)) and len(breaches) < _MOST_REPAIRS:
-            moved_m = steering.repair(draft.positions_m, self._search) if breach < 0.9 * breaches[-3] else None
+            left_s = self._search.left_s if self._best < math.inf else math.inf  # a late plan beats none
+            moved_m = steering.repair(draft.positions_m, left_s) if breach < 0.9 * breaches[-3] else None
             if moved_m is None:
                 break
             draft.positions_m = moved_m
@@ -133,7 +134,9 @@ class _Run:
         steering = self._reassign(draft, softness, _TRADES, stretch_price)
         yield from self._offer(draft, steering)
         for _ in range(2):
-            draft.positions_m, draft.damping, gain = steering.step(draft.positions_m, draft.damping, self._search)
+            draft.positions_m, draft.damping, gain = steering.step(
+                draft.positions_m, draft.damping, self._search.left_s
+            )
             if gain < self._tolerance * self._scale:
                 break
         yield from self._offer(draft, steering)
@@ -147,6 +150,6 @@ class _Run:
 
     def _offer(self, draft: _Draft, steering: Steering) -> Iterator[Plan]:
         draft.objective = steering.objective(draft.positions_m)
-        if draft.objective < self._best:
+        if draft.objective < self._best * (1 - 1e-8):
             self._best = draft.objective
             yield self.costs.plan(draft.positions_m, draft.owner)

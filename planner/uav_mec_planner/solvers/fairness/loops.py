@@ -8,6 +8,7 @@ from ...model.propulsion import endurance_speed_mps
 from ...model.scenario import Scenario
 from .costs import Costs
 from .limits import Limits
+from .steering import ROUGHNESS
 
 _DRAWS = 32
 _SAMPLES = 16  # about as many slots show how well an arc serves the devices
@@ -48,6 +49,9 @@ def redrawn(
         own, by_uav[..., uav] = pieces(arcs_m, costs.range_m[:, uav, None]), np.inf
         devices = np.minimum(own, by_uav.min(axis=-1, keepdims=True)).mean(axis=1) * costs.scenario.time.slots
         flights = costs.flying(uav, np.diff(arcs_m, axis=1) / costs.scenario.time.slot_s).sum(axis=1)
+        flights *= 1 + ROUGHNESS * ((limits.turns_m(arcs_m, slice(uav, uav + 1)) / limits.unit_m) ** 2).mean(
+            axis=(1, 2)
+        )
         best = ((devices.max(axis=0) + devices.mean(axis=0)) / 2 + flights + breach_price * breach).argmin()
         positions_m[uav], by_uav[..., uav] = arcs_m[best], own[..., best]
     return positions_m

@@ -29,7 +29,9 @@ class Offloading:
         stretch = np.maximum(distances_m / np.maximum(range_m, 1) - 1, 0)
         tolls = _BARRED * scale * (stretch + (stretch > 0)) if stretch_price is None else stretch_price * stretch
         never = _BARRED**2 * scale
-        self._tolls = with_local(np.where(range_m > 0, tolls, 2 * never), never * costs.must_send[:, None])
+        self._tolls = with_local(
+            np.where(range_m > 0, tolls, 2 * never), np.where(costs.must_send, never, 0.0)[:, None]
+        )
 
     def improved(self, owner: Ints, softness: float, rounds: int, rng: np.random.Generator) -> Ints:
         """One pass over the slots, then up to `rounds` of trades. It is never worse than `owner`."""

@@ -134,7 +134,7 @@ def _random_offloading(costs: Costs, positions_m: Floats, rng: np.random.Generat
     """The paper's "positive" strategy: as many seats as can be are taken, first by those that must send."""
     allowed, hosts = allowed_options(costs, positions_m), np.repeat(np.arange(len(costs.seats)), costs.seats)
     owner, urgency = np.full(allowed.shape[:2], LOCAL), len(hosts) * (1 + len(hosts) * costs.must_send[:, None])
-    for slot in range(owner.shape[1]):
+    for slot in range(allowed.shape[1]):
         liking = allowed[:, slot, hosts] * (urgency + rng.random((len(owner), len(hosts))))
         devices, seats = linear_sum_assignment(liking, maximize=True)
         owner[devices, slot] = np.where(liking[devices, seats] > 0, hosts[seats], LOCAL)

@@ -10,7 +10,7 @@ def rounded(shares: Floats, allowed: Bools, seats: Ints) -> Ints:
     """The owner [K, N] for shares [K, N, U + 1]. Devices that cannot compute locally choose first."""
     owner = np.full(shares.shape[:2], LOCAL)
     liking = np.where(allowed, shares, -np.inf)
-    for slot in range(owner.shape[1]):
+    for slot in range(shares.shape[1]):
         free = seats.copy()
         for group in (~allowed[:, slot, LOCAL], allowed[:, slot, LOCAL]):
             owner[group, slot] = _choose(liking[group, slot], free)

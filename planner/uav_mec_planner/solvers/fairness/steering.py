@@ -6,13 +6,12 @@ import numpy as np
 
 from ...model.arrays import Floats, Ints
 from ...model.radio import distance_m
-from ..search import Search
 from .balance import TIE_BREAK, Balance, soft_max
 from .cones import ConeProgramme
 from .costs import LOCAL, Costs
 from .limits import HAIR, Limits, aim, excess, slacks
 
-_ROUGHNESS = 1e-5  # the price of turning by a whole step in every slot, in objectives: enough to settle ties
+ROUGHNESS = 1e-5  # the price of turning by a whole step in every slot, in objectives: enough to settle ties
 _BREACH = 100.0  # the price of breaking a limit by its own size, in objectives
 _MAGNIFIED = 1e2  # the size at which Clarabel sees the objective, of which a step gains a small share
 _DIFFERENCE = np.array([-1.0, 1.0])
@@ -34,7 +33,7 @@ class Steering:
         self._local = costs.spent + costs.local * (owner == LOCAL).sum(axis=1)
         self._stranded = bool((owner[costs.must_send] == LOCAL).any())
         self._computing = np.bincount(self._uavs, costs.computing[self._devices, self._uavs], len(costs.seats))
-        self._roughness = _ROUGHNESS * scale / (len(costs.seats) * owner.shape[1])
+        self._roughness = ROUGHNESS * scale / (len(costs.seats) * owner.shape[1])
 
     def objective(self, positions_m: Floats) -> float:
         """The true objective, or ∞ where a piece is not done in time."""
@@ -50,17 +49,17 @@ class Steering:
         devices, uavs = self._totals(positions_m)
         rough = float(((self._limits.turns_m(positions_m) / self._limits.unit_m) ** 2).sum())
         smooth = soft_max(devices, self._softness) + soft_max(uavs, self._softness) + self._roughness * rough
-        return smooth + self._stretch_price * self.stretch(positions_m)
+        return float(smooth + self._stretch_price * self.stretch(positions_m))
 
-    def repair(self, positions_m: Floats, search: Search) -> Floats | None:
+    def repair(self, positions_m: Floats, left_s: float) -> Floats | None:
         """A whole step towards trajectories that can be flown."""
-        x = self._direction(positions_m, 1.0, math.inf, _BREACH * _MAGNIFIED, search)
+        x = self._direction(positions_m, 1.0, math.inf, _BREACH * _MAGNIFIED, left_s)
         return None if x is None else self._limits.moved(positions_m, x)
 
-    def step(self, positions_m: Floats, damping: float, search: Search) -> tuple[Floats, float, float]:
+    def step(self, positions_m: Floats, damping: float, left_s: float) -> tuple[Floats, float, float]:
         """From flyable trajectories: flyable ones that are no worse, the next step's damping, and the gain."""
         radius_m = self._limits.unit_m * max(positions_m.shape[1] / 16, 1)
-        x = self._direction(positions_m, damping, radius_m, None, search)
+        x = self._direction(positions_m, damping, radius_m, None, left_s)
         if x is not None:
             merit, longest_m = self.merit(positions_m), self._limits.unit_m * np.abs(x[self._limits.columns]).max()
             for halvings in range(6):
@@ -78,7 +77,7 @@ class Steering:
         return devices, self._computing + self._costs.flights(positions_m)
 
     def _direction(
-        self, positions_m: Floats, damping: float, radius_m: float, breach_price: float | None, search: Search
+        self, positions_m: Floats, damping: float, radius_m: float, breach_price: float | None, left_s: float
     ) -> Floats | None:
         programme, (devices, uavs) = ConeProgramme(self._limits.size), self._totals(positions_m)
         self._limits.impose(programme, positions_m, radius_m, breach_price)
@@ -87,7 +86,7 @@ class Steering:
         self._add_roughness(programme, positions_m)
         if breach_price is None and self._limits.axes == 3:
             self._forbid_climbs(programme, positions_m)
-        return programme.solve(search.left_s)
+        return programme.solve(left_s)
 
     def _add_links(self, programme: ConeProgramme, positions_m: Floats, totals: Floats, radius_m: float) -> None:
         """An upload's cost is taken as linear in the squared distance, and its UAV stays within range."""

@@ -18,7 +18,7 @@ _MOST_PARAMETERS = 10_000  # beyond this, cvxpy compiles a problem faster each t
 
 def allowed_options(costs: Costs, positions_m: Floats) -> Bools:
     """[K, N, U + 1]: the options that finish a piece within its slot."""
-    return with_local(costs.distances_m(positions_m) <= costs.range_m[:, None], ~costs.must_send[:, None]) > 0
+    return with_local(costs.range_m[:, None] - costs.distances_m(positions_m), -1.0 * costs.must_send[:, None]) >= 0
 
 
 def relaxed_offloading(costs: Costs, positions_m: Floats, search: Search) -> Floats:
@@ -80,7 +80,9 @@ class TrajectoryStep:
         self._paths.linearise(positions_m)
         if len(self._devices):  # (13): the rate is convex in the squared distance, so its tangent lies below it
             range_m = distance_m(positions_m[self._uavs, self._slots], self._costs.scenario.device.xy_m[self._devices])
-            rate, further = self._fastest_s / self._costs.upload_s(range_m * np.sqrt([[1], [1 + 1e-6]]), self._devices)
+            rate, further = self._fastest_s / self._costs.upload_s(
+                range_m * np.sqrt([[1.0], [1 + 1e-6]]), self._devices
+            )
             fall = (rate - further) / 1e-6
             self._intercept.value, self._slope.value = rate + fall, fall * (self._paths.unit_m / range_m) ** 2
         value = solve_convex(self._problem, search, ignore_dpp=self._large)

@@ -1,0 +1,195 @@
+"""The fairness methods and their bound."""
+
+import itertools
+import math
+from pathlib import Path
+
+import numpy as np
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+from uav_mec_planner import InfeasibleError, Scenario, check, load_scenario, solve
+from uav_mec_planner.model.plan import FairnessPlan
+from uav_mec_planner.solvers.fairness import METHODS
+from uav_mec_planner.solvers.fairness.costs import LOCAL, Costs
+from uav_mec_planner.solvers.fairness.paper import paper
+from uav_mec_planner.solvers.fairness.rounding import rounded
+from uav_mec_planner.solvers.search import Search
+
+SHARED = Path(__file__).parents[4] / "shared" / "scenarios"
+ROTARY = {"airframe": "rotary"}
+
+
+def field(uavs=({}, {}), devices=({},) * 6, slots=12, seed=0, airspace=None, **changes):
+    """One dict of changes for each row. Each slot brings a device about 0.4 Mbit."""
+    rng = np.random.default_rng(seed)
+    uav = {"y_m": 0, "airframe": "fixed_wing", "cpu_hz": 6e9, "max_devices": 2}
+    device = {"task_bits": 4e5 * slots, "cycles_per_bit": 1000, "tx_power_w": 0.01, "cpu_hz": 1e9}
+    points_m = rng.uniform(-120, 120, (len(devices), 2)).tolist()
+    keys = {
+        "planner": "fairness",
+        "airspace": {"x_m": (-200, 200), "y_m": (-200, 200), "altitude_m": (60, 60)} | (airspace or {}),
+        "time": {"horizon_s": slots},
+        "radio": {"bandwidth_hz": 4e6, "noise_dbm_per_hz": -170},
+        "weights": {"devices": 100, "uavs": 0.001},
+        "uavs": [uav | {"id": f"u{u}", "x_m": 20 * u} | row for u, row in enumerate(uavs)],
+        "devices": [
+            device | {"id": f"d{k}", "x_m": points_m[k][0], "y_m": points_m[k][1]} | row
+            for k, row in enumerate(devices)
+        ],
+    }
+    return Scenario(**keys | changes)
+
+
+def solved(scenario, method="default", **options):
+    plan = solve(scenario, method, **options)
+    assert check(scenario, FairnessPlan.model_validate_json(plan.model_dump_json())).violations == []
+    assert plan.bound <= plan.objective
+    return plan
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_default_matches_brute_force(seed):
+    """Two slots leave one free position, so a polar grid and every offloading cover all plans."""
+    scenario = field([{"max_devices": 1}], [{}, {"task_bits": 9e5}], slots=2, seed=seed)
+    costs, best = Costs(scenario), math.inf
+    for radius_m, bearing in itertools.product(range(26, 39, 2), np.radians(range(0, 360, 15))):
+        path_m = np.array([[(0, 0, 60), (radius_m * np.cos(bearing), radius_m * np.sin(bearing), 60), (0, 0, 60)]])
+        for senders in itertools.product((0, 1), repeat=2):
+            owner = np.where(np.arange(2)[:, None] == senders, 0, LOCAL)
+            best = min(best, check(scenario, costs.plan(path_m, owner)).objective)
+    plan = solved(scenario)
+    assert plan.bound <= best
+    assert plan.objective == pytest.approx(best, rel=1e-3)
+
+
+@settings(derandomize=True, max_examples=20, deadline=None)
+@given(
+    uavs=st.lists(
+        st.fixed_dictionaries(
+            {
+                "airframe": st.sampled_from(["fixed_wing", "rotary"]),
+                "max_acceleration_mps2": st.sampled_from([None, 12]),
+                "max_devices": st.integers(1, 3),
+                "load_weight": st.floats(1, 2),
+            }
+        ),
+        min_size=1,
+        max_size=3,
+    ),
+    devices=st.lists(
+        st.fixed_dictionaries({"task_bits": st.floats(1e6, 5e6), "spent_j": st.floats(0, 0.05)}), min_size=1, max_size=6
+    ),
+    weights=st.sampled_from([(100, 0.001), (1, 1), (1, 0), (0, 1)]),
+    top_m=st.sampled_from([60, 100]),
+)
+def test_every_plan_is_valid_and_above_its_bound(uavs, devices, weights, top_m):
+    weights = dict(zip(("devices", "uavs"), weights, strict=True))
+    scenario = field(uavs, devices, slots=8, airspace={"altitude_m": (60, top_m)}, weights=weights)
+    assert solved(scenario).objective <= solved(scenario, "unoptimised").objective * (1 + 1e-4)
+
+
+HARD = {
+    "unequal rows": field([{"max_acceleration_mps2": 15}, ROTARY | {"max_devices": 1}], [{"cpu_hz": 0}, {}, {}, {}]),
+    "a strip": field([{"max_acceleration_mps2": 20}] * 2, airspace={"y_m": (-8, 8)}),
+    "homes that touch": field([{}, {"x_m": 10}, {"x_m": 20}]),
+    "mid-flight": field(
+        [{"max_acceleration_mps2": 12, "start_m": (-50, y, 80), "start_velocity_mps": (-25, -y, 0)} for y in (-15, 15)],
+        airspace={"altitude_m": (50, 90)},
+    ),
+    "one speed": field([{"min_speed_mps": 25, "max_speed_mps": 25}]),
+    "more UAVs than devices": field([{}] * 3, [{}]),
+    "coincident devices": field(devices=[{"x_m": 0, "y_m": 0}] * 5),
+    "one slot": field([ROTARY], slots=1),
+}
+
+
+@pytest.mark.parametrize("name", HARD)
+def test_default_is_no_worse_than_the_paper(name):
+    assert solved(HARD[name]).objective <= solved(HARD[name], "paper").objective * (1 + 1e-5)
+
+
+@pytest.mark.parametrize("method", [name for name in METHODS if name != "unoptimised"])
+def test_each_method_improves_on_no_optimisation(method):
+    scenario = field(devices=[{}] * 7, weights={"devices": 1000, "uavs": 1e-5})
+    plan = solved(scenario, method)
+    assert plan.status == "converged"
+    assert plan.objective < solved(scenario, "unoptimised").objective
+
+
+def test_the_paper_ends_at_the_least_speed_and_default_near_cruise():
+    def median_speed_mps(plan):
+        return np.median(np.linalg.norm(np.diff(plan.positions_m, axis=1), axis=-1))
+
+    *_, last = paper(field(), Search(np.random.default_rng(0)))
+    assert median_speed_mps(last) == pytest.approx(3, rel=0.01)
+    assert median_speed_mps(solved(field())) == pytest.approx(30, rel=0.1)
+
+
+def test_rounding_gives_a_seat_to_the_keenest_and_the_next_its_second_wish():
+    shares = np.array([[0.5, 0.3, 0.2], [0.6, 0.0, 0.4], [0.1, 0.2, 0.7]])[:, None]
+    allowed = np.ones(shares.shape, dtype=bool)
+    assert rounded(shares, allowed, np.array([1, 1]))[:, 0].tolist() == [1, 0, LOCAL]
+    allowed[0, 0, LOCAL] = False
+    assert rounded(shares, allowed, np.array([1, 1]))[0, 0] == 0
+
+
+def test_a_uav_goes_to_a_device_that_starts_out_of_range():
+    scenario = field([{"cpu_hz": 8.8e8}], [{"x_m": 0, "y_m": 190, "tx_power_w": 2e-4}])
+    assert 60 < Costs(scenario).range_m[0, 0] < 190
+    choices = solved(scenario).devices[0].uav_by_slot
+    assert (choices[0], choices[6]) == (None, "u0")
+
+
+def test_a_device_that_has_spent_more_gets_more_seats():
+    plan = solved(field([{"max_devices": 1}], [{"spent_j": 1}, {}]))
+    assert plan.devices[0].uav_by_slot == ["u0"] * 12
+
+
+def test_among_equal_plans_the_path_is_smooth():
+    steps_m = np.diff(solved(field([{}], slots=24, weights={"devices": 0, "uavs": 1})).positions_m[0], axis=0)
+    assert np.linalg.norm(np.diff(steps_m, axis=0), axis=1).max() < 20  # turning back in one slot would be 60
+
+
+def test_the_seed_fixes_the_plan_and_a_start_is_never_lost():
+    scenario = field()
+    plan = solved(scenario, seed=3)
+    assert solve(scenario, seed=3).uavs == plan.uavs
+    assert solved(scenario, start=plan, time_limit_s=1e-9).objective == plan.objective
+
+
+def test_a_start_may_have_other_uavs_and_a_longer_horizon():
+    earlier, scenario = solved(field(slots=16)), field([{}, {"id": "new"}, {"id": "newer"}])
+    assert solved(scenario, start=earlier).objective == pytest.approx(solved(scenario).objective, rel=0.02)
+
+
+def test_the_shortest_time_limit_still_gives_a_plan():
+    assert solved(HARD["a strip"], time_limit_s=1e-9).status == "time_limit"
+
+
+def test_a_loop_is_found_where_no_circle_fits_the_horizon():
+    solved(field([{"min_speed_mps": 15, "max_acceleration_mps2": 3.85}], slots=24))  # a circle needs 3.92
+
+
+@pytest.mark.parametrize(
+    ("scenario", "cause"),
+    [
+        (field([{"min_speed_mps": 15, "max_acceleration_mps2": 3.4}], slots=24), "u0 cannot close a loop"),
+        (field([{"start_m": (190, 0, 60)}], slots=3), "u0 starts 190 m from its home"),
+        (field([{"start_velocity_mps": (40, 0, 0), "max_acceleration_mps2": 5}]), "u0 cannot turn for its home"),
+        (field([{}], airspace={"x_m": (0, 1), "y_m": (0, 1)}), "u0 crosses the whole airspace"),
+        (field(devices=[{"cpu_hz": 0}] * 5), "5 devices, such as d0, .* max_devices sum to 4"),
+        (field(devices=[{}, {"cpu_hz": 0, "x_m": 1e5}]), "d1 needs .* within its range"),
+        (field(devices=[{"task_bits": 1e9}]), "d0 needs .* finishes its piece"),
+        (field([{"start_m": (5, 5, 60)}] * 2), "separation: the distance of u0 and u1 in slot 0"),
+    ],
+)
+def test_an_impossible_scenario_names_its_cause(scenario, cause):
+    with pytest.raises(InfeasibleError, match=cause):
+        solve(scenario)
+
+
+@pytest.mark.skipif(not SHARED.exists(), reason="needs the acceptance scenarios")
+def test_default_beats_the_best_known_value():
+    rows = dict(line.split(",")[:2] for line in (SHARED / "best-known.csv").read_text().splitlines())
+    assert solved(load_scenario(SHARED / "fairness-2.yaml")).objective < float(rows["fairness-2"])
