@@ -15,16 +15,16 @@ from .moves import Moves
 from .routes import Outcome, Player, Routes
 from .schedule import as_plan, flyable, local_plan, served_count, tail_of
 
-_MOST_TRIALS = 24_000
-_MOST_WORK = 1.6e8  # trials × UAVs × slots × (1 + UAVs / 10), to which the time is about proportional
-_ROUNDS = (0.02, 0.08, 0.2, 0.3, 0.4)  # shares of the trials; the short ones are for a short time limit
-_THOROUGH = 200  # trials for each device, with fewer of which a round runs cooler
-_NEAR = 0.6  # the credit from which near misses are worth a polish
+_MOST_TRIALS = 18_000
+_MOST_WORK = 1.5e8  # trials × UAVs × slots × (1 + UAVs / 10), to which the time is about proportional
+_ROUNDS = (0.02, 0.08, *[0.15] * 6)  # shares of the trials; the short ones are for a short time limit
+_THOROUGH = 80  # trials for each device, with fewer of which a round runs cooler
+_NEAR = 0.4  # the credit from which near misses are worth a polish
 # The rest are in devices served.
-_HOT, _COLD = 0.2, 0.01
+_HOT, _COLD = 0.25, 0.015
 _CREDIT = 0.95  # for the nearest of misses
-_HASTE = 0.12  # for a device's even share of the fleet's slots
-_CLUTTER = 0.03  # for a visit
+_HASTE = 0.06  # for a device's even share of the fleet's slots
+_CLUTTER = 0.02  # for a visit
 _RELIEF = 0.2  # for a task on the UAV with the largest `load_weight`
 _NOTHING = Outcome(-1, 0, 0, 0)
 
@@ -73,7 +73,7 @@ class _Annealer:
         self._outcome, self._spare = _NOTHING, scenario.time.slots
 
     def run(self, recalled: Routes | None) -> Iterator[None]:
-        """Draft, then anneal in ever longer rounds. Mending an earlier plan gets a quarter of the trials."""
+        """Draft, then anneal in rounds. Mending an earlier plan gets a quarter of the trials."""
         scenario, devices, uavs = self._scenario, len(self._drafter.candidates), len(self._scenario.uavs)
         trials = min(300 + 2 * devices**4, _MOST_TRIALS, _MOST_WORK / (uavs * scenario.time.slots * (1 + uavs / 10)))
         if recalled:

@@ -22,7 +22,6 @@ _PENALTIES = (0, 0, 0, 1, 1e5)  # λ in each round; the paper's 1e5 from the sta
 _MOST_ROUNDS = 30
 _WHOLE = 1e-3  # a θ this near to 0 or 1 counts as such
 _PROGRESS = 0.02  # of the sum of θ in a round, under which the rounds have converged
-_DERATE = 0.8  # of a lone rate, which is what the first allocation expects under interference
 _HOPE = 0.6  # the share of its need that a device must find for the first allocation to include it
 _FAINT = 0.2  # the airtime, and the share of the usual power, with which an idle slot's link opens
 
@@ -84,38 +83,46 @@ def _rerouted(scenario: Scenario, positions_m: Floats, resources: Resources, sea
 
 def _without_weakest(scenario: Scenario, positions_m: Floats, resources: Resources, short: Bools) -> Resources:
     """The penalty cannot move a θ that is stuck between ½ and 1. Give up the least, and offer its slots to the rest."""
-    kept = resources.service > _WHOLE
-    kept[np.where(short, resources.service, np.inf).argmin()] = False
+    kept = (resources.service > _WHOLE) & (~short | (resources.airtime.sum(axis=(0, 2)) > _WHOLE))
+    if (kept & short).any():
+        kept[np.where(kept & short, resources.service, np.inf).argmin()] = False
     return _with_idle_slots(
         scenario, positions_m, Resources(resources.service * kept, *(part * kept[:, None] for part in resources[1:]))
     )
 
 
 def _first_resources(scenario: Scenario, positions_m: Floats) -> Resources:
-    """A first point to linearise around, which the paper leaves open: one device for each UAV and slot.
-
-    In order of deadline, each device takes the best free slots that it needs with half its energy spent on sending.
-    """
+    """A first point to linearise around, which the paper leaves open. Each device spends half its energy on sending."""
     device, slot_s = scenario.device, scenario.time.slot_s
     gain, half_j = _gains(scenario, positions_m), device.energy_budget_j / 2
-    need_bits = (device.task_bits - most_local_bits(scenario, np.where(np.isinf(half_j), 0, half_j))) * servable(
-        scenario
-    )
+    need_bits = device.task_bits - most_local_bits(scenario, np.where(np.isinf(half_j), 0, half_j))
     radio_bps = lone_rate_bps(scenario, device.tx_power_w[:, None] / 2 * gain)
     cpu_bps = compute_rate_bps(scenario.uav.cpu_hz[:, None], device.cycles_per_bit)[..., None]
-    bits, airtime = np.minimum(radio_bps, cpu_bps) * slot_s * _DERATE, np.zeros_like(gain)
-    for k in np.argsort(scenario.due_slots, kind="stable"):
-        offers = gain[:, k, : max(scenario.due_slots[k] - 1, 0)]
-        offers = offers * ~airtime[..., : offers.shape[1]].any(axis=1)
-        slots = np.argsort(-offers.max(axis=0), kind="stable")[: offers.any(axis=0).sum()]
-        uavs = offers.argmax(axis=0)[slots]
-        if 0 < _HOPE * need_bits[k] <= bits[uavs, k, slots].sum():
-            count = np.searchsorted(bits[uavs, k, slots].cumsum(), need_bits[k]) + 1
-            airtime[uavs[:count], k, slots[:count]] = 1
+    airtime = _first_airtime(scenario, gain, np.minimum(radio_bps, cpu_bps) * slot_s, need_bits * servable(scenario))
     on = airtime.sum(axis=0)
     power_w = np.minimum(device.tx_power_w, half_j / np.maximum(on.sum(axis=1) * slot_s, 1e-9))[:, None] * on
     service = np.where(on.any(axis=1) | (need_bits < 0), 0.5, 0)
     return _with_idle_slots(scenario, positions_m, Resources(service, power_w, airtime, np.zeros_like(gain)))
+
+
+def _first_airtime(scenario: Scenario, gain: Floats, slot_bits: Floats, need_bits: Floats) -> Floats:
+    """One device for each UAV and slot. Those that a UAV passes over choose first, and by deadline.
+
+    Each takes the best slots in which it is a UAV's nearest device, and then tops up from those that are still free.
+    """
+    gain = gain * (np.arange(scenario.time.slots) < scenario.due_slots[:, None] - 1) * (need_bits > 0)[:, None]
+    passed = gain.max(axis=(0, 2)) > gain.max() / 2
+    order, airtime = np.lexsort((scenario.due_slots, ~passed)), np.zeros_like(gain)
+    for offered, hope in ((gain * (gain == gain.max(axis=1, keepdims=True)) * passed[:, None], 0), (gain, _HOPE)):
+        for k in order:
+            offers = offered[:, k] * ~airtime.any(axis=1) * ~airtime[:, k].any(axis=0)
+            slots = np.argsort(-offers.max(axis=0), kind="stable")[: offers.any(axis=0).sum()]
+            uavs = offers.argmax(axis=0)[slots]
+            so_far_bits = np.cumsum([(slot_bits[:, k] * airtime[:, k]).sum(), *slot_bits[uavs, k, slots]])
+            count = np.searchsorted(so_far_bits, need_bits[k])
+            airtime[uavs[:count], k, slots[:count]] = 1
+            airtime[:, k] *= so_far_bits[-1] >= hope * need_bits[k]
+    return airtime
 
 
 def _with_idle_slots(scenario: Scenario, positions_m: Floats, resources: Resources) -> Resources:

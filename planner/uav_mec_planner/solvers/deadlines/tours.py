@@ -20,6 +20,7 @@ from .schedule import starts_m
 
 _TICKS = 100_000  # in a horizon: PyVRP counts in integers
 _ITERATIONS = 500
+_SLOWDOWN = 1.5  # of an upload on the approach and under interference, against one at the best rate in reach
 
 
 def tour_m(scenario: Scenario, search: Search, windows: bool) -> Floats:
@@ -48,21 +49,25 @@ def hovering_m(scenario: Scenario, search: Search) -> Floats:
 
 
 def _service_slots(scenario: Scenario) -> Floats:
-    """How long each device's least offload takes at best. No leg of a tour is flown faster than that."""
+    """About how long each device's least offload takes. No leg of a tour is flown faster than that."""
     offload_bits, airtime_slots = least_needs(scenario)
     cpu_s = compute_time_s(offload_bits, scenario.device.cycles_per_bit, float(scenario.uav.cpu_hz.mean()))
-    return np.where(np.isinf(airtime_slots), 0, np.maximum(airtime_slots, cpu_s / scenario.time.slot_s))
+    slots = np.maximum(_SLOWDOWN * airtime_slots, cpu_s / scenario.time.slot_s)
+    return np.where(np.isinf(slots), 0, np.minimum(slots, scenario.due_slots - 1))
 
 
 def _visiting_orders(scenario: Scenario, search: Search, service_slots: Floats, windows: bool) -> list[list[int]]:
-    """The shortest tours with an equal share of the devices each. A device that none reaches in time is left out."""
-    uavs, devices = len(scenario.uavs), len(scenario.devices)
-    points_m = np.vstack([starts_m(scenario)[:, :2], scenario.uav.xy_m, scenario.device.xy_m])
+    """The shortest tours with an equal share each of the devices that need one, but for those not reached in time."""
+    uavs, devices = len(scenario.uavs), np.flatnonzero(service_slots > 0)
+    orders: list[list[int]] = [[] for _ in range(uavs)]
+    if not len(devices):
+        return orders
+    points_m = np.vstack([starts_m(scenario)[:, :2], scenario.uav.xy_m, scenario.device.xy_m[devices]])
     apart_m = np.linalg.norm(points_m[:, None] - points_m, axis=-1)
     speeds_mps, profiles = np.unique(scenario.uav.max_speed_mps, return_inverse=True)
     tick_s = scenario.time.horizon_s / _TICKS
     distances = np.rint(apart_m * _TICKS / max(apart_m.max(), 1)).astype(np.int64)
-    least_s = np.append(np.zeros(2 * uavs), service_slots * scenario.time.slot_s) * (1 - np.eye(len(points_m)))
+    least_s = np.append(np.zeros(2 * uavs), service_slots[devices] * scenario.time.slot_s) * (1 - np.eye(len(points_m)))
     durations = [np.rint(np.maximum(apart_m / speed, least_s) / tick_s).astype(np.int64) for speed in speeds_mps]
 
     model: Any = pyvrp.Model()
@@ -70,12 +75,12 @@ def _visiting_orders(scenario: Scenario, search: Search, service_slots: Floats, 
     if hasattr(model, "add_location"):  # PyVRP 0.14; Python 3.10 has only 0.11
         places = [{"location": model.add_location(**place)} for place in places]
     depots = [model.add_depot(**place) for place in places[: 2 * uavs]]
-    for place, due in zip(places[2 * uavs :], scenario.due_slots.tolist(), strict=True):
+    for place, due in zip(places[2 * uavs :], scenario.due_slots[devices].tolist(), strict=True):
         window = {"tw_late": due * _TICKS // scenario.time.slots, "required": False, "prize": 4 * _TICKS}
         model.add_client(**place, delivery=1, **(window if windows else {}))
     for uav in range(uavs):
         model.add_vehicle_type(
-            capacity=math.ceil(devices / uavs), start_depot=depots[uav], end_depot=depots[uavs + uav]
+            capacity=math.ceil(len(devices) / uavs), start_depot=depots[uav], end_depot=depots[uavs + uav]
         )
     data = model.data()
     data = data.replace(
@@ -86,10 +91,9 @@ def _visiting_orders(scenario: Scenario, search: Search, service_slots: Floats, 
     rounds: Any = pyvrp.stop.MaxIterations(_ITERATIONS)
     stop: Any = lambda cost: rounds(cost) or search.elapsed_s > search.time_limit_s / 4  # noqa: E731
     best: Any = pyvrp.solve(data, stop, int(search.rng.integers(1 << 31)), collect_stats=False).best
-    orders: list[list[int]] = [[] for _ in range(uavs)]
     for route in best.routes():
         orders[route.vehicle_type()] = [
-            step - 2 * uavs if isinstance(step, int) else step.idx
+            devices[step - 2 * uavs if isinstance(step, int) else step.idx]
             for step in route
             if isinstance(step, int) or step.is_client()
         ]
