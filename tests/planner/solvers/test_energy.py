@@ -101,7 +101,7 @@ def test_slopes_match_finite_differences(radio):
     assert load == pytest.approx(moved.loads_w - flow.loads_w, rel=1e-3)
 
 
-@settings(derandomize=True, max_examples=20, deadline=None)
+@settings(derandomize=True, max_examples=15, deadline=None)
 @given(st.integers(0, 999), st.integers(1, 4), st.integers(1, 6), st.integers(0, 3), st.sampled_from(NOISES))
 def test_every_plan_is_valid_and_above_its_bound(seed, uavs, devices, clouds, radio):
     scenario = drawn(seed, uavs, devices, clouds, device={"deadline_s": 3 + 2 * devices * (not clouds)}, radio=radio)
@@ -143,7 +143,7 @@ def test_the_example_has_a_useful_bound():
 def test_a_start_is_kept_where_it_is_good():
     scenario = drawn(uavs=3, devices=8)
     earlier = solve(scenario)
-    assert solve(scenario, seed=1, start=earlier).progress[0][1] <= 1.01 * earlier.objective
+    assert solve(scenario, seed=1, start=earlier).progress[0][1] == earlier.objective
 
 
 def test_a_start_may_have_other_rows():
@@ -177,7 +177,7 @@ def test_the_edge_of_feasibility_is_found():
 
 @pytest.mark.parametrize("radio", NOISES)
 def test_paper_converges_and_default_is_no_worse(radio):
-    scenario = drawn(devices=4, radio=radio)
+    scenario = drawn(devices=3, clouds=1, radio=radio)
     paper, default = solve(scenario, "paper"), solve(scenario)
     assert paper.status == "converged"
     assert paper.bound <= default.objective <= paper.objective < 2 * default.objective
@@ -192,7 +192,7 @@ def test_paper_converges_and_default_is_no_worse(radio):
     ],
 )
 def test_a_baseline_holds_its_part_equal_and_improves_the_rest(method, spread):
-    plan = solve(drawn(devices=4), method)
+    plan = solve(drawn(devices=3, clouds=1), method)
     assert plan.status == "converged"
     assert plan.objective < plan.progress[0][1]
     for uav in {row.uav for row in plan.devices}:

@@ -1,7 +1,5 @@
 """Proven lower bounds on the largest load, and proofs that a scenario has no plan."""
 
-from collections import defaultdict
-
 import numpy as np
 
 from ...model.arrays import Floats, Ints
@@ -11,10 +9,11 @@ from ...model.scenario import Scenario
 from ..placement import require_room
 from ..search import Search
 from .interior import Settled
-from .layout import CLOUDS, LEAST_RATE_BPS
+from .layout import CLOUDS, LEAST_RATE_BPS, alike
 from .prices import least_band_hz, task_costs_w
 
 _SAFETY = 1e-4  # covers the tolerance within which a plan may pass its limits
+_DISCOUNT = 0.85  # any prices prove a bound; a local optimum's are set by its dearest task, and are too high
 _PARTS = 16
 _CELLS = 20  # for each device ...
 _MOST_COSTS = 600_000  # ... unless cells × devices × branches, over all kinds of UAV, would pass this
@@ -47,33 +46,30 @@ def bound(scenario: Scenario) -> float:
 def tighten(scenario: Scenario, best: Settled, search: Search) -> None:
     """Raise the search's bound to the Lagrangian one at the prices of a good layout.
 
-    With loads and capacities priced, a UAV that is paid a fee for each device takes those that cost it less, from the
-    best place. A cell of the airspace stands for all its places, by the best link to each device and edge cloud.
-    The fees rise by subgradient steps, and the cells that hold the bound down are split.
+    A weighted mean of the loads is under the largest. With capacities priced, a UAV that is paid a fee for each device
+    takes those that cost it less, from the best place. A cell of the airspace stands for all its places, by the best
+    link to each device and edge cloud. Fees and weights follow subgradients, and the most profitable cells are split.
     """
-    weights = 1 / scenario.uav.load_weight / (1 / scenario.uav.load_weight).sum()  # any mean is under the largest
-    prices_w = weights[:, None] * best.prices_w[0]
-    prices_w[:, CLOUDS] = np.median(prices_w[:, CLOUDS], axis=0)
-    kinds = [_Cells(scenario, uavs, weights[uavs[0]], prices_w[uavs].mean(axis=0)) for uavs in _alike(scenario)]
-    rent_w = prices_w[:, : CLOUDS.start].sum() + prices_w[0, CLOUDS].sum()
+    kinds = [_Cells(scenario, uavs, _DISCOUNT * best.prices_w[0]) for uavs in alike(scenario)]
     devices, branches = len(scenario.devices), 1 + len(scenario.edge_clouds)
     cells = min(_CELLS * devices, _MOST_COSTS // (devices * branches)) // len(kinds)
     rounds = min(max(cells // 32, 1), _ROUNDS)
-    fees_w, value_w = np.min([kind.costs_w[0] for kind in kinds], axis=0), -np.inf
+    weights = np.array([1 / scenario.uav.load_weight[kind.uavs[0]] for kind in kinds])
+    weights /= weights @ [len(kind.uavs) for kind in kinds]
+    fees_w = np.min([weight * kind.costs_w[0] for weight, kind in zip(weights, kinds, strict=True)], axis=0)
     for _ in range(rounds):
-        for kind in kinds:
+        for weight, kind in zip(weights, kinds, strict=True):
             if not search.expired:
-                kind.split(fees_w, cells // (4 * rounds))
-        fees_w, value_w = _ascend(kinds, fees_w, best.objective_w[0] + rent_w)
-    search.bound = max(search.bound or 0.0, float(value_w - rent_w - _SAFETY * abs(value_w)))
+                kind.split(fees_w / weight, cells // (4 * rounds))
+        value_w, fees_w, weights = _ascend(kinds, fees_w, weights, best.objective_w[0])
+    search.bound = max(search.bound or 0.0, float(value_w - _SAFETY * np.abs(fees_w).sum()))
 
 
 class _Cells:
     """The airspace cut into boxes [n, 2 corners, 2], and each task's least cost in each, for UAVs that are alike."""
 
-    def __init__(self, scenario: Scenario, uavs: list[int], weight: float, prices_w: Floats) -> None:
-        self._scenario, self.uavs = scenario, uavs
-        self._weight, self._prices_w = weight, prices_w
+    def __init__(self, scenario: Scenario, uavs: list[int], prices_w: Floats) -> None:
+        self._scenario, self.uavs, self.prices_w = scenario, uavs, prices_w[uavs].mean(axis=0)
         self._boxes_m = np.array([[scenario.airspace.low_m[:2], scenario.airspace.high_m[:2]]])
         self.costs_w = self._costs_w(self._boxes_m)
 
@@ -94,33 +90,30 @@ class _Cells:
     def _costs_w(self, boxes_m: Floats) -> Floats:
         scenario, uavs = self._scenario, np.full(len(boxes_m), self.uavs[0])
         links = _best_gain(scenario, boxes_m, scenario.device.xy_m), _best_relay_bps(scenario, boxes_m, uavs)
-        return self._weight * task_costs_w(scenario, uavs, *links, self._prices_w[None] / self._weight, _PARTS)
+        return task_costs_w(scenario, uavs, *links, self.prices_w[None], _PARTS)
 
 
-def _ascend(kinds: list[_Cells], fees_w: Floats, target_w: float) -> tuple[Floats, float]:
-    """The best fees that Polyak's steps meet, and their sum less the fleet's profits."""
-    best, pace = (fees_w, -np.inf), 1.0
-    sizes_w, direction = np.maximum(fees_w, 1e-3 * fees_w.mean()) + 1e-100, np.zeros(len(fees_w))
+def _ascend(kinds: list[_Cells], fees_w: Floats, weights: Floats, target_w: float) -> tuple[float, Floats, Floats]:
+    """The best bound that Polyak's steps meet, with its fees and with the weight of a UAV of each kind."""
+    counts, prices_w = np.array([len(kind.uavs) for kind in kinds]), np.array([kind.prices_w for kind in kinds])
+    rents_w, best, pace = prices_w[:, : CLOUDS.start].sum(axis=1), (-np.inf, fees_w, weights), 1.0
+    sizes_w, direction = np.maximum(fees_w, 1e-3 * np.abs(fees_w).mean()) + 1e-100, np.zeros(len(fees_w))
     for _ in range(_ASCENTS):
-        value_w, untaken = float(fees_w.sum()), np.ones(len(fees_w))
-        for kind in kinds:
-            profits_w = kind.profits_w(fees_w)
-            value_w -= len(kind.uavs) * profits_w.max()
-            untaken -= len(kind.uavs) * (kind.costs_w[profits_w.argmax()] < fees_w)
-        if value_w > best[1]:
-            best = fees_w, value_w
+        pairs = zip(weights, kinds, strict=True)
+        costs_w = np.array([kind.costs_w[kind.profits_w(fees_w / weight).argmax()] for weight, kind in pairs])
+        taken = weights[:, None] * costs_w < fees_w
+        loads_w, untaken = np.where(taken, costs_w, 0).sum(axis=1) - rents_w, 1 - counts @ taken
+        clouds_w = (weights[:, None] * prices_w[:, CLOUDS]).max(axis=0).sum()  # a dearer price only raises the costs
+        value_w = counts * weights @ loads_w + untaken @ fees_w - clouds_w
+        if value_w > best[0]:
+            best = value_w, fees_w, weights
         else:
             pace *= 0.93
         direction = 0.6 * direction + 0.4 * untaken
         fees_w = fees_w + pace * (target_w - value_w) * sizes_w * direction / max(sizes_w @ untaken**2, sizes_w.min())
+        weights = weights * np.exp(0.05 * pace * np.clip(loads_w / (target_w + rents_w.mean() + 1e-100), -1, 2))
+        weights /= counts @ weights
     return best
-
-
-def _alike(scenario: Scenario) -> list[list[int]]:
-    groups = defaultdict(list)
-    for index, uav in enumerate(scenario.uavs):
-        groups[uav.cpu_hz, uav.capacitance, uav.tx_power_w, uav.rx_power_w, uav.load_weight].append(index)
-    return list(groups.values())
 
 
 def _best_gain(scenario: Scenario, boxes_m: Floats, ground_m: Floats) -> Floats:

@@ -62,7 +62,7 @@ def _rounds(scenario: Scenario, search: Search) -> Iterator[Settled]:
     opening, screening = (replace(pace, steps=pace.steps + uavs // 3) for pace in (_OPENING, _SCREENING))
     yield (pool := settle(scenario, starts, search, replace(opening, steps=0)))
     pool = settle(scenario, starts, search if pool.valid.any() else Search(search.rng), opening)  # late beats none
-    pool, patience, idle = _fittest(pool, np.arange(len(pool.merit))), min(devices // 4, 6 + uavs), 0
+    pool, patience, idle = _fittest(pool, np.arange(len(pool.merit))), min(max(devices // 4, 1), 6 + uavs), 0
     yield pool
     for turn in range(18 + uavs if uavs > 1 else 1):
         if idle > patience or search.elapsed_s > _SEARCH_SHARE * search.time_limit_s or pool.merit[0] == np.inf:

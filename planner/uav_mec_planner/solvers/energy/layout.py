@@ -4,6 +4,7 @@ A task's split is no variable here. All its branches are best made to end togeth
 to its rate, and the split follows from the frequencies.
 """
 
+from collections import defaultdict
 from dataclasses import dataclass
 from typing import TypeVar
 
@@ -44,6 +45,14 @@ class Layouts(Batch):
 def members_of(scenario: Scenario, owner: Ints) -> Floats:
     """[P, U, K]: 1 where the UAV serves the device."""
     return np.asarray(owner[:, None] == np.arange(len(scenario.uavs))[:, None], dtype=float)
+
+
+def alike(scenario: Scenario) -> list[list[int]]:
+    """The UAVs, in groups that this model cannot tell apart."""
+    groups = defaultdict(list)
+    for index, uav in enumerate(scenario.uavs):
+        groups[uav.cpu_hz, uav.capacitance, uav.tx_power_w, uav.rx_power_w, uav.load_weight].append(index)
+    return list(groups.values())
 
 
 def capacities_hz(scenario: Scenario) -> Floats:

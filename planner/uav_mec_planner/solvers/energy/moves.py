@@ -5,7 +5,7 @@ import numpy as np
 from ...model.arrays import Floats, Ints
 from ...model.scenario import Scenario
 from .interior import Settled
-from .layout import Layouts
+from .layout import Layouts, alike
 from .prices import task_costs_w
 from .starts import fair
 
@@ -14,6 +14,7 @@ _FLEET_SHARE = 0.2  # of the fleet's mean prices in a UAV's own, so that one wit
 _SOFTNESS = -1.2, 0.0  # the ranges of these two are powers of ten, times the mean task's cost
 _NOISE = -2.0, -0.9
 _KEPT = 0.7  # at most, of a grant in a neighbour
+_TRADES = 0.15  # the share of the neighbours in which two UAVs trade places
 _STEEPEST = 100.0
 
 
@@ -28,7 +29,15 @@ def neighbours(
         if len(new) < count and (association.tobytes() not in tried or len(owner) - row <= count - len(new)):
             tried.add(association.tobytes())
             new.append(row)
-    return parent[new], _regranted(scenario, parents.layouts[parent[new]], owner[new], rng)
+    layouts, owner, kinds = parents.layouts[parent[new]], owner[new], alike(scenario)
+    # Prices hold a UAV where it is, so they never propose that two unlike UAVs trade places and devices.
+    for row in np.flatnonzero(rng.random(count) < _TRADES * (len(kinds) > 1)):
+        pair = [rng.choice(kinds[kind]) for kind in rng.choice(len(kinds), 2, replace=False)]
+        trade = np.arange(len(scenario.uavs))
+        trade[pair] = pair[::-1]
+        layouts.positions_m[row] = layouts.positions_m[row, trade]
+        owner[row] = layouts.owner[row] = trade[layouts.owner[row]]
+    return parent[new], _regranted(scenario, layouts, owner, rng)
 
 
 def _regranted(scenario: Scenario, parents: Layouts, owner: Ints, rng: np.random.Generator) -> Layouts:
