@@ -16,9 +16,10 @@ _CRUMB = 1e-9  # the share of a task that rounding may leave behind
 def allocate(scenario: Scenario, plan: EnergyPlan, first_slot: int, situation: Situation) -> Allocation:
     index = {name: device for device, name in enumerate(scenario.device.ids)}
     rows = np.argsort([index[row.id] for row in plan.devices])
-    owner, *grants = (column[rows] for column in plan.columns(scenario.uav.ids, scenario.cloud.ids))
+    owner, bandwidth_hz, shares, cpu_hz = plan.columns(scenario.uav.ids, scenario.cloud.ids)
+    grants = bandwidth_hz[rows], shares[rows], cpu_hz[rows]
     work = tuple(
-        _work(scenario, situation, uav, owner == uav, *grants) if available else Work()
+        _work(scenario, situation, uav, owner[rows] == uav, *grants) if available else Work()
         for uav, available in enumerate(situation.available)
     )
     return Allocation(work, np.zeros(len(scenario.devices)), scenario.device.tx_power_w)

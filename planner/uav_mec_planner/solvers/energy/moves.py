@@ -31,7 +31,7 @@ def neighbours(
             new.append(row)
     layouts, owner, kinds = parents.layouts[parent[new]], owner[new], alike(scenario)
     # Prices hold a UAV where it is, so they never propose that two unlike UAVs trade places and devices.
-    for row in np.flatnonzero(rng.random(count) < _TRADES * (len(kinds) > 1)):
+    for row in np.flatnonzero(rng.random(count) < _TRADES * (len(kinds) > 1)).tolist():
         pair = [rng.choice(kinds[kind]) for kind in rng.choice(len(kinds), 2, replace=False)]
         trade = np.arange(len(scenario.uavs))
         trade[pair] = pair[::-1]
