@@ -98,9 +98,9 @@ def run(scenario: Scenario) -> Run:
     result, decide = Run(), Controller.__call__
 
     def timed(policy: Controller, situation: Situation) -> Decision:
-        started_s = time.perf_counter()
+        started_s = time.thread_time()
         decision = decide(policy, situation)
-        result.decision_ms.append(1e3 * (time.perf_counter() - started_s))
+        result.decision_ms.append(1e3 * (time.thread_time() - started_s))
         result.backlog_bits.append(float(situation.backlog_bits.sum() + situation.onboard_bits.sum()))
         if situation.slot % 100 == 99:
             result.kept_bytes.append(len(pack(decision.memory)))
@@ -179,7 +179,7 @@ def _print(title: str, rows: Iterable[Row]) -> None:
 
 def main() -> None:
     print("## online\n")
-    _print("Time for one decision", decision_times())
+    _print("CPU time for one decision", decision_times())
     _print(f"The published scenario: means of {len(SEEDS)} seeds, with their standard errors", published_figure())
     runs = {
         (resource, load): run(loaded(resource, load, slots))

@@ -9,14 +9,14 @@ from typing import TypeAlias
 import numpy as np
 from numpy.typing import NDArray
 
-from ..model.arrays import Floats
+from ..model.arrays import Bools, Floats
 from ..model.scenario import Scenario
 from ..model.situation import Situation
 
 Plane: TypeAlias = NDArray[np.complex128]
 
 _FIRM = 0.8  # the share of the acceleration limit on which braking and turning count
-_BEARINGS = np.exp(2j * np.pi * np.arange(8) / 8)  # off the line to the target: from pursuit, by orbit, to flight
+_BEARINGS = np.exp(2j * np.pi * np.arange(9) / 8)  # off the line to the target; the last is straight at it again
 _INSIDE = 1 - 1e-7  # so that rounding never passes a limit
 
 
@@ -64,12 +64,11 @@ def fan_out(
     low_mps = uav.min_speed_mps[:, None] / _INSIDE
     high_mps = np.maximum(np.minimum(speeds_mps, (uav.max_speed_mps * level * _INSIDE)[:, None]), low_mps)
     count = speeds_mps.shape[1]
-    wanted_mps, bearings = np.tile(high_mps, len(_BEARINGS) + 1), np.repeat(np.append(_BEARINGS, 1), count)
-    timed = np.isfinite(due_s)
-    stopping = (low_mps == 0) & (np.arange(len(bearings)) >= len(_BEARINGS) * count)
+    wanted_mps, bearings = np.concatenate([high_mps] * len(_BEARINGS), axis=1), _BEARINGS.repeat(count)
+    timed, limited = np.isfinite(due_s), np.isfinite(uav.max_acceleration_mps2).any()
+    stopping = (low_mps == 0) & (np.arange(len(bearings)) >= len(bearings) - count)
 
-    point = np.broadcast_to(plane(situation.positions_m)[:, None], wanted_mps.shape)
-    air = np.broadcast_to(plane(situation.velocities_mps)[:, None] - wind, wanted_mps.shape)
+    point, air = plane(situation.positions_m)[:, None], plane(situation.velocities_mps)[:, None] - wind
     points, airs = np.empty((2, *wanted_mps.shape, slots), dtype=complex)
     for slot in range(slots):
         course = direction(target - point) * bearings
@@ -82,8 +81,7 @@ def fan_out(
         ground_mps[:, -count:] = np.minimum(ground_mps[:, -count:], arrival_mps)
         wanted = ground_mps * course - wind
         wanted = direction(wanted) * np.minimum(np.maximum(np.abs(wanted), low_mps), wanted_mps)
-        straight = air + (wanted - air) * (change_mps / np.maximum(np.abs(wanted - air), change_mps))
-        air = np.where(stopping, straight, _turned(air, wanted, change_mps))
+        air = _accelerated(air, wanted, change_mps, stopping) if limited else wanted
         point = point + (air + wind) * slot_s
         points[..., slot], airs[..., slot] = point, air
     return Fan(points, airs, altitudes_m)
@@ -95,14 +93,16 @@ def _braking_mps(reach_mps: Floats, brake_mps: Floats) -> Floats:
     return np.asarray(reach_mps / slots + brake_mps * (slots - 1) / 2)
 
 
-def _turned(air: Plane, wanted: Plane, change_mps: Floats) -> Plane:
-    """The next air velocity: first change speed, then turn as far as the law of cosines allows."""
+def _accelerated(air: Plane, wanted: Plane, change_mps: Floats, stopping: Bools) -> Plane:
+    """The next air velocity. To keep its airspeed up, a UAV first changes speed and then turns as far as the law of
+    cosines allows. One that is stopping takes the straight way to the wanted velocity."""
     speed, firm_mps = np.abs(air), _FIRM * change_mps
     new = speed + np.minimum(np.maximum(np.abs(wanted) - speed, -firm_mps), firm_mps)
     most_rad = np.arccos(np.maximum((speed**2 + new**2 - change_mps**2) / np.maximum(2 * speed * new, 1e-12), -1))
     heading = direction(air)
     turn_rad = np.minimum(np.maximum(np.angle(wanted / heading), -most_rad), most_rad)
-    return np.asarray(new * heading * np.exp(1j * turn_rad))
+    straight = air + (wanted - air) * (change_mps / np.maximum(np.abs(wanted - air), change_mps))
+    return np.where(stopping, straight, new * heading * np.exp(1j * turn_rad))
 
 
 def _descent(scenario: Scenario, situation: Situation, slots: int) -> tuple[Floats, Floats]:

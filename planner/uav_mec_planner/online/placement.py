@@ -4,22 +4,24 @@ UAVs choose in turn, each against the others' targets, so two never chase the sa
 the dual value of the slot's own allocation problem, stretched over the look-ahead.
 """
 
+import cmath
 import math
 from dataclasses import dataclass
 
 import numpy as np
 
-from ..model.arrays import Bools, Floats
+from ..model.arrays import Bools, Floats, Ints
 from ..model.scenario import Scenario
 from .demand import Demand, uplink_rate_bps
 from .uplink import Offer, associate, clearing_prices_w, highest_bid_w, share_airtime
 
 _SLOTS_BETWEEN_TURNS = 4
 _MOST_TURNS_A_SLOT = 3
-_RADII = np.array([0.2, 0.7, 2.5])  # of the rings of sites around a target, in altitudes
-_SITES_A_RING = 6
-_FAR_SITES = 5  # above the devices that are served worst
-_HALVINGS = 5  # few, since a dual value is flat around the right price
+_RINGS = np.append(
+    0, np.outer([0.2, 0.7, 2.5], np.exp(2j * np.pi * np.arange(6) / 6))
+)  # in altitudes, east + i × north
+_FAR_SITES = 5  # above devices, drawn by what a UAV overhead would save them
+_PRICE_STEPS = 5  # few, since a dual value is flat around the right price
 _STAY = 4.0  # look-aheads for which a UAV expects to stay at a site
 _GOLDEN_TURN = np.pi * (3 - np.sqrt(5))  # successive rings never repeat a direction
 
@@ -42,15 +44,18 @@ def retarget_m(
     """The targets [U, 2], after the few free UAVs whose turn it is have each taken the best of some sites."""
     uavs, targets_m = np.flatnonzero(free), targets_m.copy()
     count = min(math.ceil(len(uavs) / _SLOTS_BETWEEN_TURNS), _MOST_TURNS_A_SLOT)
-    rate_bps = _rates_bps(scenario, outlook, targets_m)
+    alone = len(targets_m) == 1  # then no other UAV's rates are asked for
+    rate_bps = np.empty_like(outlook.offer.send_w) if alone else _rates_bps(scenario, outlook, targets_m)
     for turn in range(outlook.slot * count, (outlook.slot + 1) * count):
         uav = int(uavs[turn % len(uavs)])
         here_m, elsewhere = positions_m[uav, :2], _price_elsewhere_j_per_bit(outlook, rate_bps, uav)
-        sites_m = np.vstack([here_m, _rings_m(scenario, targets_m[uav], turn), _far_m(outlook, elsewhere, turn)])
-        sites_m = np.clip(sites_m, scenario.airspace.low_m[:2], scenario.airspace.high_m[:2])
-        sites_bps = _rates_bps(scenario, outlook, np.vstack([sites_m, (sites_m + here_m) / 2]))
-        there_j, midway_j = _worth_j(outlook, uav, sites_bps, elsewhere).reshape(2, -1)
-        travel_s, stay_s = np.linalg.norm(sites_m - here_m, axis=1) / cruise_mps[uav], _STAY * outlook.period_s
+        without_j, overhead_j = outlook.demand.cost_j(np.array([elsewhere, outlook.overhead_j_per_bit]))
+        far_m = outlook.devices_m[_drawn(np.maximum(without_j - overhead_j, 0), turn)]
+        sites_m = np.concatenate([here_m[None], _rings_m(scenario, targets_m[uav], turn), far_m])
+        sites_m = np.minimum(np.maximum(sites_m, scenario.airspace.low_m[:2]), scenario.airspace.high_m[:2])
+        sites_bps = _rates_bps(scenario, outlook, np.concatenate([sites_m, (sites_m + here_m) / 2]))
+        there_j, midway_j = _worth_j(outlook, uav, sites_bps, elsewhere, without_j).reshape(2, -1)
+        travel_s, stay_s = np.hypot(*(sites_m - here_m).T) / cruise_mps[uav], _STAY * outlook.period_s
         best = np.argmax((travel_s * midway_j + stay_s * there_j) / (travel_s + stay_s))
         targets_m[uav], rate_bps[uav] = sites_m[best], sites_bps[best]
     return targets_m
@@ -73,31 +78,30 @@ def _price_elsewhere_j_per_bit(outlook: Outlook, rate_bps: Floats, uav: int) -> 
 
 
 def _rings_m(scenario: Scenario, target_m: Floats, turn: int) -> Floats:
-    angles = _GOLDEN_TURN * turn + 2 * np.pi * np.arange(_SITES_A_RING) / _SITES_A_RING
-    offsets = np.append(0, np.outer(_RADII * scenario.airspace.altitude_m[0], np.exp(1j * angles)))
-    return np.asarray(target_m + np.column_stack([offsets.real, offsets.imag]))
+    """The target, and sites around it."""
+    offsets_m = _RINGS * cmath.rect(scenario.airspace.altitude_m[0], _GOLDEN_TURN * turn)
+    return np.asarray(target_m + offsets_m.view(float).reshape(-1, 2))
 
 
-def _far_m(outlook: Outlook, elsewhere: Floats, turn: int) -> Floats:
-    """Devices drawn evenly, in proportion to what a UAV overhead would save them."""
-    without_j, overhead_j = outlook.demand.cost_j(np.array([elsewhere, outlook.overhead_j_per_bit]))
-    saving_j = np.cumsum(np.maximum(without_j - overhead_j, 0))
+def _drawn(weights: Floats, turn: int) -> Ints:
+    """A few indices, drawn evenly in proportion to their weights; others in each turn."""
+    totals = weights.cumsum()
     draws = (np.arange(_FAR_SITES) + turn * _GOLDEN_TURN % 1) / _FAR_SITES
-    return np.asarray(outlook.devices_m[np.searchsorted(saving_j, draws * saving_j[-1])])
+    return np.asarray(totals.searchsorted(draws * totals[-1]))
 
 
-def _worth_j(outlook: Outlook, uav: int, rate_bps: Floats, elsewhere: Floats) -> Floats:
+def _worth_j(outlook: Outlook, uav: int, rate_bps: Floats, elsewhere: Floats, without_j: Floats) -> Floats:
     """By how much the UAV would lower drift plus penalty at each site: its airtime's rent plus the devices' surplus."""
     demand = outlook.demand
     links = outlook.offer.links(rate_bps, outlook.period_s, slice(uav, uav + 1))
     cost, bit_s = links.cost_j_per_bit, 1 / links.rate_bps
 
     def excess_s(price_w: Floats) -> Floats:
-        send = cost + price_w[:, None] * bit_s
-        return np.asarray((demand.sent_bits(send) * bit_s * (send < elsewhere)).sum(axis=1) - links.airtime_s)
+        send = cost + price_w[..., None] * bit_s
+        return np.asarray((demand.sent_bits(send) * bit_s * (send < elsewhere)).sum(axis=-1) - links.airtime_s)
 
     bids_w = np.minimum(highest_bid_w(demand, cost, links.rate_bps), np.maximum(elsewhere - cost, 0) / bit_s)
-    prices_w, weights = clearing_prices_w(excess_s, bids_w.max(axis=1), _HALVINGS)
+    prices_w, weights = clearing_prices_w(excess_s, bids_w.max(axis=1), _PRICE_STEPS)
     price_w = (prices_w * weights).sum(axis=0)
-    surplus_j = demand.cost_j(elsewhere) - demand.cost_j(np.minimum(cost + price_w[:, None] * bit_s, elsewhere))
+    surplus_j = without_j - demand.cost_j(np.minimum(cost + price_w[:, None] * bit_s, elsewhere))
     return np.asarray(price_w * links.airtime_s + surplus_j.sum(axis=1))

@@ -71,7 +71,7 @@ class Pilot:
         top_mps = np.where(homing, trip_mps, self._scenario.uav.max_speed_mps)
         slow_mps = cruise_mps * np.where(self._circles, 0.8, 0.6)
         between_mps = (cruise_mps + trip_mps) / 2, trip_mps, (trip_mps + top_mps) / 2
-        return np.column_stack([slow_mps, cruise_mps, *between_mps, top_mps])
+        return np.array([slow_mps, cruise_mps, *between_mps, top_mps]).T
 
     def _power_w(self, fan: Fan) -> Floats:
         power_w = np.abs(fan.air_mps)

@@ -8,7 +8,7 @@ import numpy as np
 from ..model.arrays import Bools, Floats, Ints
 from .demand import Demand
 
-_HALVINGS = 10
+_PRICE_STEPS = 32
 
 
 @dataclass(frozen=True, eq=False)
@@ -79,14 +79,13 @@ def share_airtime(demand: Demand, links: Links, uav: Ints) -> Shares:
     """The least drift plus penalty, given each device's UAV."""
     own = uav, np.arange(len(uav))
     rate_bps, cost = links.rate_bps[own], links.cost_j_per_bit[own]
+    bit_s = (uav[:, None] == np.arange(len(links.airtime_s))) / rate_bps[:, None]  # [K, U]
 
     def excess_s(price_w: Floats) -> Floats:
-        wanted_s = demand.sent_bits(cost + price_w[uav] / rate_bps) / rate_bps
-        return np.asarray(np.bincount(uav, wanted_s, len(price_w)) - links.airtime_s)
+        return np.asarray(demand.sent_bits(cost + price_w[:, uav] / rate_bps) @ bit_s - links.airtime_s)
 
-    ceiling_w = np.zeros_like(links.airtime_s)
-    np.maximum.at(ceiling_w, uav, highest_bid_w(demand, cost, rate_bps))
-    prices_w, weights = clearing_prices_w(excess_s, ceiling_w, _HALVINGS)
+    ceiling_w = ((bit_s > 0) * highest_bid_w(demand, cost, rate_bps)[:, None]).max(axis=0)
+    prices_w, weights = clearing_prices_w(excess_s, ceiling_w, _PRICE_STEPS)
     send, weight = cost + prices_w[:, uav] / rate_bps, weights[:, uav] * (links.airtime_s[uav] > 0)
     sent_bits = (weight * demand.sent_bits(send)).sum(axis=0)
     local_bits = (weights[:, uav] * demand.local_bits(send)).sum(axis=0)
@@ -109,15 +108,18 @@ def highest_bid_w(demand: Demand, cost_j_per_bit: Floats, rate_bps: Floats) -> F
     return np.asarray(np.maximum(price - cost_j_per_bit, 0) * rate_bps)
 
 
-def clearing_prices_w(excess_s: Callable[[Floats], Floats], ceiling_w: Floats, halvings: int) -> tuple[Floats, Floats]:
-    """For each UAV, two prices [2, U] around the least at which no more airtime is wanted than it has, by bisection;
-    and the weights [2, U] with which their two answers fill that airtime exactly."""
-    low_w = np.zeros(len(ceiling_w))
-    width_w, weight = ceiling_w * (excess_s(low_w) > 0), np.zeros(len(ceiling_w))
-    if width_w.any():
-        for _ in range(halvings):
-            width_w /= 2
-            low_w += width_w * (excess_s(low_w + width_w) > 0)
-        over_s, under_s = np.maximum(excess_s(low_w), 0), np.minimum(excess_s(low_w + width_w), 0)
-        weight = over_s / np.maximum(over_s - under_s, 1e-300)
-    return np.array([low_w, low_w + width_w]), np.array([1 - weight, weight])
+def clearing_prices_w(excess_s: Callable[[Floats], Floats], ceiling_w: Floats, steps: int) -> tuple[Floats, Floats]:
+    """For each UAV, two prices [2, U] around the least at which no more airtime is wanted than it has, and the weights
+    [2, U] with which their two answers fill that airtime exactly. It tries a ladder of prices, and then a finer one."""
+    prices_w, weight = np.zeros((2, len(ceiling_w))), np.zeros(len(ceiling_w))
+    prices_w[1] = ceiling_w * (excess_s(prices_w[:1])[0] > 0)
+    if prices_w.any():
+        rungs, uavs = np.arange(steps + 1)[:, None] / steps, np.arange(len(ceiling_w))
+        for _ in range(2):
+            ladder_w = prices_w[0] + rungs * (prices_w[1] - prices_w[0])
+            excesses_s = excess_s(ladder_w)
+            around = (excesses_s[1:-1] > 0).sum(axis=0) + np.array([[0], [1]])
+            prices_w = ladder_w[around, uavs]
+        over_s, under_s = excesses_s[around, uavs]
+        weight = np.maximum(over_s, 0) / np.maximum(over_s - np.minimum(under_s, 0), 1e-300)
+    return prices_w, np.array([1 - weight, weight])
