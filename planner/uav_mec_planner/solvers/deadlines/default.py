@@ -6,6 +6,7 @@ from random import Random
 
 import numpy as np
 
+from ...model.arrays import Floats
 from ...model.plan import DeadlinesPlan, Plan
 from ...model.scenario import Scenario
 from ..search import Search
@@ -37,7 +38,7 @@ def improve(scenario: Scenario, search: Search) -> Iterator[Plan]:
             if flyable(scenario, plan.positions_m):
                 best = rank
             yield plan
-        if best == (search.bound, 0):
+        if search.bound is not None and best >= (search.bound, 0):
             return
 
 
@@ -71,6 +72,7 @@ class _Annealer:
         self._haste = _HASTE * len(drafter.candidates) / (len(scenario.uavs) * scenario.time.slots)
         self._best: Routes = ((),) * len(scenario.uavs)
         self._outcome, self._spare = _NOTHING, scenario.time.slots
+        self._dials, self._dials_score = FIRST_DIALS, 0.0
 
     def run(self, recalled: Routes | None) -> Iterator[None]:
         """Draft, then anneal in rounds. Mending an earlier plan gets a quarter of the trials."""
@@ -80,9 +82,11 @@ class _Annealer:
             self._consider(recalled)
             trials = max(trials / 4, 300)
             yield
-        yield from self._draft(min(3 * devices, 30 + devices))
         moves = Moves(scenario, self._drafter, self._random)
+        yield from self._draft(np.linspace(0, 0.2, min(2 * devices, 20)))
         for number, share in enumerate(_ROUNDS):
+            if number == 1:
+                yield from self._draft(np.geomspace(0.5, 0.05, min(2 * devices, 20 + devices)))
             if number > 1 and self.served == self._search.bound:  # only the burden could still fall
                 return
             count = math.ceil(share * trials)
@@ -98,29 +102,28 @@ class _Annealer:
         self._player.keep_spare(self._spare)
         return self._player.plan(self._best)
 
-    def _draft(self, count: int) -> Iterator[None]:
-        """Greedy drafts, in styles ever nearer to the best so far."""
-        best_dials = FIRST_DIALS
-        for number in range(count):
+    def _draft(self, spreads: Floats) -> Iterator[None]:
+        """Greedy drafts, in styles drawn that widely around the best so far."""
+        for spread in spreads:
             if self._search.expired:
                 return
-            drawn = self._search.rng.normal(best_dials, 0.5 * (1 - number / count) ** 2 + 0.05 if number else 0)
-            dials = np.abs(1 - np.abs(1 - drawn)).clip(0, 1)  # reflected at 0 and 1
-            if self._consider(self._drafter.greedy(Style.of(dials))):
-                best_dials = dials
+            dials = np.abs(1 - np.abs(1 - self._search.rng.normal(self._dials, spread))).clip(0, 1)  # reflected
+            outcome = self._consider(self._drafter.greedy(Style.of(dials)))
+            if (score := outcome.served + outcome.credit / 10) > self._dials_score:
+                self._dials, self._dials_score = dials, score
             yield
 
-    def _consider(self, routes: Routes) -> bool:
-        """Whether a draft is the best yet, with the latest turn for home that gets every UAV back in time."""
+    def _consider(self, routes: Routes) -> Outcome:
+        """Play a draft out, with the latest turn for home that gets every UAV back in time."""
         for spare in spare_slots(self._scenario):
             if not self._player.ready(self._search):
                 break
             self._player.keep_spare(spare)
             if (outcome := self._player.play(routes)).served >= 0:
-                if better := self._keep(routes, outcome):
+                if self._keep(routes, outcome):
                     self._spare = spare
-                return better
-        return False
+                return outcome
+        return _NOTHING
 
     def _anneal(self, moves: Moves, trials: int, vigour: float) -> Iterator[None]:
         """One round, from the best routes. With `vigour` near 0 it is a descent that gives up on near misses."""

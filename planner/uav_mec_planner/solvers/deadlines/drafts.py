@@ -18,7 +18,7 @@ from .schedule import starts_m
 RANGES = 12
 _PRICES = 24
 _LEAST_PART = 0.1
-FIRST_DIALS = np.array([0.3, 0.7, 0.8, 0.2, 0.4, 0.4, 0.5, 0.3, 0.2, 0.2])
+FIRST_DIALS = np.array([0.45, 0.8, 0.9, 0.15, 0.55, 0.35, 0.55, 0.35, 0.2, 0.25])
 
 
 class Style(NamedTuple):
