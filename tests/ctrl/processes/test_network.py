@@ -22,7 +22,7 @@ def test_loopback_is_the_default():
 
 
 def test_named_peers_are_called_on():
-    assert addresses({"UAV_MEC_PEERS": "127.0.0.2, 127.0.0.3"})[1] == ["127.0.0.1", "127.0.0.2", "127.0.0.3"]
+    assert addresses({"UAV_MEC_PEERS": "127.0.0.2, 127.0.0.3"}) == [[], ["127.0.0.1", "127.0.0.2", "127.0.0.3"]]
 
 
 def test_a_missing_profile_is_refused_rather_than_multicast(tmp_path):

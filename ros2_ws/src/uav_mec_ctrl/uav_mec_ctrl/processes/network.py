@@ -1,6 +1,7 @@
 """Keeps DDS on loopback, or on the named peers, and keeps two runs on one host apart."""
 
 import os
+import re
 import socket
 import tempfile
 from collections.abc import Iterator, Mapping, Sequence
@@ -14,6 +15,7 @@ PEERS = "UAV_MEC_PEERS"
 LOOPBACK_PROFILE = Path(__file__).with_name("loopback.xml")
 _PROFILE_KEYS = ("FASTDDS_DEFAULT_PROFILES_FILE", "FASTRTPS_DEFAULT_PROFILES_FILE")  # the second before Kilted
 _LOOPBACK = "127.0.0.1"
+_LOCATOR = "<locator><udpv4><address>{}</address></udpv4></locator>"
 _FREE_DOMAINS, _LAST_DOMAIN = range(102), 232  # above 101 the ports are among Linux's ephemeral ones
 
 
@@ -58,15 +60,21 @@ def named_peers(environment: Mapping[str, str]) -> list[str]:
 
 
 def peers_profile(peers: Sequence[str]) -> str:
-    """The loopback profile, also open on the interfaces that lead to `peers`, and calling on those alone."""
-    own = sorted({_address_towards(peer) for peer in peers} - {_LOOPBACK})
-    profile = LOOPBACK_PROFILE.read_text()
-    for tag, form, addresses in (
-        ("interfaceWhiteList", "<address>{}</address>", own),
-        ("metatrafficUnicastLocatorList", "<locator><udpv4><address>{}</address></udpv4></locator>", own),
-        ("initialPeersList", "<locator><udpv4><address>{}</address></udpv4></locator>", peers),
+    """The loopback profile, changed to call on `peers` and this host, and to give the addresses that lead to them.
+
+    The list of interfaces must go: with one, Fast DDS ignores a host that has this one's machine id, as the clones of
+    an image do.
+    """
+    own = {_address_towards(peer) for peer in peers}
+    own = own - {_LOOPBACK} or own
+    profile = re.sub("<interfaceWhiteList>.*</interfaceWhiteList>", "", LOOPBACK_PROFILE.read_text())
+    for tag, addresses in (
+        ("defaultUnicastLocatorList", own),
+        ("metatrafficUnicastLocatorList", own),
+        ("initialPeersList", {*own, *peers}),
     ):
-        profile = profile.replace(f"</{tag}>", "".join(map(form.format, addresses)) + f"</{tag}>")
+        locators = "".join(map(_LOCATOR.format, sorted(addresses)))
+        profile = re.sub(f"(?s)<{tag}>.*</{tag}>", f"<{tag}>{locators}</{tag}>", profile)
     return profile
 
 
