@@ -1,0 +1,138 @@
+"""Real processes on this host: a large fleet against the wall clock, and the demo as fast as it goes.
+
+An observer node times the messages by the stamps that DDS gives them as they are published.
+"""
+
+import json
+import os
+import subprocess
+import sys
+import tempfile
+import time
+from contextlib import suppress
+from dataclasses import dataclass, field
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import psutil
+import rclpy
+from rclpy.executors import SingleThreadedExecutor
+from uav_mec_ctrl.nodes import topics
+from uav_mec_ctrl.nodes.names import uav_names
+from uav_mec_ctrl.processes.network import dds_settings
+from uav_mec_planner import load_scenario
+
+_WATCHED_UAVS = 10
+_LINK_EVENTS = ("link_lost", "order_refused", "planner_late")
+
+
+def large_scenario(uavs: int = 50, devices: int = 1000) -> dict[str, Any]:
+    """The demo's UAVs and devices, more of both, at the demo's density or so."""
+    return {
+        "name": f"{uavs} UAVs, {devices:,} devices",
+        "planner": "online",
+        "airspace": {"x_m": [-1500, 1500], "y_m": [-1500, 1500], "altitude_m": [60, 60]},
+        "time": {"slot_s": 1, "horizon_s": 60},
+        "radio": {"bandwidth_hz": 5e6, "backhaul_bandwidth_hz": 5e6, "reference_gain_db": -50, "noise_dbm": -100},
+        "defaults": {
+            "uav": {"cpu_hz": 3e9, "max_speed_mps": 20, "max_acceleration_mps2": 4, "power_budget_w": 160},
+            "device": {"task_bits": [0.5e6, 1.5e6], "cycles_per_bit": 500, "arrival_rate_hz": 0.5, "cpu_hz": 1e8},
+        },
+        "uavs": [{"id": f"uav{n}", "x_m": n % 10 * 280 - 1260, "y_m": n // 10 * 560 - 1120} for n in range(uavs)],
+        "devices": {"random": devices},
+        "edge_clouds": [{"id": f"cloud{x}", "x_m": x * 750, "y_m": 0, "cpu_hz": 3e10} for x in (-1, 1)],
+    }
+
+
+@dataclass
+class Flight:
+    """Times are keyed by a UAV's name and a tick."""
+
+    telemetry_s: dict[tuple[str, int], float] = field(default_factory=dict)
+    orders_s: dict[tuple[str, int], float] = field(default_factory=dict)
+    peak_bytes: int = 0
+    cpu_s: dict[int, float] = field(default_factory=dict)
+    total_s: float = 0.0
+    summary: dict[str, Any] = field(default_factory=dict)
+
+    def sample(self, root: psutil.Process) -> None:
+        """Memory is the sum of resident sets, which counts shared libraries once for each process."""
+        with suppress(psutil.Error):
+            family = [root, *root.children(recursive=True)]
+            self.peak_bytes = max(self.peak_bytes, sum(process.memory_info().rss for process in family))
+            self.cpu_s |= {process.pid: sum(process.cpu_times()[:2]) for process in family}
+
+
+def fly(source: str, speed: str, out: Path) -> Flight:
+    command = [sys.executable, "-c", "from uav_mec_ctrl.cli import main; main()", "fly", source]
+    flight, started_s = Flight(), time.monotonic()
+    with subprocess.Popen([*command, "--speed", speed, "--out", out], stdout=subprocess.PIPE, text=True) as process:
+        assert process.stdout is not None
+        domain = int(process.stdout.readline().rpartition("=")[2])
+        _observe(process, domain, uav_names(load_scenario(source))[:_WATCHED_UAVS], flight)
+    flight.total_s = time.monotonic() - started_s
+    flight.summary = json.loads((out / "summary.json").read_text())
+    return flight
+
+
+def _observe(process: subprocess.Popen[str], domain: int, names: list[str], flight: Flight) -> None:
+    def note(times_s: dict[tuple[str, int], float], name: str, message: Any, info: Any) -> None:
+        times_s[name, message.tick] = info["source_timestamp"] * 1e-9
+
+    with dds_settings():
+        rclpy.init(domain_id=domain)
+        node = rclpy.create_node("observer")
+    for name in names:
+        for topic, times_s in ((topics.TELEMETRY, flight.telemetry_s), (topics.OFFLOADING, flight.orders_s)):
+            node.create_subscription(topic.kind, topic.of(name).name, partial(note, times_s, name), topic.reader_qos)
+    executor, root, sampled_s = SingleThreadedExecutor(), psutil.Process(process.pid), 0.0
+    executor.add_node(node)
+    while process.poll() is None:
+        executor.spin_once(timeout_sec=0.05)
+        if time.monotonic() > sampled_s + 1:
+            flight.sample(root)
+            sampled_s = time.monotonic()
+    executor.shutdown()
+    node.destroy_node()
+    rclpy.shutdown()
+
+
+def row(source: str, speed: str, out: Path) -> str:
+    scenario, flight = load_scenario(source), fly(source, speed, out)
+    both = sorted(flight.telemetry_s.keys() & flight.orders_s.keys(), key=lambda key: key[1])
+    delays_ms = [1e3 * (flight.orders_s[key] - flight.telemetry_s[key]) for key in both]
+    ticks = both[-1][1] - both[0][1]
+    factor = ticks * scenario.time.slot_s / (flight.telemetry_s[both[-1]] - flight.telemetry_s[both[0]])
+    bits = flight.summary["bits"]
+    cells = (
+        scenario.name,
+        speed,
+        f"{factor:.2f}",
+        ticks + 1 - len({tick for _, tick in both}),
+        sum(event["kind"] in _LINK_EVENTS for event in flight.summary["events"]),
+        f"{np.median(delays_ms):.1f}",
+        f"{np.percentile(delays_ms, 99):.1f}",
+        f"{flight.peak_bytes / 2**20:,.0f}",
+        f"{sum(flight.cpu_s.values()) / flight.total_s:.2f}",
+        f"{flight.total_s:.1f}",
+        f"{flight.summary['outcome']}, {bits['completed'] / max(bits['arrived'], 1):.1%} of bits",
+    )
+    return f"| {' | '.join(map(str, cells))} |"
+
+
+def main() -> None:
+    print(f"## Fleets of real processes, on {os.cpu_count()} cores\n")
+    headings = ("Scenario", "`--speed`", "Times real time", "Ticks missed", "Late or lost events")
+    headings += ("Telemetry to order, median ms", "99th percentile ms", "Peak MiB", "Cores", "Whole run s", "Outcome")
+    print(f"| {' | '.join(headings)} |\n{'|---' * len(headings)}|")
+    with tempfile.TemporaryDirectory() as scratch:
+        large = Path(scratch) / "large.json"
+        large.write_text(json.dumps(large_scenario()))
+        for source, speed in (("demo", "max"), ("demo", "10"), (str(large), "1")):
+            print(row(source, speed, Path(scratch) / "run"), flush=True)
+
+
+if __name__ == "__main__":
+    main()
