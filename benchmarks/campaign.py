@@ -1,7 +1,7 @@
 """Random fleets under random faults, judged by the simulator's truth rather than by the station's reports."""
 
 import math
-from collections import Counter
+from collections.abc import Iterator
 from concurrent.futures import ProcessPoolExecutor
 from dataclasses import dataclass
 from typing import Any
@@ -11,6 +11,9 @@ from uav_mec_ctrl.simulation.runner import Simulation
 from uav_mec_planner import Scenario
 from uav_mec_planner.model.messages import UavState
 
+from .common import Cells, print_table
+
+RUNS = 1000
 PLANNERS = ("online", "makespan", "energy", "deadlines", "fairness")
 _MOST_TICKS = 5000
 _WORK: dict[str, dict[str, Any]] = {
@@ -122,17 +125,19 @@ def _problems(scenario: Scenario, simulation: Simulation, summary: dict[str, Any
     return [problem for problem, found in checks.items() if found]
 
 
-def main(runs: int = 1000) -> None:
-    with ProcessPoolExecutor() as pool:
-        cases = list(pool.map(run_case, range(runs), chunksize=5))
-    print("| Planner | Missions | Completed | Degraded | Aborted | Least distance / separation | With a problem |")
-    print("|---|---|---|---|---|---|---|")
+def outcomes(cases: list[Case]) -> Iterator[Cells]:
+    yield "Planner", "Missions", "Completed", "Degraded", "Aborted", "Least distance / separation", "With a problem"
     for planner in PLANNERS:
         own = [case for case in cases if case.planner == planner]
-        outcomes = Counter(case.outcome for case in own)
-        counts = " | ".join(str(outcomes[outcome]) for outcome in ("completed", "degraded", "aborted"))
+        counts = (sum(case.outcome == outcome for case in own) for outcome in ("completed", "degraded", "aborted"))
         least, troubled = min(case.separation_ratio for case in own), sum(bool(case.problems) for case in own)
-        print(f"| {planner} | {len(own)} | {counts} | {least:.4f} | {troubled} |")
-    for case in cases:
-        if case.problems:
-            print(f"seed {case.seed}: {'; '.join(case.problems)}")
+        yield planner, len(own), *counts, f"{least:.6f}", troubled
+
+
+if __name__ == "__main__":
+    with ProcessPoolExecutor() as pool:
+        results = list(pool.map(run_case, range(RUNS), chunksize=5))
+    print_table(f"{RUNS:,} random missions under random faults", outcomes(results))
+    for result in results:
+        if result.problems:
+            print(f"seed {result.seed}: {'; '.join(result.problems)}")

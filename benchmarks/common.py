@@ -1,0 +1,24 @@
+"""Where the benchmarks read and write, and how they print."""
+
+from collections.abc import Iterable, Sequence
+from pathlib import Path
+
+SCENARIOS = Path(__file__).parent / "scenarios"
+REFERENCE = Path(__file__).parents[2] / "shared" / "scenarios"  # not part of the project; skipped when absent
+FIGURES = Path("runs/bench")
+
+Cells = Sequence[object]
+
+
+def print_table(title: str, rows: Iterable[Cells]) -> None:
+    """As Markdown, row by row. The first row is the header."""
+    print(f"### {title}\n")
+    for index, row in enumerate(rows):
+        print(f"| {' | '.join(map(str, row))} |" + ("" if index else f"\n{'|---' * len(row)}|"), flush=True)
+    print()
+
+
+def has_reference() -> bool:
+    if not REFERENCE.is_dir():
+        print("The reference scenarios are absent, so the figures that need them are left out.\n")
+    return REFERENCE.is_dir()

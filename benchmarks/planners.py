@@ -1,0 +1,94 @@
+"""`default` against the best known values, against `paper`, and at ten times the size."""
+
+import csv
+import os
+import subprocess
+import sys
+import tempfile
+from collections.abc import Callable, Iterator
+from pathlib import Path
+from statistics import mean, median
+
+from uav_mec_ctrl.simulation.sweep import Row, Sweep, run_sweep
+from uav_mec_planner import Plan, load_plan, load_scenario
+
+from .common import REFERENCE, SCENARIOS, Cells, has_reference, print_table
+
+PLANNERS = ("makespan", "energy", "deadlines", "fairness")
+SEEDS = range(1, 11)
+LIMIT_S = 30
+
+
+def plan_afresh(source: Path, *flags: str) -> tuple[Plan, float]:
+    """`uav-mec plan` in a new process: its plan, and its peak memory in MiB."""
+    with tempfile.TemporaryDirectory() as scratch:
+        out = Path(scratch) / "plan.json"
+        command = [Path(sys.executable).with_name("uav-mec"), "plan", source, "--out", out, *flags]
+        _, _, usage = os.wait4(subprocess.Popen(command, stdout=subprocess.DEVNULL).pid, 0)
+        return load_plan(out), usage.ru_maxrss / 1024
+
+
+def best_known() -> Iterator[Cells]:
+    yield "Scenario", "Best known", "`default`", "Ratio", "Bound", "Gap", "Solve s", "Flown / planned"
+    with (REFERENCE / "best-known.csv").open() as file:
+        for row in csv.DictReader(file):
+            source, best = REFERENCE / f"{row['scenario']}.yaml", float(row["best_known"])
+            plan, _ = plan_afresh(source)
+            (flight,) = run_sweep(Sweep(source, [load_scenario(source).seed], fly=True), jobs=1)
+            values = (f"{plan.objective:.5g}", f"{plan.objective / best:.4f}", f"{plan.bound:.5g}", f"{plan.gap:.2%}")
+            yield (
+                row["scenario"],
+                best,
+                *values,
+                f"{plan.solve_s:.2f}",
+                f"{flight['objective'] / flight['planned']:.4f}",
+            )
+
+
+def against_paper() -> Iterator[Cells]:
+    """Sooner is `paper`'s time, to its end or to its best plan, over the time in which `default` is as good."""
+    head = ("Planner", "`default`", "`paper`", "Better, equal, worse", "`default` s", "`paper` s")
+    yield *head, "Sooner than `paper` ends", "Sooner than its best plan"
+    for planner in PLANNERS:
+        rows = run_sweep(Sweep(SCENARIOS / f"{planner}.yaml", SEEDS, ("default", "paper")))
+        ours, theirs = rows[: len(SEEDS)], rows[len(SEEDS) :]
+        pairs, sense = list(zip(ours, theirs, strict=True)), -1 if planner == "deadlines" else 1
+        leads = [sense * (paper["objective"] - own["objective"]) for own, paper in pairs]
+        reached_s = [_time_to_reach_s(own, paper["objective"], sense) for own, paper in pairs]
+        yield (
+            planner,
+            *(f"{mean(row['objective'] for row in side):.4g}" for side in (ours, theirs)),
+            f"{sum(lead > 0 for lead in leads)}, {leads.count(0)}, {sum(lead < 0 for lead in leads)}",
+            *(_spread([row["solve_s"] for row in side], max) for side in (ours, theirs)),
+            _spread([paper["solve_s"] / own_s for paper, own_s in zip(theirs, reached_s, strict=True)], min),
+            _spread([paper["progress"][-1][0] / own_s for paper, own_s in zip(theirs, reached_s, strict=True)], min),
+        )
+
+
+def _time_to_reach_s(row: Row, value: float, sense: int) -> float:
+    return next((time_s for time_s, objective in row["progress"] if sense * objective <= sense * value), float("inf"))
+
+
+def _spread(values: list[float], worst: Callable[[list[float]], float]) -> str:
+    return f"{median(values):.3g} ({worst(values):.3g})"
+
+
+def tenfold() -> Iterator[Cells]:
+    yield "Planner", "UAVs", "Devices", "First plan s", "Solve s", "Status", "Objective", "Gap", "Peak MiB"
+    for planner in PLANNERS:
+        base = load_scenario(SCENARIOS / f"{planner}.yaml")
+        sizes = {"uavs.random": 10 * len(base.uavs), "devices.random": 10 * len(base.devices)}
+        clouds = {"defaults.edge_cloud.cpu_hz": [200e9, 300e9]} if base.edge_clouds else {}
+        with tempfile.NamedTemporaryFile("w", suffix=".json") as file:
+            file.write(load_scenario(SCENARIOS / f"{planner}.yaml", overrides=sizes | clouds).model_dump_json())
+            file.flush()
+            plan, peak_mib = plan_afresh(Path(file.name), "--time-limit", str(LIMIT_S))
+        times = (f"{plan.progress[0][0]:.2f}", f"{plan.solve_s:.1f}", plan.status)
+        yield planner, *sizes.values(), *times, f"{plan.objective:.4g}", f"{plan.gap:.1%}", f"{peak_mib:.0f}"
+
+
+if __name__ == "__main__":
+    if has_reference():
+        print_table("Against the best known values", best_known())
+    print_table(f"Against the papers over {len(SEEDS)} seeds: median (worst)", against_paper())
+    print_table(f"Ten times the UAVs and devices, with a limit of {LIMIT_S} s", tenfold())
