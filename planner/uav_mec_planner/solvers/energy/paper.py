@@ -71,9 +71,10 @@ def _recover(scenario: Scenario, search: Search, held: Held) -> Iterator[Plan]:
 def _approximate(
     surrogate: Surrogate, search: Search, point: Point, value_w: float, held: Held
 ) -> Iterator[tuple[Point, float]]:
-    """Algorithm 1: step toward the solution of P3, by ever less."""
+    """Algorithm 1: step toward the solution of P3, by ever less. It needs a feasible point, so a late one jumps."""
     step = 1.0
     for _ in range(_MOST_STEPS):
+        step = step if surrogate.on_time(point) else 1.0
         before_w, (target, value_w) = value_w, surrogate.solve(point, search)
         moved = Point(*(now + step * (aim - now) for now, aim in zip(astuple(point), astuple(target), strict=True)))
         point, step = _normalised(moved, held, point.association > 0), step * (1 - _DECAY * step)

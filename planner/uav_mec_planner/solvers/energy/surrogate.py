@@ -80,6 +80,12 @@ class Surrogate:
         shares = point.shares * np.asarray(self._shares.value).reshape(point.shares.shape)
         return Point(positions_m, grants, shares), float(self._problem.value) * self._unit_w
 
+    def on_time(self, point: Point) -> bool:
+        """Whether the point meets the relaxed deadlines (21e)."""
+        values = self._coefficients(point)
+        branches = values["compute_time"] + np.insert(values["relay_time"], 0, 0, axis=1)
+        return bool(np.all(self._by_device @ (values["upload_time"] + branches.max(axis=1)) <= 1))
+
     def _share_out(self, held: Held) -> None:
         """The association (21f) to (21h), and the capacities (6), (13) and (14)."""
         given, grants, shares, association = self._given, self._grants, self._shares, self._association
