@@ -37,10 +37,8 @@ def run(build: Callable[[], Sequence[Shell]]) -> None:
     except (InputError, OSError) as error:
         print(f"error: {error}", file=sys.stderr)
         sys.exit(BAD_INPUT)
-    signal.alarm(STOP_TIMEOUT_S)  # DDS can hang while it takes its leave
-    for shell in shells:
-        shell.node.destroy_node()
-    rclpy.shutdown()
+    sys.stdout.flush()
+    os._exit(0)  # everything is closed but DDS, which can hang while it takes its leave; its lease runs out instead
 
 
 def _executor() -> Any:
@@ -64,7 +62,6 @@ def _spin(shells: Sequence[Shell], stopping: threading.Event) -> None:
     last_call_s = time.monotonic() + _LAST_CALL_S
     while time.monotonic() < last_call_s:
         executor.spin_once(timeout_sec=_IDLE_S)
-    executor.shutdown()
 
 
 def _stop_on_signals() -> threading.Event:

@@ -23,7 +23,7 @@ from .topics import Topic
 
 T = TypeVar("T", str, float, bool)
 
-_SIGN_OF_LIFE_S = 0.25
+_GREETING_S, _SIGN_OF_LIFE_S = 0.25, 1.0  # between repeated turns, before the first tick and after it
 _PATIENCE_SLOTS = 0.15  # on the wall clock, for each stage of a tick
 
 
@@ -122,7 +122,7 @@ class Shell(ABC):
     def keep_alive(self, now_s: float) -> None:
         became_ready = not self.ready and not self.barrier.unheard()
         self.ready |= became_ready
-        if became_ready or now_s > self._spoke_s + _SIGN_OF_LIFE_S:
+        if became_ready or now_s > self._spoke_s + (_GREETING_S if self.tick < 0 else _SIGN_OF_LIFE_S):
             self.show_life()
 
     def show_life(self) -> None:

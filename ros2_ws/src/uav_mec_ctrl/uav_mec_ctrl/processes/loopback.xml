@@ -31,11 +31,11 @@
       </builtin>
     </rtps>
   </participant>
-  <!-- A lost order is sent again within its slot; the default waits 3 s. -->
+  <!-- How soon a lost message is sent again; the default waits 3 s. -->
   <data_writer profile_name="fleet" is_default_profile="true">
     <historyMemoryPolicy>PREALLOCATED_WITH_REALLOC</historyMemoryPolicy>
     <times>
-      <heartbeat_period><sec>0</sec><nanosec>50000000</nanosec></heartbeat_period>
+      <heartbeat_period><sec>0</sec><nanosec>500000000</nanosec></heartbeat_period>
     </times>
   </data_writer>
 </profiles>

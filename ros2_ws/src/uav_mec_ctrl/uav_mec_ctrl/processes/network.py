@@ -15,6 +15,7 @@ PEERS = "UAV_MEC_PEERS"
 LOOPBACK_PROFILE = Path(__file__).with_name("loopback.xml")
 _PROFILE_KEYS = ("FASTDDS_DEFAULT_PROFILES_FILE", "FASTRTPS_DEFAULT_PROFILES_FILE")  # the second before Kilted
 _LOOPBACK = "127.0.0.1"
+_RESEND_NS = 50_000_000  # a radio loses packets, and a lost order must come again within its slot
 _LOCATOR = "<locator><udpv4><address>{}</address></udpv4></locator>"
 _FREE_DOMAINS, _LAST_DOMAIN = range(102), 232  # above 101 the ports are among Linux's ephemeral ones
 
@@ -75,7 +76,8 @@ def peers_profile(peers: Sequence[str]) -> str:
     ):
         locators = "".join(map(_LOCATOR.format, sorted(addresses)))
         profile = re.sub(f"(?s)<{tag}>.*</{tag}>", f"<{tag}>{locators}</{tag}>", profile)
-    return profile
+    resend = f"<heartbeat_period><sec>0</sec><nanosec>{_RESEND_NS}</nanosec></heartbeat_period>"
+    return re.sub("<heartbeat_period>.*</heartbeat_period>", resend, profile)
 
 
 def _address_towards(peer: str) -> str:
