@@ -12,7 +12,7 @@ from ...model.scenario import Scenario
 from ..search import Search
 from .costs import LOCAL, Costs
 from .limits import Limits
-from .loops import recalled, redrawn, straight_lines
+from .loops import in_formation, recalled, redrawn, straight_lines
 from .offloading import Offloading
 from .steering import Steering
 
@@ -29,6 +29,8 @@ _BREACH_PRICES = (
 _TRADES = 6
 _MOST_STARTS = 12
 _MOST_REPAIRS = 30
+_SMALL_FLEET = 6  # in a larger one, crossing paths are slow to untangle
+_GRACE_S = 5.0  # past a time limit, for the first plan: a late one beats none
 _SKETCHING_SHARE = 0.4  # of a time limit
 
 
@@ -90,14 +92,17 @@ class _Run:
             positions_m, uavs = recalled(scenario, search.start)
         price = _BREACH_PRICES[attempt % len(_BREACH_PRICES)] * self._slot_scale
         positions_m = redrawn(self.costs, self._limits, positions_m, uavs, price, search.rng)
+        if self._limits.breach(positions_m) and len(scenario.uavs) > _SMALL_FLEET:
+            positions_m = min(positions_m, in_formation(scenario, self._limits, search.rng), key=self._limits.breach)
         return _Draft(positions_m, np.full((len(scenario.devices), scenario.time.slots), LOCAL))
 
     def repair(self, draft: _Draft) -> Generator[Plan, None, bool]:
         """Make it flyable, unless the breach stops falling."""
         steering, breaches = self._reassign(draft, 1.0, 0), [math.inf] * 3
         while (breach := self._limits.breach(draft.positions_m)) and len(breaches) < _MOST_REPAIRS:
-            left_s = self._search.left_s if self._best < math.inf else math.inf  # a late plan beats none
-            moved_m = steering.repair(draft.positions_m, left_s) if breach < 0.9 * breaches[-3] else None
+            left_s = self._search.left_s + _GRACE_S * (self._best == math.inf)
+            falling = left_s > 0 and breach < 0.9 * breaches[-3]
+            moved_m = steering.repair(draft.positions_m, left_s) if falling else None
             if moved_m is None:
                 break
             draft.positions_m = moved_m

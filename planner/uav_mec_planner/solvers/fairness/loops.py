@@ -57,6 +57,14 @@ def redrawn(
     return positions_m
 
 
+def in_formation(scenario: Scenario, limits: Limits, rng: np.random.Generator) -> Floats:
+    """The fleet's most flyable set of like arcs. Equal UAVs on those never meet, however crowded they are."""
+    seed = rng.integers(2**63)
+    fleets_m = np.stack([_arcs(scenario, uav, np.random.default_rng(seed)) for uav in range(len(scenario.uavs))], 1)
+    moving = np.argsort(-np.abs(np.diff(fleets_m, axis=2)).sum(axis=(1, 2, 3)))
+    return np.asarray(min(fleets_m[moving], key=limits.breach))
+
+
 def recalled(scenario: Scenario, plan: Plan) -> tuple[Floats, list[int]]:
     """The last slots of an earlier plan's trajectories, bent to this scenario's ends; and the UAVs that it lacks."""
     positions_m, count = straight_lines(scenario), scenario.time.slots + 1

@@ -9,7 +9,6 @@ from .costs import LOCAL, Costs, chosen, with_local
 
 _BARRED = 1e3  # the toll on a link that is out of range, in objectives
 _RELUCTANCE = 1.3
-_LEVELLINGS = 16  # how often the levels of the soft maxima are renewed in a pass over the slots
 _PARTNERS = 32  # the devices among which pieces are traded at once
 
 
@@ -77,9 +76,8 @@ class Offloading:
         def served(column: Ints) -> Floats:
             return np.asarray(np.bincount(column + 1, self._computing[everyone, column], len(uavs) + 1)[1:])
 
-        for turn, slot in enumerate(slots):
-            if turn % (1 + owner.shape[1] // _LEVELLINGS) == 0:
-                among_devices, among_uavs = Balance.of(devices, softness), Balance.of(uavs, softness)
+        for slot in slots:
+            among_devices, among_uavs = Balance.of(devices, softness), Balance.of(uavs, softness)
             options, column = self._options[:, slot], owner[:, slot]
             devices, uavs = devices - options[everyone, column], uavs - served(column)
             terms = among_devices.terms(devices[:, None] + options) + self._tolls[:, slot]
