@@ -167,6 +167,10 @@ def test_the_shortest_time_limit_still_gives_a_plan():
     assert solved(HARD["a strip"], time_limit_s=1e-9).status == "time_limit"
 
 
+def test_a_crowded_fleet_gets_a_plan():
+    solved(field([{"x_m": 11 * (u % 3), "y_m": 11 * (u // 3)} for u in range(9)], slots=6))
+
+
 def test_a_loop_is_found_where_no_circle_fits_the_horizon():
     solved(field([{"min_speed_mps": 15, "max_acceleration_mps2": 3.85}], slots=24))  # a circle needs 3.92
 

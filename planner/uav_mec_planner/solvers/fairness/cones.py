@@ -9,6 +9,7 @@ from scipy import sparse
 from ...model.arrays import Floats, Ints, Values
 
 FIXED = -1  # in place of a column: a variable that stays at 0
+_LARGE = 1500  # variables, from which a supernodal factorisation pays
 
 
 class ConeProgramme:
@@ -62,7 +63,11 @@ class ConeProgramme:
 
         settings = clarabel.DefaultSettings()
         settings.verbose, settings.max_iter, settings.time_limit = False, 50, max(time_limit_s, 0)
-        settings.direct_solve_method, settings.iterative_refinement_enable = "qdldl", False
+        settings.direct_solve_method, settings.iterative_refinement_enable = (
+            "qdldl" if self._size < _LARGE else "faer",
+            False,
+        )
+        settings.max_threads = 1
         settings.tol_gap_abs = settings.tol_gap_rel = settings.tol_feas = 1e-6
         constants = np.concatenate(self._constants)
         solution = clarabel.DefaultSolver(quadratic, linear, matrix, constants, self._cones, settings).solve()
