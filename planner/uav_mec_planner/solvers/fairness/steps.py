@@ -18,7 +18,8 @@ _MOST_PARAMETERS = 10_000  # beyond this, cvxpy compiles a problem faster each t
 
 def allowed_options(costs: Costs, positions_m: Floats) -> Bools:
     """[K, N, U + 1]: the options that finish a piece within its slot."""
-    return with_local(costs.range_m[:, None] - costs.distances_m(positions_m), -1.0 * costs.must_send[:, None]) >= 0
+    spare_m = costs.range_m[:, None] - costs.distances_m(positions_m)
+    return with_local(spare_m, np.where(costs.must_send, -1.0, 0.0)[:, None]) >= 0
 
 
 def relaxed_offloading(costs: Costs, positions_m: Floats, search: Search) -> Floats:
