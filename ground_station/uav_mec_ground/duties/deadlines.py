@@ -36,7 +36,12 @@ def remaining(
     device, slot_s, start = scenario.device, scenario.time.slot_s, situation.slot + lead
     if start >= scenario.time.slots:
         return None
-    left_bits, onboard_bits, spent_j = _ahead(scenario, plan, first_slot, situation, lead)
+    table = _orders(scenario, plan, first_slot, situation, scenario.time.slots - situation.slot)
+    sent_bits = _sent_bits(scenario, plan, first_slot, situation, table)
+    local_bits = compute_rate_bps(table.local_hz[:, :lead].sum(axis=1), device.cycles_per_bit) * slot_s
+    left_bits = situation.backlog_bits - sent_bits[..., :lead].sum(axis=(0, 2)) - local_bits
+    power_w = table.tx_power_w + cpu_power_w(table.local_hz, device.capacitance[:, None])
+    spent_j = situation.device_energy_j + power_w[:, :lead].sum(axis=1) * slot_s
     crumb_bits, due_slots = _TOLERANCE / 10 * device.task_bits, scenario.due_slots - start
     left_j, stranded_bits = device.energy_budget_j - spent_j, situation.onboard_bits[~situation.available].sum(axis=0)
     waiting = (left_bits > crumb_bits) & (due_slots > 0) & (left_j > 0) & (stranded_bits <= crumb_bits)
@@ -47,8 +52,11 @@ def remaining(
         for k, row in enumerate(scenario.devices)
         if waiting[k]
     ]
-    busy_s = compute_time_s(onboard_bits * (due_slots > 0), device.cycles_per_bit, scenario.uav.cpu_hz[:, None])
-    uavs = [row.replace(start_busy_s=busy_s[u].sum()) for u, row in enumerate(scenario.uavs)]
+    reserved_hz = _reserved_hz(scenario, situation, sent_bits, lead)
+    uavs = [
+        row.replace(reserved_cpu_hz=np.trim_zeros(hz, "b").tolist())
+        for row, hz in zip(scenario.uavs, reserved_hz, strict=True)
+    ]
     time = scenario.time.replace(horizon_s=(scenario.time.slots - start) * slot_s)
     return scenario.replace(devices=devices, uavs=uavs, time=time) if devices else None
 
@@ -86,23 +94,29 @@ def _work(scenario: Scenario, airtime: Floats, computed_bits: Floats) -> Work:
     )
 
 
-def _ahead(
-    scenario: Scenario, plan: DeadlinesPlan, first_slot: int, situation: Situation, lead: int
-) -> tuple[Floats, Floats, Floats]:
-    """The bits on each device [K] and on each UAV [U, K], and the energy spent [K], after `lead` more slots."""
-    device, slot_s, now = scenario.device, scenario.time.slot_s, situation.slot - first_slot
-    table = _orders(scenario, plan, first_slot, situation, lead)
-    positions_m = np.repeat(situation.positions_m[:, None], lead + 1, axis=1)
-    for row in plan.uavs:  # each flies on as planned, from where it really is
-        path_m = np.array(row.positions_m[now : now + lead + 1])
+def _sent_bits(
+    scenario: Scenario, plan: DeadlinesPlan, first_slot: int, situation: Situation, table: Timetable
+) -> Floats:
+    """What the rest of the plan delivers, as [U, K, n], if each UAV flies on as planned from where it really is."""
+    positions_m = np.repeat(situation.positions_m[:, None], table.airtime.shape[-1] + 1, axis=1)
+    for row in plan.uavs:
+        path_m = np.array(row.positions_m[situation.slot - first_slot :])
         positions_m[scenario.uav.ids.index(row.id)] += path_m - path_m[0]
-    sent_bits = scenario.shared_rates_bps(positions_m, table.tx_power_w) * table.airtime * slot_s
-    onboard_bits = situation.onboard_bits
-    for slot in range(lead):
-        onboard_bits = (
-            onboard_bits - _computed_bits(scenario, onboard_bits, situation.slot + slot) + sent_bits[..., slot]
-        )
-    local_bits = compute_rate_bps(table.local_hz.sum(axis=1), device.cycles_per_bit) * slot_s
-    power_w = table.tx_power_w + cpu_power_w(table.local_hz, device.capacitance[:, None])
-    left_bits = situation.backlog_bits - sent_bits.sum(axis=(0, 2)) - local_bits
-    return left_bits, onboard_bits, situation.device_energy_j + power_w.sum(axis=1) * slot_s
+    return scenario.shared_rates_bps(positions_m, table.tx_power_w) * table.airtime * scenario.time.slot_s
+
+
+def _reserved_hz(scenario: Scenario, situation: Situation, sent_bits: Floats, lead: int) -> Floats:
+    """The CPU [U, n − lead] that the old plan gives to the bits on board after `lead` slots.
+
+    Reserving just those slots lets a new plan carry on as the old one would, with urgent work ahead of those bits.
+    """
+    onboard_bits = held_bits = situation.onboard_bits
+    cycles = np.zeros((len(onboard_bits), sent_bits.shape[-1]))
+    for step, slot in enumerate(range(situation.slot, scenario.time.slots)):
+        computed_bits = _computed_bits(scenario, onboard_bits, slot)
+        cycles[:, step] = (
+            np.minimum(computed_bits, held_bits) * (slot < scenario.due_slots)
+        ) @ scenario.device.cycles_per_bit
+        onboard_bits = onboard_bits - computed_bits + sent_bits[..., step]
+        held_bits = onboard_bits if step < lead else np.maximum(held_bits - computed_bits, 0)
+    return np.maximum(cycles[:, lead:], 0) / scenario.time.slot_s

@@ -67,8 +67,8 @@ class Uav(Site):
     """Where a trajectory starts when it is planned in mid-flight. Default: above the home."""
     start_velocity_mps: tuple[Number, Number, Number] | None = None
     """The velocity just before a trajectory, from which the acceleration limit counts. Default: free."""
-    start_busy_s: NonNegative = 0.0
-    """How long work already on board takes its CPU, when a `deadlines` plan is made in mid-flight."""
+    reserved_cpu_hz: tuple[NonNegative, ...] = ()
+    """The CPU that work already on board takes in each slot, when a `deadlines` plan is made in mid-flight."""
     load_weight: Positive = 1.0
     """Multiplies this UAV's term in a min-max objective, to move work away from it."""
     autopilot: Autopilot | None = None

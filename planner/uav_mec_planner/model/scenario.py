@@ -191,8 +191,9 @@ class Scenario(Record):
     @cached_property
     def free_cpu_hz(self) -> Floats:
         """The CPU [U, N] that work already on board leaves in each slot."""
-        busy_slots = np.array([[uav.start_busy_s] for uav in self.uavs]) / self.time.slot_s
-        return self.uav.cpu_hz[:, None] * np.clip(np.arange(1, self.time.slots + 1) - busy_slots, 0, 1)
+        slots = self.time.slots
+        reserved_hz = np.array([(uav.reserved_cpu_hz + (0.0,) * slots)[:slots] for uav in self.uavs])
+        return np.asarray(np.maximum(self.uav.cpu_hz[:, None] - reserved_hz, 0))
 
     @cached_property
     def link_timeout_ticks(self) -> int:

@@ -85,11 +85,18 @@ def test_what_remains_accounts_for_every_bit_and_joule(plan, situation):
     local_bits = sum(sum(row.cpu_hz[:2]) for row in rows) / 1000
     offloaded_bits = 5 * 3e7 - local_bits - left.device.task_bits.sum()
     computed_bits = sum(sum(link.cpu_hz[:2]) for row in rows for link in row.links) / 1000
-    assert sum(uav.start_busy_s for uav in left.uavs) * 4e6 == pytest.approx(offloaded_bits - computed_bits)
+    assert sum(sum(uav.reserved_cpu_hz) for uav in left.uavs) / 1000 == pytest.approx(offloaded_bits - computed_bits)
     assert offloaded_bits > computed_bits > 0
     spent_j = [sum(row.tx_power_w[:2]) + 1e-28 * sum(hz**3 for hz in row.cpu_hz[:2]) for row in rows]
     assert 0.4 - left.device.energy_budget_j == pytest.approx(spent_j)
     assert duty.remaining(SCENARIO, plan, 0, replace(situation, slot=38), 2) is None
+
+
+def test_bits_on_board_make_way_for_more_urgent_ones(plan, situation):
+    uav = SCENARIO.uav.ids.index(plan.devices[0].links[0].uav)
+    situation.onboard_bits[uav, 4] = 2.8e7  # seven slots of work, due last
+    reserved_hz = duty.remaining(SCENARIO, plan, 0, situation, 1).uavs[uav].reserved_cpu_hz
+    assert sum(reserved_hz) >= 2.4e10 and len(reserved_hz) > 12
 
 
 def test_a_uav_out_of_reach_gets_no_work_and_strands_its_bits(plan, situation):

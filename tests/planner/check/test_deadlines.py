@@ -78,11 +78,11 @@ def test_the_rate_counts_fading_and_every_device_that_is_on(far_w, sinr):
 
 
 def test_work_on_board_keeps_its_cpu():
-    def busy(seconds):
-        return SCENARIO.replace(uavs=[uav.replace(start_busy_s=seconds) for uav in SCENARIO.uavs])
+    def reserving(cpu_hz):
+        return SCENARIO.replace(uavs=[uav.replace(reserved_cpu_hz=(4e9, cpu_hz)) for uav in SCENARIO.uavs])
 
-    assert judge(busy(1.5)).valid
-    assert judge(busy(1.6)).violations[0].startswith("cpu: a's sum in slot 1")
+    assert judge(reserving(2e9)).valid
+    assert judge(reserving(2.1e9)).violations[0].startswith("cpu: a's sum in slot 1")
 
 
 def test_absurd_values_are_violations():

@@ -1,7 +1,6 @@
 """The deadlines planner: its methods and its bound."""
 
 import itertools
-import math
 from pathlib import Path
 
 import numpy as np
@@ -119,7 +118,7 @@ def test_the_play_out_agrees_with_the_model_and_with_itself_uncompiled(seed):
     slow, fast, draft = (
         routes.Player(scenario),
         routes.Player(scenario),
-        Drafter(scenario).greedy(Style.of(FIRST_DIALS)),
+        Drafter(scenario).greedy(Style.of(FIRST_DIALS), np.random.default_rng(0)),
     )
     for player in (slow, fast):
         player.keep_spare(3)
@@ -210,4 +209,4 @@ def test_impossible_requests_name_the_uav():
 @pytest.mark.skipif(not SHARED.exists(), reason="needs the shared scenarios")
 def test_default_reaches_the_best_known_value():
     plan = solve(load_scenario(SHARED / "deadlines-3.yaml"))
-    assert plan.objective >= 17 and math.isclose(plan.bound, 18)
+    assert plan.objective >= 17 and plan.bound == 18

@@ -83,10 +83,10 @@ class _Annealer:
             trials = max(trials / 4, 300)
             yield
         moves = Moves(scenario, self._drafter, self._random)
-        yield from self._draft(np.linspace(0, 0.2, min(2 * devices, 20)))
+        yield from self._draft(np.linspace(0, 0.2, min(2 * devices + uavs, 20)))
         for number, share in enumerate(_ROUNDS):
             if number == 1:
-                yield from self._draft(np.geomspace(0.5, 0.05, min(2 * devices, 20 + devices)))
+                yield from self._draft(np.geomspace(0.5, 0.05, min(2 * (devices + uavs), 20 + devices)))
             if number > 1 and self.served == self._search.bound:  # only the burden could still fall
                 return
             count = math.ceil(share * trials)
@@ -108,7 +108,7 @@ class _Annealer:
             if self._search.expired:
                 return
             dials = np.abs(1 - np.abs(1 - self._search.rng.normal(self._dials, spread))).clip(0, 1)  # reflected
-            outcome = self._consider(self._drafter.greedy(Style.of(dials)))
+            outcome = self._consider(self._drafter.greedy(Style.of(dials), self._search.rng))
             if (score := outcome.served + outcome.credit / 10) > self._dials_score:
                 self._dials, self._dials_score = dials, score
             yield

@@ -85,11 +85,14 @@ class Drafter:
         x_m, y_m = self._scenario.device.xy_m[device].tolist()
         return Visit(device, joins, x_m, y_m, float(self._price[band, device]), leave)
 
-    def greedy(self, style: Style) -> Routes:
+    def greedy(self, style: Style, rng: np.random.Generator) -> Routes:
         """The UAV that is free first takes the device that is quickest and most urgent, as far as can be guessed."""
         scenario, ground_m, slot_s = self._scenario, self._scenario.device.xy_m, self._scenario.time.slot_s
         routes: list[list[Visit]] = [[] for _ in scenario.uavs]
-        at_m, free_s, due_s = starts_m(scenario)[:, :2], np.zeros(len(routes)), (scenario.due_slots - 1) * slot_s
+        at_m, due_s = starts_m(scenario)[:, :2], (scenario.due_slots - 1) * slot_s
+        free_s = -1e-6 * slot_s * rng.random(len(routes))  # so that any UAV may choose first
+        spared = scenario.uav.load_weight > scenario.uav.load_weight.min()
+        free_s += spared * scenario.time.horizon_s * rng.uniform(-1, 2, len(routes)).clip(0, 1)  # these may start late
         left = np.zeros(len(ground_m))  # the share of each offload that no visit covers yet
         left[self._quickest_first[: math.ceil(len(self.candidates) * style.admitted)]] = 1
         heard = np.zeros((len(routes), len(ground_m)))  # each UAV's device, as heard above every other
