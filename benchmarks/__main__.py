@@ -3,11 +3,14 @@
 import subprocess
 import sys
 
+from .common import JOURNAL
+
 NAMES = ("planners", "comparisons", "online", "faults", "campaign", "fleet")
 
 if __name__ == "__main__":
     names = sys.argv[1:] or NAMES
     if unknown := set(names) - set(NAMES):
         sys.exit(f"there is no benchmark {', '.join(sorted(unknown))}; choose from {', '.join(NAMES)}")
+    JOURNAL.unlink(missing_ok=True)
     for name in names:  # each in a process of its own, so that none warms or swells another
         subprocess.run([sys.executable, "-m", f"benchmarks.{name}"], check=True)

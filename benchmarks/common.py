@@ -6,6 +6,7 @@ from pathlib import Path
 SCENARIOS = Path(__file__).parent / "scenarios"
 REFERENCE = Path(__file__).parents[2] / "shared" / "scenarios"  # not part of the project; skipped when absent
 FIGURES = Path("runs/bench")
+JOURNAL = FIGURES / "journal.jsonl"  # from which `python -m benchmarks.comparisons` resumes
 
 Cells = Sequence[object]
 

@@ -7,7 +7,7 @@ from uav_mec_ctrl.simulation.sweep import Row, Sweep, run_sweep
 from uav_mec_ground.plots import drawing, save
 from uav_mec_ground.plots.sweeps import draw_sweep
 
-from .common import FIGURES, REFERENCE, SCENARIOS, Cells, has_reference, print_table
+from .common import FIGURES, JOURNAL, REFERENCE, SCENARIOS, Cells, has_reference, print_table
 
 PAPERS = {  # the objective, the baselines, the seeds, and what the paper varies
     "makespan": (
@@ -19,8 +19,8 @@ PAPERS = {  # the objective, the baselines, the seeds, and what the paper varies
     "energy": (
         "largest UAV load (W)",
         ("random-positions", "equal-cpu", "equal-bandwidth", "equal-split"),
-        3,
-        {"devices.task_bits": (2e6, 4e6, 6e6)},
+        2,
+        {"devices.deadline_s": (2.0, 2.5, 3.0)},
     ),
     "deadlines": (
         "devices served of 20",
@@ -59,7 +59,7 @@ def papers() -> None:
             figure.subplots(2, 2).flat, PAPERS.items(), strict=True
         ):
             sweep = Sweep(SCENARIOS / f"{planner}.yaml", range(1, seeds + 1), ("default", "paper", *baselines), values)
-            rows = run_sweep(sweep)
+            rows = run_sweep(sweep, JOURNAL)
             print_table(f"{planner}: {objective}, mean of {seeds} seeds", means(sweep, rows))
             draw_sweep(axes, rows, list(values))
             axes.set(title=f"{planner}, {seeds} seeds", ylabel=objective)
@@ -76,7 +76,7 @@ def frontier() -> None:
             sweep = Sweep(
                 source, range(1, seeds + 1), ("default", "centroid", "centroid-equal", "local-only"), TRADEOFFS
             )
-            rows = run_sweep(sweep)
+            rows = run_sweep(sweep, JOURNAL)
             print_table(
                 f"online, {name}: backlog in bits, and device power in W", means(sweep, rows, (_BACKLOG, _POWER))
             )
@@ -88,5 +88,6 @@ def frontier() -> None:
 
 
 if __name__ == "__main__":
+    FIGURES.mkdir(parents=True, exist_ok=True)
     papers()
     frontier()

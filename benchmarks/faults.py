@@ -35,15 +35,15 @@ def melbourne() -> Iterator[Cells]:
 
 
 def thirsty() -> Iterator[Cells]:
-    """Battery use is over the service time, since the ways out and home differ in length."""
+    """Battery use is the mean power in service for the horizon, since the ways out and home differ in length."""
     yield "Payload", "Re-planning", "Battery use of each UAV, Wh", "Spread Wh", "Payload energy of each, J"
-    fault = {"at_s": 0, "uav": "uav1", "kind": "extra_power", "factor": 1.15}
+    horizon_s, fault = 600, {"at_s": 0, "uav": "uav1", "kind": "extra_power", "factor": 1.15}
     heavy = {"defaults.uav.capacitance": 3e-27, "defaults.uav.tx_power_w": 10, "defaults.uav.rx_power_w": 2}
     for payload, changes in (("the paper's", {}), ("a heavy one", heavy)):
         for replan in (False, True):
-            overrides = changes | {"faults": [fault], "time.horizon_s": 600, "mission.replan": replan}
+            overrides = changes | {"faults": [fault], "time.horizon_s": horizon_s, "mission.replan": replan}
             summary = simulate(load_scenario(SCENARIOS / "energy.yaml", seed=1, overrides=overrides))
-            used_wh = [uav["mean_power_w"] * summary["service_s"] / 3600 for uav in summary["uavs"]]
+            used_wh = [uav["mean_power_w"] * horizon_s / 3600 for uav in summary["uavs"]]
             payload_j = (uav["energy_j"]["compute"] + uav["energy_j"]["radio"] for uav in summary["uavs"])
             cells = (", ".join(f"{wh:.2f}" for wh in used_wh), f"{max(used_wh) - min(used_wh):.2f}")
             yield payload, "on" if replan else "off", *cells, ", ".join(f"{joules:.0f}" for joules in payload_j)

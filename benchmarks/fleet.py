@@ -9,6 +9,7 @@ import subprocess
 import sys
 import tempfile
 import time
+from collections.abc import Iterator
 from contextlib import suppress
 from dataclasses import dataclass, field
 from functools import partial
@@ -23,6 +24,8 @@ from uav_mec_ctrl.nodes import topics
 from uav_mec_ctrl.nodes.names import uav_names
 from uav_mec_ctrl.processes.network import dds_settings
 from uav_mec_planner import load_scenario
+
+from .common import Cells, print_table
 
 _WATCHED_UAVS = 10
 _LINK_EVENTS = ("link_lost", "order_refused", "planner_late")
@@ -99,14 +102,14 @@ def _observe(process: subprocess.Popen[str], domain: int, names: list[str], flig
     rclpy.shutdown()
 
 
-def row(source: str, speed: str, out: Path) -> str:
+def row(source: str, speed: str, out: Path) -> Cells:
     scenario, flight = load_scenario(source), fly(source, speed, out)
     both = sorted(flight.telemetry_s.keys() & flight.orders_s.keys(), key=lambda key: key[1])
     delays_ms = [1e3 * (flight.orders_s[key] - flight.telemetry_s[key]) for key in both]
     ticks = both[-1][1] - both[0][1]
     factor = ticks * scenario.time.slot_s / (flight.telemetry_s[both[-1]] - flight.telemetry_s[both[0]])
     bits = flight.summary["bits"]
-    cells = (
+    return (
         scenario.name,
         speed,
         f"{factor:.2f}",
@@ -119,20 +122,25 @@ def row(source: str, speed: str, out: Path) -> str:
         f"{flight.total_s:.1f}",
         f"{flight.summary['outcome']}, {bits['completed'] / max(bits['arrived'], 1):.1%} of bits",
     )
-    return f"| {' | '.join(map(str, cells))} |"
 
 
-def main() -> None:
-    print(f"## Fleets of real processes, on {os.cpu_count()} cores\n")
+def table() -> Iterator[Cells]:
     headings = ("Scenario", "`--speed`", "Times real time", "Ticks missed", "Late or lost events")
-    headings += ("Telemetry to order, median ms", "99th percentile ms", "Peak MiB", "Cores", "Whole run s", "Outcome")
-    print(f"| {' | '.join(headings)} |\n{'|---' * len(headings)}|")
+    yield (
+        *headings,
+        "Telemetry to order, median ms",
+        "99th percentile ms",
+        "Peak MiB",
+        "Cores",
+        "Whole run s",
+        "Outcome",
+    )
     with tempfile.TemporaryDirectory() as scratch:
         large = Path(scratch) / "large.json"
         large.write_text(json.dumps(large_scenario()))
         for source, speed in (("demo", "max"), ("demo", "10"), (str(large), "1")):
-            print(row(source, speed, Path(scratch) / "run"), flush=True)
+            yield row(source, speed, Path(scratch) / "run")
 
 
 if __name__ == "__main__":
-    main()
+    print_table(f"Fleets of real processes, on {os.cpu_count()} cores", table())

@@ -1,10 +1,7 @@
-"""The `online` controller in the simulator: speed, memory, the published figure, stability and the power budget.
-
-Every scenario is built here, so that no file outside the repository is needed.
-"""
+"""The `online` controller in the simulator: speed, memory, the published figure, stability and the power budget."""
 
 import time
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterator
 from dataclasses import dataclass, field
 from typing import Any
 from unittest.mock import patch
@@ -12,34 +9,22 @@ from unittest.mock import patch
 import numpy as np
 import psutil
 from uav_mec_ctrl.simulation.runner import simulate
+from uav_mec_ctrl.simulation.sweep import Sweep, run_sweep
 from uav_mec_planner import Scenario, load_scenario
 from uav_mec_planner.model.situation import Decision, Situation
-from uav_mec_planner.online import METHODS
 from uav_mec_planner.online.controller import Controller
 from uav_mec_planner.online.demand import uplink_rate_bps
 from uav_mec_planner.wire import pack
 
-SEEDS = range(1, 51)
-LONG_SLOTS = 10_000
+from .common import SCENARIOS, Cells, print_table
 
-Row = Sequence[object]
+SEEDS = range(1, 51)
+FRESH_SEEDS = range(1001, 1051)  # on which nothing was ever tuned
+LONG_SLOTS = 10_000
 
 
 def published(seed: int = 1) -> Scenario:
-    """The first experiment of Yang, Bi and Zhang (2022)."""
-    uav = {"id": "uav1", "x_m": 0, "y_m": 0, "end_m": (600, 0), "max_speed_mps": 25, "power_budget_w": 170}
-    device = {"x_m": 200, "task_bits": 2.2e6, "cycles_per_bit": 1000, "arrival_rate_hz": 0.8, "cpu_hz": 1e9}
-    sight = {"a": 15, "b": 0.5, "attenuation": 0.2}
-    return _scenario(
-        name="published",
-        seed=seed,
-        airspace={"x_m": (-200, 1000), "y_m": (-200, 700)},
-        time={"horizon_s": 200},
-        radio={"bandwidth_hz": 1e6, "noise_dbm": -90, "path_loss_exponent": 2.3, "line_of_sight": sight},
-        online={"arrivals": "bernoulli", "mobility": {"memory": 0.4, "mean_velocity_mps": (1, 0), "sigma_mps": 2}},
-        uavs=[uav | {"cpu_hz": 1e12, "capacitance": 0, "rx_power_w": 0}],
-        devices=[{"id": f"d{n}", "y_m": 100 * n} | device for n in range(1, 5)],
-    )
+    return load_scenario(SCENARIOS / "published.yaml", seed=seed)
 
 
 def large() -> Scenario:
@@ -112,23 +97,29 @@ def run(scenario: Scenario) -> Run:
     return result
 
 
-def decision_times() -> Iterator[Row]:
+def decision_times() -> Iterator[Cells]:
     yield "Scenario", "Median ms", "99th percentile ms"
     for scenario in (published(), load_scenario("online"), large()):
         yield scenario.name, *(f"{ms:.2f}" for ms in np.percentile(run(scenario).decision_ms, (50, 99)))
 
 
-def published_figure() -> Iterator[Row]:
-    yield "Method", "Backlog Mbit", "Device power W", "Highest UAV power W"
-    yield "the paper, one run", 2.76, 0.0981, ""
-    for method in METHODS:
-        summaries = [simulate(published(seed), method) for seed in SEEDS]
-        backlog = _mean_and_error([summary["mean_device_backlog_bits"] / 1e6 for summary in summaries], 2)
-        power = _mean_and_error([summary["mean_device_power_w"] for summary in summaries], 4)
-        yield f"`{method}`", backlog, power, f"{max(summary['uavs'][0]['mean_power_w'] for summary in summaries):.1f}"
+def published_figure() -> Iterator[Cells]:
+    yield "Method", "Seeds", "Backlog Mbit", "Device power W", "Highest UAV power W"
+    yield "the paper", "one run", 2.76, 0.0981, ""
+    for seeds in (SEEDS, FRESH_SEEDS):
+        rows = run_sweep(Sweep(SCENARIOS / "published.yaml", seeds))
+        backlog = _mean_and_error([row["mean_device_backlog_bits"] / 1e6 for row in rows], 2)
+        power = _mean_and_error([row["mean_device_power_w"] for row in rows], 4)
+        yield (
+            "`default`",
+            f"{seeds[0]} to {seeds[-1]}",
+            backlog,
+            power,
+            f"{max(row['max_uav_power_w'] for row in rows):.1f}",
+        )
 
 
-def stability(runs: dict[tuple[str, float], Run]) -> Iterator[Row]:
+def stability(runs: dict[tuple[str, float], Run]) -> Iterator[Cells]:
     yield "Binds", "Load", "Slots", "Mean backlog in each quarter, Mbit", "Bits lost", "Overload reported"
     for (resource, load), result in runs.items():
         quarters = ", ".join(f"{part.mean() / 1e6:.0f}" for part in np.array_split(result.backlog_bits, 4))
@@ -138,14 +129,14 @@ def stability(runs: dict[tuple[str, float], Run]) -> Iterator[Row]:
         yield resource, f"{load:.0%}", slots, quarters, lost, alarm
 
 
-def memory(result: Run) -> Iterator[Row]:
+def memory(result: Run) -> Iterator[Cells]:
     yield "After slots", "The policy's memory, bytes", "The whole simulation, resident MiB"
     for slots in (100, LONG_SLOTS // 10, LONG_SLOTS):
         index = slots // 100 - 1
         yield f"{slots:,}", result.kept_bytes[index], f"{result.resident_bytes[index] / 2**20:.1f}"
 
 
-def budgets() -> Iterator[Row]:
+def budgets() -> Iterator[Cells]:
     """The highest mean power of any UAV, as a share of its budget."""
     scenarios = (published(), load_scenario("online"))
     yield "Surprise", *(scenario.name for scenario in scenarios)
@@ -170,25 +161,17 @@ def _mean_and_error(values: list[float], digits: int) -> str:
     return f"{np.mean(values):.{digits}f} ± {np.std(values, ddof=1) / len(values) ** 0.5:.{digits}f}"
 
 
-def _print(title: str, rows: Iterable[Row]) -> None:
-    print(f"### {title}\n")
-    for index, row in enumerate(rows):
-        print(f"| {' | '.join(map(str, row))} |" + ("" if index else f"\n{'|---' * len(row)}|"), flush=True)
-    print()
-
-
 def main() -> None:
-    print("## online\n")
-    _print("CPU time for one decision", decision_times())
-    _print(f"The published scenario: means of {len(SEEDS)} seeds, with their standard errors", published_figure())
+    print_table("CPU time for one decision", decision_times())
+    print_table(f"The published scenario: means of {len(SEEDS)} seeds, with their standard errors", published_figure())
     runs = {
         (resource, load): run(loaded(resource, load, slots))
         for load, slots in ((0.9, LONG_SLOTS), (1.1, LONG_SLOTS // 10))
         for resource in ("airtime", "CPU")
     }
-    _print("Stability and overload", stability(runs))
-    _print("Memory against the mission's length", memory(runs["airtime", 0.9]))
-    _print("The highest mean power, as a share of the budget", budgets())
+    print_table("Stability and overload", stability(runs))
+    print_table("Memory against the mission's length", memory(runs["airtime", 0.9]))
+    print_table("The highest mean power, as a share of the budget", budgets())
 
 
 if __name__ == "__main__":

@@ -47,7 +47,9 @@ class OnlineService:
             self._allocation, self.memory = reply.allocation, reply.memory
             self._paths = (request.situation.slot, reply.paths_m)
             if reply.overload != self.overload:
-                context.fleet.complain("overloaded" if reply.overload else "overload_over", reply.overload)
+                context.fleet.complain(
+                    "overloaded" if reply.overload else "overload_over", reply.overload or self.overload
+                )
             self.overload = reply.overload
 
     def opening(self, uav: int) -> tuple[Floats, Floats]:
