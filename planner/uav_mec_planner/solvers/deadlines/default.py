@@ -16,7 +16,7 @@ from .moves import Moves
 from .routes import Outcome, Player, Routes
 from .schedule import as_plan, flyable, local_plan, served_count, tail_of
 
-_MOST_TRIALS = 18_000
+_MOST_TRIALS = 15_000
 _MOST_WORK = 1.5e8  # trials × UAVs × slots × (1 + UAVs / 10), to which the time is about proportional
 _ROUNDS = (0.02, 0.08, *[0.15] * 6)  # shares of the trials; the short ones are for a short time limit
 _THOROUGH = 80  # trials for each device, with fewer of which a round runs cooler

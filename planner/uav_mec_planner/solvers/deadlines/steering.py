@@ -126,7 +126,8 @@ def _slots_home(here: Vector, step: Vector, home: Vector, me: Any) -> float:
 def _inside(point: Vector, sky: Any) -> bool:
     beyond: float = max(sky["floor"] - point[2], point[2] - sky["ceiling"])
     beyond = max(beyond, max(sky["west"] - point[0], point[0] - sky["east"]))
-    return max(beyond, max(sky["south"] - point[1], point[1] - sky["north"])) < 1e-7
+    beyond = max(beyond, max(sky["south"] - point[1], point[1] - sky["north"]))
+    return beyond < 1e-7
 
 
 def _clear(pilots: Records, uav: int, here: Vector, stop: Vector, apart: float) -> bool:
