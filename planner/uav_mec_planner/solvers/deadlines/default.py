@@ -77,10 +77,12 @@ class _Annealer:
     def run(self, recalled: Routes | None) -> Iterator[None]:
         """Draft, then anneal in rounds. Mending an earlier plan gets a quarter of the trials."""
         scenario, devices, uavs = self._scenario, len(self._drafter.candidates), len(self._scenario.uavs)
-        trials = min(300 + 2 * devices**4, _MOST_TRIALS, _MOST_WORK / (uavs * scenario.time.slots * (1 + uavs / 10)))
+        trials = min(
+            600 * devices + 160 * devices**2, _MOST_TRIALS, _MOST_WORK / (uavs * scenario.time.slots * (1 + uavs / 10))
+        )
         if recalled:
             self._consider(recalled)
-            trials = max(trials / 4, 300)
+            trials /= 4
             yield
         moves = Moves(scenario, self._drafter, self._random)
         yield from self._draft(np.linspace(0, 0.2, min(2 * devices + uavs, 20)))
