@@ -9,6 +9,7 @@ from .geometry import limit_length
 from .scenario import Scenario
 
 SLACK = 1e-5  # on every limit, so that a plan which `check` accepts can be flown
+AUTOPILOT_VERTICAL = 0.4  # by default 1.2 m/s: autopilots sink at 1.5 at most, and need the rest to catch up
 _GENTLE_MPS2 = {"rotary": 5.0, "fixed_wing": 10.0}  # outside service, however agile the UAV
 
 
@@ -25,7 +26,7 @@ class Envelope:
         self.home_m = np.array([uav.x_m, uav.y_m, 0.0])
         self.acceleration_mps2 = uav.flown_acceleration_mps2 or math.inf
         self.gentle_mps2 = min(self.acceleration_mps2, _GENTLE_MPS2[uav.airframe])
-        self.vertical_mps = scenario.mission.vertical_speed_mps / (2 if uav.autopilot else 1)
+        self.vertical_mps = scenario.mission.vertical_speed_mps * (AUTOPILOT_VERTICAL if uav.autopilot else 1)
         airspace = scenario.airspace
         self._low_m, self._high_m = airspace.low_m, airspace.high_m
         self._slack_m = SLACK * np.maximum(np.abs(self._low_m), np.abs(self._high_m)) + SLACK
@@ -52,6 +53,7 @@ class Envelope:
         return bool(
             airspeed_mps.max() <= self.uav.max_speed_mps * (1 + SLACK)
             and (not self.uav.fixed_wing or airspeed_mps.min() >= self.uav.min_speed_mps * (1 - SLACK))
+            and (not self.uav.autopilot or np.abs(velocities_mps[1:, 2]).max() <= self.vertical_mps * (1 + SLACK))
             and change_mps.max() <= self.acceleration_mps2 * self.slot_s * (1 + SLACK)
         )
 
@@ -59,6 +61,8 @@ class Envelope:
         """The ground velocity of the next slot: the wanted one, or as near as airspeed and acceleration allow."""
         if self.can_fly(np.array([velocity_mps, wanted_mps]), wind_mps):
             return wanted_mps
+        if self.uav.autopilot:
+            wanted_mps = np.append(wanted_mps[:2], np.clip(wanted_mps[2], -self.vertical_mps, self.vertical_mps))
         most_change_mps = self.acceleration_mps2 * self.slot_s
         for _ in range(8 if self.uav.fixed_wing else 1):  # a least airspeed is not convex: alternate the projections
             air_mps = limit_length(wanted_mps - wind_mps, self.uav.max_speed_mps)

@@ -25,7 +25,7 @@ class MissionSettings(Record):
     energy_margin: Number = Field(default=1.3, ge=1)
     """Multiplies the energy that a UAV expects its way home to take."""
     vertical_speed_mps: Positive = 3.0
-    """Climb and descent outside service. A UAV with an autopilot uses half."""
+    """Climb and descent outside service. A UAV with an autopilot uses 40% of it."""
     tracking_margin_m: NonNegative = 3.0
     """How far a UAV with an autopilot may stray from its waypoints; separation is widened by twice this."""
     replan: bool = True

@@ -145,7 +145,7 @@ def test_energy_is_measured_where_the_battery_gives_a_current_and_else_modelled(
     flown = rig(sensed, unsensed, airspace=HIGH, row={"battery_wh": 100}).run(until=lambda: sensed.body.position[2] > 5)
     before = [vehicle.reading for vehicle in flown.run(1).vehicles.values()]
     after = [vehicle.reading for vehicle in flown.run(5).vehicles.values()]
-    climbing_w = flown.scenario.uavs[1].propulsion.flight_power_w(np.array([0, 0, 1.5]))
+    climbing_w = flown.scenario.uavs[1].propulsion.flight_power_w(np.array([0, 0, 1.2]))
     powers_w = [(new.propulsion_j - old.propulsion_j) / 5 for old, new in zip(before, after, strict=True)]
     assert powers_w == pytest.approx([16 * 20, float(climbing_w)], rel=0.02)
     assert [reading.energy_measured for reading in after] == [True, False]

@@ -67,3 +67,9 @@ def test_only_a_uav_with_an_autopilot_is_planned_within_a_default_acceleration()
 def test_waypoints_beyond_the_checked_limits_are_refused(path_m, fault):
     waypoints = order([(0, 0, 0), *path_m, (0, 0, 0)])
     assert waypoints_fault(waypoints, ENVELOPE, ENVELOPE.home_m, np.zeros(2)) == fault
+
+
+def test_a_steep_manoeuvre_is_flattened_for_an_autopilot_only():
+    steep_mps, calm_mps = np.array([1.0, 0, -2]), np.zeros(3)
+    assert ENVELOPE.next_velocity_mps(calm_mps, steep_mps, calm_mps) == pytest.approx([1, 0, -1.2])
+    assert Envelope(SCENARIO, 1).next_velocity_mps(calm_mps, steep_mps, calm_mps) == pytest.approx(steep_mps)

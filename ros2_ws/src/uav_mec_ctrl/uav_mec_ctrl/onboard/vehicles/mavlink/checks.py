@@ -5,7 +5,7 @@ from collections.abc import Iterator
 
 from pymavlink.dialects.v20 import common as mavlink
 from uav_mec_planner.model.battery_status import battery_voltage_v
-from uav_mec_planner.model.envelope import Envelope
+from uav_mec_planner.model.envelope import AUTOPILOT_VERTICAL, Envelope
 from uav_mec_planner.model.errors import InputError
 from uav_mec_planner.model.scenario import Scenario
 
@@ -17,7 +17,7 @@ from .track import corner_cut_m
 _LEAST_CHARGE = 0.3
 _HOME_ACROSS_M, _HOME_UP_M = 2.0, 5.0  # what a satellite fix may be off by, even with a smaller tracking margin
 _CLOCK_TOLERANCE = 0.25
-FIXED_WING_MARGIN_M = 100.0  # in company: it is steered by heading and speed, and lands its own way
+FIXED_WING_MARGIN_M = 150.0  # in company: it is steered by heading and speed, and lands its own way
 
 
 def check_scenario(scenario: Scenario, speed: float | None) -> None:
@@ -80,8 +80,8 @@ def _limits(status: Status, stack: Stack, envelope: Envelope) -> Iterator[str]:
     asked = {  # the scenario's key, what it comes to in flight, and the key's value for each unit of that
         "speed_mps": ("max_speed_mps", uav.max_speed_mps, 1),
         "acceleration_mps2": ("max_acceleration_mps2", envelope.acceleration_mps2, 1),
-        "climb_mps": ("mission.vertical_speed_mps", envelope.vertical_mps, 2),
-        "sink_mps": ("mission.vertical_speed_mps", envelope.vertical_mps, 2),
+        "climb_mps": ("mission.vertical_speed_mps", envelope.vertical_mps, 1 / AUTOPILOT_VERTICAL),
+        "sink_mps": ("mission.vertical_speed_mps", envelope.vertical_mps, 1 / AUTOPILOT_VERTICAL),
     }
     for limit, (key, value, factor) in asked.items():
         if (found := status.parameter(stack.limits.get(limit, {}))) and value > found[1] * (1 + 1e-6):
