@@ -19,7 +19,7 @@ PAPERS = {  # the objective, the baselines, the seeds, and what the paper varies
     "energy": (
         "largest UAV load (W)",
         ("random-positions", "equal-cpu", "equal-bandwidth", "equal-split"),
-        2,
+        1,
         {"devices.deadline_s": (2.0, 2.5, 3.0)},
     ),
     "deadlines": (
@@ -32,7 +32,7 @@ PAPERS = {  # the objective, the baselines, the seeds, and what the paper varies
         "weighted energy",
         ("round-last", "devices-only", "trajectory-only", "offloading-only", "unoptimised"),
         3,
-        {"devices.random": (12, 20, 28)},
+        {"devices.random": (8, 12, 16, 20)},
     ),
 }
 TRADEOFFS = {"online.tradeoff": (0.1, 0.3, 1, 3, 10)}
@@ -60,9 +60,9 @@ def papers() -> None:
         ):
             sweep = Sweep(SCENARIOS / f"{planner}.yaml", range(1, seeds + 1), ("default", "paper", *baselines), values)
             rows = run_sweep(sweep, JOURNAL)
-            print_table(f"{planner}: {objective}, mean of {seeds} seeds", means(sweep, rows))
+            print_table(f"{planner}: {objective}, seeds 1 to {seeds}", means(sweep, rows))
             draw_sweep(axes, rows, list(values))
-            axes.set(title=f"{planner}, {seeds} seeds", ylabel=objective)
+            axes.set(title=f"{planner}; seeds: {seeds}", ylabel=objective)
         save(figure, FIGURES / "papers.png")
 
 

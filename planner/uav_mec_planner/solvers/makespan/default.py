@@ -47,7 +47,8 @@ def _search(scenario: Scenario, search: Search) -> Iterator[Layout]:
     current = _first_layout(scenario, search)
     yield current
     found: list[Layout] = []
-    for trial in range(1 + _FRESH_STARTS + _KICKS):
+    kicks = _KICKS * (2 if np.ptp(_prices(scenario)) > 0 else 1)  # unequal UAVs must also find who goes where
+    for trial in range(1 + _FRESH_STARTS + kicks):
         if trial == 0:
             layout = current
         elif trial <= _FRESH_STARTS:
