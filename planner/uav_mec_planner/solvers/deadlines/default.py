@@ -19,6 +19,7 @@ from .schedule import as_plan, flyable, local_plan, served_count, tail_of
 _MOST_TRIALS = 15_000
 _MOST_WORK = 1.5e8  # trials × UAVs × slots × (1 + UAVs / 10), to which the time is about proportional
 _ROUNDS = (0.02, 0.08, *[0.15] * 6)  # shares of the trials; the short ones are for a short time limit
+_AFRESH = (3, 4, 6)  # the rounds that start from no visits, to leave a local optimum, where trials are plenty
 _THOROUGH = 80  # trials for each device, with fewer of which a round runs cooler
 _NEAR = 0.4  # the credit from which near misses are worth a polish
 # The rest are in devices served.
@@ -92,7 +93,9 @@ class _Annealer:
             if number > 1 and self.served == self._search.bound:  # only the burden could still fall
                 return
             count = math.ceil(share * trials)
-            yield from self._anneal(moves, count, min(count / (_THOROUGH * devices), 1))
+            vigour = min(count / (_THOROUGH * devices), 1)
+            afresh = number in _AFRESH and count >= 2 * _THOROUGH * devices
+            yield from self._anneal(moves, ((),) * uavs if afresh else self._best, count, vigour)
             if self._outcome.credit > _NEAR:
                 yield from self._polish(moves, count // 3)
 
@@ -127,9 +130,9 @@ class _Annealer:
                 return outcome
         return _NOTHING
 
-    def _anneal(self, moves: Moves, trials: int, vigour: float) -> Iterator[None]:
-        """One round, from the best routes. With `vigour` near 0 it is a descent that gives up on near misses."""
-        player, routes, now = self._player, self._best, _NOTHING
+    def _anneal(self, moves: Moves, routes: Routes, trials: int, vigour: float) -> Iterator[None]:
+        """One round. With `vigour` near 0 it is a descent that gives up on near misses."""
+        player, now = self._player, _NOTHING
         player.keep_spare(self._spare)
         for trial in range(trials):
             if not player.ready(self._search):
