@@ -7,6 +7,7 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
+
 from uav_mec_ctrl.simulation.runner import Simulation
 from uav_mec_planner import Scenario
 from uav_mec_planner.model.messages import UavState

@@ -25,8 +25,8 @@ PAPERS = {  # the objective, the baselines, the seeds, and what the paper varies
     "deadlines": (
         "devices served of 20",
         ("local-only", "offload-only", "static", "earliest-deadline"),
-        2,
-        {"devices.task_bits": (50e6, 100e6, 150e6)},
+        3,
+        {"devices.task_bits": (60e6, 100e6, 140e6)},
     ),
     "fairness": (
         "weighted energy",

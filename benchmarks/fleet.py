@@ -5,6 +5,7 @@ An observer node times the messages by the stamps that DDS gives them as they ar
 
 import json
 import os
+import re
 import subprocess
 import sys
 import tempfile
@@ -20,9 +21,11 @@ import numpy as np
 import psutil
 import rclpy
 from rclpy.executors import SingleThreadedExecutor
+
 from uav_mec_ctrl.nodes import topics
 from uav_mec_ctrl.nodes.names import uav_names
 from uav_mec_ctrl.processes.network import dds_settings
+from uav_mec_ground.run_folder import RunFolder
 from uav_mec_planner import load_scenario
 
 from .common import Cells, print_table
@@ -138,9 +141,23 @@ def table() -> Iterator[Cells]:
     with tempfile.TemporaryDirectory() as scratch:
         large = Path(scratch) / "large.json"
         large.write_text(json.dumps(large_scenario()))
-        for source, speed in (("demo", "max"), ("demo", "10"), (str(large), "1")):
+        for source, speed in (("demo", "10"), (str(large), "1")):
             yield row(source, speed, Path(scratch) / "run")
 
 
+def unwatched() -> Iterator[Cells]:
+    """The observer takes a share of the cores, so the top speed is read from the ground station's own log."""
+    yield "Run", "Times real time, from take-off to the end"
+    for number in range(1, 6):
+        with tempfile.TemporaryDirectory() as out:
+            command = [Path(sys.executable).with_name("uav-mec"), "fly", "demo", "--speed", "max", "--out", out]
+            subprocess.run(command, stdout=subprocess.DEVNULL, check=True)
+            folder = RunFolder(out)
+            wall_s = re.findall(r"\[(\d+\.\d+)\].*phase: ", (folder.path / "logs" / "ground.log").read_text())
+            mission_s = [event["time_s"] for event in folder.summary()["events"] if event["kind"] == "phase"]
+        yield number, f"{(mission_s[-1] - mission_s[0]) / (float(wall_s[-1]) - float(wall_s[0])):.1f}"
+
+
 if __name__ == "__main__":
+    print_table("The demo at `--speed max`", unwatched())
     print_table(f"Fleets of real processes, on {os.cpu_count()} cores", table())

@@ -8,6 +8,7 @@ from unittest.mock import patch
 
 import numpy as np
 import psutil
+
 from uav_mec_ctrl.simulation.runner import simulate
 from uav_mec_ctrl.simulation.sweep import Sweep, run_sweep
 from uav_mec_planner import Scenario, load_scenario

@@ -1,6 +1,7 @@
 """Small missions, and ways to step through them."""
 
 import numpy as np
+
 from uav_mec_ctrl.simulation.runner import Simulation
 from uav_mec_planner import Scenario
 

@@ -5,10 +5,9 @@ import tempfile
 from functools import cache
 from pathlib import Path
 
+from tests.missions import small
 from uav_mec_ctrl.simulation.runner import simulate
 from uav_mec_ground.run_folder import RunFolder
-
-from tests.missions import small
 
 TITLE = '</title><img src=x onerror="document.title=1"> $\\frac{$ {{ 7 * 7 }}'
 NAMES = ('<img src=x onerror="document.title=1">', 'it\'s "$x^$" & 無人機', "long" * 500)

@@ -3,6 +3,7 @@
 import math
 
 import numpy as np
+
 from uav_mec_planner.model.arrays import Floats
 from uav_mec_planner.model.geometry import separations_m
 from uav_mec_planner.model.messages import Telemetry
@@ -24,7 +25,6 @@ class Books:
     def __init__(self, scenario: Scenario) -> None:
         self._scenario = scenario
         uavs, devices = len(scenario.uavs), len(scenario.devices)
-        self._due_slots = np.floor(scenario.device.deadline_s / scenario.time.slot_s + 1e-9)
         self.start_tick = self.end_tick = _NEVER
         self.energy_queue_j = np.zeros(uavs)
         self.power_w = np.zeros(uavs)
@@ -64,7 +64,7 @@ class Books:
         done_bits = devices.computed_bits.copy()
         for telemetry in filter(None, fleet.telemetry):
             done_bits[telemetry.devices] += telemetry.done_bits
-        np.copyto(self.tally.on_time_bits, done_bits, where=self.served_slots <= self._due_slots)
+        np.copyto(self.tally.on_time_bits, done_bits, where=self.served_slots <= self._scenario.due_slots)
 
     def allowed_power_w(self, uav: int) -> float:
         """The power that its energy queue measures it against."""

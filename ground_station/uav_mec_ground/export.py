@@ -5,6 +5,7 @@ import json
 from dataclasses import dataclass
 
 import numpy as np
+
 from uav_mec_planner.model.arrays import Floats
 from uav_mec_planner.model.envelope import Envelope
 from uav_mec_planner.model.errors import InputError

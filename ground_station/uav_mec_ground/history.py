@@ -4,6 +4,7 @@ from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
+
 from uav_mec_planner.model.arrays import Floats
 from uav_mec_planner.model.messages import FleetStatus
 from uav_mec_planner.model.situation import Allocation

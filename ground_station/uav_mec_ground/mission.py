@@ -3,6 +3,7 @@
 import math
 
 import numpy as np
+
 from uav_mec_planner.model.arrays import Floats
 from uav_mec_planner.model.messages import Phase, UavState
 from uav_mec_planner.model.situation import Allocation, Situation

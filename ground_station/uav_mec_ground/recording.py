@@ -9,6 +9,7 @@ from pathlib import Path
 from typing import IO, Any, cast
 
 from mcap.writer import Writer
+
 from uav_mec_planner.files.disk import write_file
 
 _ENDING = struct.pack("<BQI", 0x0F, 4, 0) + struct.pack("<BQQQI", 0x02, 20, 0, 0, 0) + b"\x89MCAP0\r\n"

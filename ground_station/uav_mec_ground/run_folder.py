@@ -12,6 +12,8 @@ from uav_mec_planner.files.documents import read_document
 from .events import Log
 from .summary import Summary, with_separation
 
+_RESERVE_BYTES = 2**17
+
 
 class RunFolder:
     def __init__(self, path: str | Path) -> None:
@@ -20,6 +22,7 @@ class RunFolder:
         self.summary_path = self.path / "summary.json"
         self.history_path = self.path / "history.jsonl"
         self.checkpoint_path = self.path / "checkpoint.msgpack"
+        self._reserve_path = self.path / ".reserve"  # keeps room for the summary, should the disk fill
 
     @classmethod
     def create(cls, path: str | Path, scenario: Scenario) -> "RunFolder":
@@ -29,6 +32,7 @@ class RunFolder:
             raise InputError(f"{path}: this is a file; give a folder for the run")
         folder._move_aside()
         write_file(folder.scenario_path, _scenario_json(scenario))
+        write_file(folder._reserve_path, bytes(_RESERVE_BYTES))
         return folder
 
     def scenario(self) -> Scenario:
@@ -40,6 +44,7 @@ class RunFolder:
         return read_document(self.summary_path)
 
     def write_summary(self, summary: Summary) -> None:
+        self._reserve_path.unlink(missing_ok=True)
         write_file(self.summary_path, json.dumps(summary, indent=1, allow_nan=False) + "\n")
 
     def note_separation(self, true_m: float) -> None:

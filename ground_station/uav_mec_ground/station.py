@@ -4,6 +4,7 @@ import uuid
 from dataclasses import dataclass
 
 import numpy as np
+
 from uav_mec_planner.model.messages import DeviceOrders, Devices, FleetStatus, Offloading, Phase, Telemetry, Waypoints
 from uav_mec_planner.model.scenario import Scenario
 from uav_mec_planner.model.situation import Allocation

@@ -8,6 +8,7 @@ from typing import Any, Literal, NamedTuple, TypeAlias
 
 import numpy as np
 from pydantic import BaseModel, ConfigDict
+
 from uav_mec_planner import InputError
 from uav_mec_planner.model.arrays import Floats
 from uav_mec_planner.model.messages import Phase, UavState

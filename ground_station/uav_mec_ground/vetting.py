@@ -3,6 +3,7 @@
 import math
 
 import numpy as np
+
 from uav_mec_planner.model.compute import cpu_power_w
 from uav_mec_planner.model.messages import Devices, Telemetry
 from uav_mec_planner.model.scenario import Scenario

@@ -8,6 +8,7 @@ import numpy as np
 import pytest
 from pymavlink.dialects.v10 import common as mavlink1
 from pymavlink.dialects.v20 import common as mavlink2
+
 from uav_mec_ctrl.cli import main
 from uav_mec_planner.files.documents import read_document
 from uav_mec_planner.model.propulsion import FixedWing, RotaryWing

@@ -11,6 +11,7 @@ import pytest
 from mavsdk import ComponentType, Configuration, Mavsdk
 from mavsdk.plugins.mission_raw import MissionRaw
 from pymavlink.dialects.v20 import common as mavlink
+
 from uav_mec_ctrl.cli import main
 from uav_mec_ground.export import mission_files, thin
 from uav_mec_planner import load_scenario

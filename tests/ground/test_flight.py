@@ -4,13 +4,13 @@ import numpy as np
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
+
+from tests.missions import small
 from uav_mec_ground.flight.router import Router
 from uav_mec_ground.flight.routes import Variant, routes_for
 from uav_mec_ground.flight.traffic import Traffic
 from uav_mec_planner.model.envelope import Envelope, level
 from uav_mec_planner.model.geometry import separations_m
-
-from tests.missions import small
 
 AIRFRAMES = ({}, {"airframe": "fixed_wing", "min_speed_mps": 10, "max_speed_mps": 45, "max_acceleration_mps2": 8})
 

@@ -4,6 +4,7 @@ import os
 import pytest
 from mcap.reader import make_reader
 from rosbags.rosbag2 import Reader
+
 from uav_mec_ground.recording import Channel, Recording
 
 CHANNELS = [Channel(topic, "std_msgs/msg/UInt8", "uint8 data", "") for topic in ("/a", "/b")]

@@ -4,14 +4,14 @@ import re
 
 import numpy as np
 import pytest
+
+from tests.missions import run_until, small
+from tests.runs import NAMES, TITLE, record, troubled_run, write_history
 from uav_mec_ctrl.simulation.runner import Simulation
 from uav_mec_ground.report import quantity, write_report
 from uav_mec_ground.report.run import Run, jain_index
 from uav_mec_ground.run_folder import RunFolder
 from uav_mec_planner import load_plan
-
-from tests.missions import run_until, small
-from tests.runs import NAMES, TITLE, record, troubled_run, write_history
 
 FIXED_WING = {"airframe": "fixed_wing", "min_speed_mps": 10, "max_speed_mps": 40, "max_acceleration_mps2": 10}
 

@@ -1,11 +1,11 @@
 import numpy as np
 import pytest
-from uav_mec_ground.run_folder import RunFolder
-from uav_mec_ground.timeline import Frame, Timeline, thinned
-from uav_mec_planner import InputError
 
 from tests.missions import small
 from tests.runs import index_at, record, troubled_run, write_history
+from uav_mec_ground.run_folder import RunFolder
+from uav_mec_ground.timeline import Frame, Timeline, thinned
+from uav_mec_planner import InputError
 
 
 @pytest.fixture

@@ -7,6 +7,7 @@ from contextlib import ExitStack, closing
 
 import pytest
 import zmq
+
 from uav_mec_planner import InputError, load_scenario, solve
 from uav_mec_planner.requests import DecideRequest, LocalPlanner, Refusal, SolveRequest
 from uav_mec_planner.service import client, server

@@ -15,6 +15,7 @@ import psutil
 import pytest
 from mcap.reader import make_reader
 from mcap_ros2.decoder import DecoderFactory
+
 from uav_mec_ctrl.processes.network import claim_domain, dds_settings
 from uav_mec_ground.run_folder import RunFolder
 

@@ -7,6 +7,7 @@ from pathlib import Path
 
 import pytest
 from rosbags.rosbag2 import Reader
+
 from uav_mec_ctrl.processes.members import MOST_OWN_PROCESSES, SHARED_WORKERS
 from uav_mec_ctrl.simulation.runner import simulate
 from uav_mec_planner import load_scenario

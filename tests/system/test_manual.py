@@ -9,6 +9,7 @@ import sys
 from pathlib import Path
 
 import pytest
+
 from uav_mec_ctrl.cli import main
 from uav_mec_planner import load_scenario
 from uav_mec_planner.files.schema import scenario_schema

@@ -5,6 +5,7 @@ import signal
 
 import numpy as np
 import pytest
+
 from uav_mec_planner import load_scenario
 
 
@@ -39,9 +40,10 @@ def test_the_operator_holds_resumes_replans_and_calls_the_fleet_home(fly, write_
 def test_a_gateway_drives_a_fleet_in_a_namespace(domain, start_node, write_scenario, outsider, tmp_path):
     """It publishes only the clock and the devices, with ROS's default quality of service."""
     from rosgraph_msgs.msg import Clock
+    from uav_mec_interfaces.msg import Devices, FleetStatus, Telemetry, Waypoints
+
     from uav_mec_ctrl.nodes.convert import stamp
     from uav_mec_ctrl.nodes.topics import WAYPOINTS
-    from uav_mec_interfaces.msg import Devices, FleetStatus, Telemetry, Waypoints
 
     path = write_scenario(horizon_s=5, ids=("007",))
     namespace = ("-r", "__ns:=/north")

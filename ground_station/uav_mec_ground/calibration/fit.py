@@ -4,6 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 from scipy.optimize import least_squares
+
 from uav_mec_planner.model.arrays import Floats
 from uav_mec_planner.model.errors import InputError
 from uav_mec_planner.model.propulsion import FixedWing, Propulsion, RotaryWing

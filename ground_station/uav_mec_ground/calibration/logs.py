@@ -12,6 +12,7 @@ from typing import Any
 import numpy as np
 from pymavlink.dialects.v20 import common as mavlink
 from pyulog import ULog
+
 from uav_mec_planner.files.tables import read_table
 from uav_mec_planner.model.arrays import Floats
 from uav_mec_planner.model.battery_status import battery_power_w

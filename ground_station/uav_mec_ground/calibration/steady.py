@@ -4,6 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
+
 from uav_mec_planner.model.arrays import Floats
 from uav_mec_planner.model.errors import InputError
 

@@ -4,6 +4,7 @@ import time
 from typing import Any
 
 import numpy as np
+
 from uav_mec_planner.model.arrays import Floats
 
 from ..run_folder import RunFolder

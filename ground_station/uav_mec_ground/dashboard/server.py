@@ -13,6 +13,7 @@ from socketserver import TCPServer
 from typing import Any, TypeAlias
 
 from pydantic_core import to_json
+
 from uav_mec_planner import InputError
 
 from ..run_folder import RunFolder

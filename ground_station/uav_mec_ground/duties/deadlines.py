@@ -1,6 +1,7 @@
 """Flies a `deadlines` plan: the radio and the devices' CPUs keep to it, and each UAV computes what is due first."""
 
 import numpy as np
+
 from uav_mec_planner.model.arrays import Floats
 from uav_mec_planner.model.compute import compute_rate_bps, compute_time_s, cpu_power_w
 from uav_mec_planner.model.messages import Work

@@ -1,6 +1,7 @@
 """Flies an `energy` plan: each device's flow keeps its planned bandwidth, split and frequencies."""
 
 import numpy as np
+
 from uav_mec_planner.model.arrays import Bools, Floats
 from uav_mec_planner.model.compute import compute_rate_bps
 from uav_mec_planner.model.messages import Work

@@ -4,6 +4,7 @@ Every device is also told how fast to compute whatever it still holds, so a UAV 
 """
 
 import numpy as np
+
 from uav_mec_planner.model.arrays import Bools, Floats, Ints
 from uav_mec_planner.model.compute import compute_rate_bps, cpu_power_w
 from uav_mec_planner.model.messages import Work

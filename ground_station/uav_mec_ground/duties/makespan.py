@@ -1,6 +1,7 @@
 """Flies a `makespan` plan: each UAV takes in its devices' tasks one by one, just ahead of its CPU."""
 
 import numpy as np
+
 from uav_mec_planner.model.arrays import Floats, Ints
 from uav_mec_planner.model.compute import compute_time_s
 from uav_mec_planner.model.messages import Work

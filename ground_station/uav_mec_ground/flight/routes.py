@@ -4,6 +4,7 @@ import math
 from dataclasses import dataclass
 
 import numpy as np
+
 from uav_mec_planner.model.arrays import Floats
 from uav_mec_planner.model.envelope import Envelope
 from uav_mec_planner.model.propulsion import endurance_speed_mps, range_speed_mps

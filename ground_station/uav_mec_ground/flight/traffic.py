@@ -1,6 +1,7 @@
 """Who may be where, and when."""
 
 import numpy as np
+
 from uav_mec_planner.model.arrays import Floats
 from uav_mec_planner.model.geometry import closest_approach_m
 

@@ -7,6 +7,7 @@ from pathlib import Path
 
 import matplotlib as mpl
 from matplotlib.figure import Figure
+
 from uav_mec_planner import InputError
 from uav_mec_planner.files.disk import write_file
 

@@ -8,6 +8,7 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.collections import LineCollection
 from matplotlib.patches import Rectangle
+
 from uav_mec_planner import Plan, Scenario
 from uav_mec_planner.model.arrays import Floats
 from uav_mec_planner.model.plan import DeadlinesDevice, EnergyDevice, EnergyPlan, FairnessDevice, MakespanDevice

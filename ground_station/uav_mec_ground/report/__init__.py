@@ -5,6 +5,7 @@ from importlib.resources import files
 from pathlib import Path
 
 import jinja2
+
 from uav_mec_planner.files.disk import write_file
 
 from ..plots import colour

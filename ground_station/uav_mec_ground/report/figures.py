@@ -8,6 +8,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.patheffects import withStroke
 from matplotlib.ticker import EngFormatter, PercentFormatter
+
 from uav_mec_planner.model.arrays import Floats
 
 from ..plots import GREY, colour, drawing, render

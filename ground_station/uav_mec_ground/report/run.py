@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 from pydantic import BaseModel
+
 from uav_mec_planner import InputError, Plan, load_plan
 from uav_mec_planner.model.arrays import Floats
 

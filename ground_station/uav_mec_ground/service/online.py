@@ -3,6 +3,7 @@
 from dataclasses import replace
 
 import numpy as np
+
 from uav_mec_planner.check.decision import decision_fault
 from uav_mec_planner.model.arrays import Floats
 from uav_mec_planner.model.envelope import level

@@ -3,6 +3,7 @@
 import math
 
 import numpy as np
+
 from uav_mec_planner.model.arrays import Floats
 from uav_mec_planner.model.plan import Plan
 from uav_mec_planner.model.scenario import Scenario
@@ -69,7 +70,7 @@ class PlannedService:
             False,
         )
         problem = self._duty.remaining(self._scenario, plan, first_slot, situation, self._lead)
-        states = self._bridge(uavs) if self._moves and problem else {}
+        states = self._bridge(uavs, problem.time.horizon_s) if self._moves and problem else {}
         if problem is None or not (uavs := list(states) if self._moves else uavs):
             return None
         self._context.log.note("replan", reason)
@@ -179,12 +180,14 @@ class PlannedService:
             f"the energy queue of {self._scenario.uav.ids[uav]} holds {self._context.books.energy_queue_j[uav]:.0f} J"
         )
 
-    def _bridge(self, uavs: list[int]) -> dict[int, tuple[Floats, Floats]]:
-        """Fix each UAV's path until the new plan starts; return the states of those that end in the airspace."""
+    def _bridge(self, uavs: list[int], left_s: float) -> dict[int, tuple[Floats, Floats]]:
+        """Fix each UAV's path until the new plan starts; return the states of those that can then take part."""
         dispatcher, tick, states = self._context.dispatcher, self._context.log.tick, {}
         for uav in uavs:
             bridge_m = (dispatcher.intentions[uav] or dispatcher.orders[uav]).between(tick - 1, tick + self._lead)
-            if dispatcher.envelopes[uav].in_airspace(bridge_m[-1]):
+            envelope = dispatcher.envelopes[uav]
+            reach_m = (envelope.uav.max_speed_mps - math.hypot(*dispatcher.wind_mps)) * left_s
+            if envelope.in_airspace(bridge_m[-1]) and math.dist(bridge_m[-1, :2], envelope.home_m[:2]) <= reach_m:
                 states[uav] = end_state(bridge_m[0], np.zeros(3), bridge_m[1:], self._scenario.time.slot_s)
                 self._bridges_m[uav] = bridge_m
                 if dispatcher.intentions[uav] is None:

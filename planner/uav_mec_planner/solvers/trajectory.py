@@ -102,7 +102,8 @@ class _HalfSpaces:
         self._normals, self._least = cp.Parameter((max(rows, 1), 3)), cp.Parameter(max(rows, 1))
 
     def hold(self, vectors: cp.Expression) -> cp.Constraint:
-        return cp.sum(cp.multiply(self._normals, vectors), axis=1) >= self._least
+        constraint: cp.Constraint = cp.sum(cp.multiply(self._normals, vectors), axis=1) >= self._least
+        return constraint
 
     def face(self, vectors: Floats, least: Floats | float) -> None:
         """A vector with no margin is asked for none: fixed ends may lie exactly on the limit."""

@@ -2,9 +2,9 @@ import csv
 import json
 
 import pytest
-from uav_mec_ctrl.cli import main
 
 from tests.missions import small
+from uav_mec_ctrl.cli import main
 
 BROKEN = """
 import os

@@ -3,9 +3,9 @@
 import socket
 
 import pytest
-from uav_mec_ctrl.cli import main
 
 from tests.runs import troubled_run
+from uav_mec_ctrl.cli import main
 
 
 def status_of(*arguments):

@@ -8,6 +8,7 @@ from contextlib import contextmanager
 
 import numpy as np
 import pymap3d
+
 from uav_mec_ctrl.onboard.vehicles.mavlink.link import Link
 from uav_mec_ctrl.onboard.vehicles.mavlink.pilot import Pilot
 from uav_mec_ctrl.simulation.runner import Simulation

@@ -2,6 +2,7 @@
 
 import pytest
 from pymavlink.dialects.v20 import common as mavlink
+
 from uav_mec_ctrl.onboard.vehicles.mavlink import check_scenario
 from uav_mec_planner import InputError
 

@@ -11,6 +11,7 @@ from mavsdk.plugins.offboard import Offboard, PositionGlobalYaw
 from mavsdk.plugins.param import Param
 from mavsdk.plugins.telemetry import FlightMode, Telemetry
 from pymavlink.dialects.v20 import common as mavlink
+
 from uav_mec_ctrl.onboard.vehicles.mavlink.stacks import PX4_COPTER
 from uav_mec_ctrl.onboard.vehicles.mavlink.status import Status
 from uav_mec_ground.calibration.logs import tlog_messages

@@ -2,6 +2,7 @@
 
 import numpy as np
 import pytest
+
 from uav_mec_ctrl.onboard.vehicles.mavlink.clock import MissionClock
 from uav_mec_ctrl.onboard.vehicles.mavlink.track import Track, corner_cut_m
 from uav_mec_ctrl.onboard.vetting import waypoints_fault

@@ -9,6 +9,7 @@ from contextlib import ExitStack, closing
 
 import numpy as np
 import pytest
+
 from uav_mec_ctrl.cli import main
 from uav_mec_ctrl.onboard.vehicles.mavlink import MavlinkVehicle
 from uav_mec_planner.model.messages import Waypoints

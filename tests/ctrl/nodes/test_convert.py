@@ -2,6 +2,7 @@ from dataclasses import fields, replace
 
 import numpy as np
 import pytest
+
 from uav_mec_ctrl.simulation.runner import Simulation
 from uav_mec_ground.events import Event
 from uav_mec_planner import load_scenario

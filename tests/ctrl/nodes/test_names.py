@@ -1,6 +1,7 @@
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
+
 from uav_mec_ctrl.nodes.names import ros_names
 
 

@@ -3,6 +3,7 @@ from unittest.mock import patch
 from xml.etree import ElementTree
 
 import pytest
+
 from uav_mec_ctrl.processes.network import claim_domain, dds_settings
 from uav_mec_planner import InputError
 

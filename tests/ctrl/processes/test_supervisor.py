@@ -4,6 +4,7 @@ from dataclasses import dataclass
 
 import psutil
 import pytest
+
 from uav_mec_ctrl.processes import supervisor
 from uav_mec_ctrl.processes.members import Member
 from uav_mec_ctrl.processes.supervisor import MemberError, Supervisor

@@ -1,8 +1,8 @@
 import pytest
-from uav_mec_ctrl.simulation.runner import simulate
 
 from benchmarks.campaign import run_case
 from tests.missions import assert_safe, events, small
+from uav_mec_ctrl.simulation.runner import simulate
 
 FIXED_WING = {"airframe": "fixed_wing", "min_speed_mps": 10, "max_speed_mps": 40, "max_acceleration_mps2": 10}
 

@@ -1,10 +1,10 @@
 import numpy as np
 import pytest
+
+from tests.missions import small
 from uav_mec_ctrl.simulation.workload import Arrivals, Walk
 from uav_mec_ctrl.simulation.world import World
 from uav_mec_planner.model.messages import Beacon, DeviceOrders
-
-from tests.missions import small
 
 
 def counts(arrivals, slots=3000):

@@ -1,9 +1,9 @@
 from contextlib import ExitStack
 
 import pytest
-from uav_mec_ground.dashboard import Dashboard
 
 from tests.runs import troubled_run
+from uav_mec_ground.dashboard import Dashboard
 
 
 @pytest.fixture

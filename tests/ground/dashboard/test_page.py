@@ -3,10 +3,10 @@ import re
 
 import pytest
 from playwright.sync_api import expect
-from uav_mec_ground.report import write_report
 
 from tests.browser import chromium, tab
 from tests.runs import NAMES, TITLE, index_at, write_history
+from uav_mec_ground.report import write_report
 
 SHOWS_COLOUR = """([selector, colour]) => {
   const canvas = document.querySelector(selector);

@@ -1,5 +1,6 @@
 import numpy as np
 import pytest
+
 from uav_mec_ctrl.simulation.runner import simulate
 from uav_mec_planner import Scenario
 

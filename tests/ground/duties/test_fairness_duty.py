@@ -4,12 +4,12 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
+
+from tests.missions import assert_safe, events, small
 from uav_mec_ctrl.simulation.runner import simulate
 from uav_mec_ground.duties import fairness as duty
 from uav_mec_planner import solve
 from uav_mec_planner.model.situation import Situation
-
-from tests.missions import assert_safe, events, small
 
 WING = {"airframe": "fixed_wing", "min_speed_mps": 10, "max_acceleration_mps2": 12, "max_devices": 2}
 BASE = small("fairness", uavs=2, uav=WING, time={"horizon_s": 20}, weights={"devices": 100, "uavs": 0.001})

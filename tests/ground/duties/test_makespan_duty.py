@@ -4,6 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
+
 from uav_mec_ctrl.simulation.runner import simulate
 from uav_mec_ground.duties import makespan as duty
 from uav_mec_planner import load_scenario, solve

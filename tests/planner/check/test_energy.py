@@ -1,6 +1,7 @@
 import math
 
 import pytest
+
 from uav_mec_planner import Scenario, check
 from uav_mec_planner.model.plan import EnergyPlan
 

@@ -4,6 +4,7 @@ import math
 
 import numpy as np
 import pytest
+
 from uav_mec_planner import InputError, Scenario, Verdict, check
 from uav_mec_planner.check.flight import check_motion, check_positions
 from uav_mec_planner.model.plan import MakespanPlan

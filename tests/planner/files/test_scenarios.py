@@ -9,6 +9,7 @@ import jsonschema
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
+
 from uav_mec_planner import InputError, load_plan, load_scenario
 from uav_mec_planner.files.disk import write_file
 from uav_mec_planner.files.documents import read_document

@@ -7,6 +7,7 @@ import openpyxl
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
+
 from uav_mec_planner import InputError
 from uav_mec_planner.files.tables import read_table, write_table
 from uav_mec_planner.model.errors import InputWarning

@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
+
 from uav_mec_planner.model.compute import compute_energy_j, compute_time_s, cpu_power_w
 from uav_mec_planner.model.geometry import separations_m
 from uav_mec_planner.model.propulsion import FixedWing, RotaryWing, endurance_speed_mps

@@ -4,6 +4,7 @@ from dataclasses import dataclass
 from unittest.mock import patch
 
 import numpy as np
+
 from uav_mec_ctrl.simulation.runner import simulate
 from uav_mec_planner import Scenario
 from uav_mec_planner.online.controller import Controller

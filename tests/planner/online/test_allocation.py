@@ -5,11 +5,11 @@ import numpy as np
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
+
+from tests.planner.online.flights import cluster, mission
 from uav_mec_planner.online.demand import Demand
 from uav_mec_planner.online.processing import process
 from uav_mec_planner.online.uplink import Links, associate, share_airtime, share_equally
-
-from tests.planner.online.flights import cluster, mission
 
 seeds = given(st.integers(0, 2**32))
 quick = settings(max_examples=50, derandomize=True, deadline=None)

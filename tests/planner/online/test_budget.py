@@ -1,10 +1,10 @@
 import re
 
 import pytest
-from uav_mec_planner import InfeasibleError
-from uav_mec_planner.online.controller import Controller
 
 from tests.planner.online.flights import FIXED_WING, NARROW, cluster, fly, mission
+from uav_mec_planner import InfeasibleError
+from uav_mec_planner.online.controller import Controller
 
 APART = cluster(400, 0, 2) + cluster(-400, 0, 2)  # so that the UAV always has a reason to hurry
 

@@ -3,11 +3,11 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+
+from tests.planner.online.flights import NARROW, cluster, fly, mission
 from uav_mec_planner import load_scenario
 from uav_mec_planner.online.controller import Controller
 from uav_mec_planner.wire import pack, unpack
-
-from tests.planner.online.flights import NARROW, cluster, fly, mission
 
 MELBOURNE = Path(__file__).parents[4] / "shared" / "scenarios" / "melbourne.yaml"
 

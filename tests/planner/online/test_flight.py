@@ -2,10 +2,10 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from uav_mec_planner.model.geometry import separations_m
-from uav_mec_planner.online.controller import Controller
 
 from tests.planner.online.flights import FIXED_WING, NARROW, cluster, fly, mission
+from uav_mec_planner.model.geometry import separations_m
+from uav_mec_planner.online.controller import Controller
 
 
 @pytest.mark.parametrize(

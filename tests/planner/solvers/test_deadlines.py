@@ -7,6 +7,7 @@ import numpy as np
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
+
 from uav_mec_planner import InfeasibleError, InputError, Scenario, check, load_scenario, solve
 from uav_mec_planner.model.plan import DeadlinesPlan
 from uav_mec_planner.solvers.deadlines import METHODS, bound, routes

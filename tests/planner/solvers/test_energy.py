@@ -5,6 +5,7 @@ import numpy as np
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
+
 from uav_mec_planner import InfeasibleError, Scenario, check, load_scenario, solve
 from uav_mec_planner.solvers.energy.layout import Flow
 from uav_mec_planner.solvers.energy.prices import task_costs_w

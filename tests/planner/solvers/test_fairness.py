@@ -8,6 +8,7 @@ import numpy as np
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
+
 from uav_mec_planner import InfeasibleError, Scenario, check, load_scenario, solve
 from uav_mec_planner.model.plan import FairnessPlan
 from uav_mec_planner.solvers.fairness import METHODS

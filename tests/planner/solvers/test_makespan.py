@@ -8,6 +8,7 @@ import numpy as np
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
+
 from uav_mec_planner import InfeasibleError, Scenario, check, load_scenario, solve
 from uav_mec_planner.solvers.makespan import bound
 from uav_mec_planner.solvers.makespan.layout import layout_at, task_times_s

@@ -3,6 +3,7 @@
 import cvxpy as cp
 import numpy as np
 import pytest
+
 from uav_mec_planner import InfeasibleError, InputError, check, load_scenario, solve, solvers
 from uav_mec_planner.model.scenario import Airspace
 from uav_mec_planner.solvers.convex import InfeasibleStepError, solve_convex

@@ -1,6 +1,7 @@
 import cvxpy as cp
 import numpy as np
 import pytest
+
 from uav_mec_planner.check import Verdict
 from uav_mec_planner.check.flight import check_motion, check_positions
 from uav_mec_planner.model.geometry import separations_m

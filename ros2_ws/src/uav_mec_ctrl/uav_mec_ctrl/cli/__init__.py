@@ -1,12 +1,12 @@
 """The `uav-mec` command. Each subcommand is the function of its own name in the module of that name."""
 
 import io
+import os
 import sys
 import warnings
 from importlib import import_module
 
 import typer
-from uav_mec_planner import InfeasibleError, InputError
 
 COMMANDS = (
     "fly",
@@ -26,6 +26,11 @@ COMMANDS = (
 
 def main(arguments: list[str] | None = None) -> None:
     """Exit status: 0 done; 1 no feasible plan, a broken constraint or an aborted mission; 2 bad input."""
+    os.environ.setdefault(
+        "OMP_NUM_THREADS", "1"
+    )  # before NumPy loads: on arrays this small, threads only get in the way
+    from uav_mec_planner import InfeasibleError, InputError
+
     arguments = sys.argv[1:] if arguments is None else arguments
     app = typer.Typer(add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False)
     app.callback(help="Plan, simulate and fly fleets of UAVs that carry edge servers to ground devices.")(lambda: None)

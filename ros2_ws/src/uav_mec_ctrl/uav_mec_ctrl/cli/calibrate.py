@@ -9,6 +9,7 @@ from typing import Annotated
 
 import numpy as np
 import typer
+
 from uav_mec_ground.calibration.fit import Fit, fit_propulsion
 from uav_mec_ground.calibration.logs import read_log
 from uav_mec_ground.calibration.steady import Samples, in_flight, steady_samples

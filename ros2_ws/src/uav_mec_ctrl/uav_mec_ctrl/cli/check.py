@@ -5,6 +5,7 @@ from pathlib import Path
 from typing import Annotated
 
 import typer
+
 import uav_mec_planner as planner
 
 from .options import ScenarioArgument, SeedOption

@@ -3,6 +3,7 @@
 from typing import Annotated
 
 import typer
+
 from uav_mec_planner import InputError
 from uav_mec_planner.files.scenarios import example_paths
 from uav_mec_planner.model.errors import suggest

@@ -5,6 +5,7 @@ from pathlib import Path
 from typing import Annotated
 
 import typer
+
 from uav_mec_ground.export import OVERHEAD_ITEMS, mission_files
 from uav_mec_planner import InfeasibleError, InputError, Scenario, check, load_plan, load_scenario
 from uav_mec_planner.files.disk import write_file

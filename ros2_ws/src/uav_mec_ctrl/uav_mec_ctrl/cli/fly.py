@@ -6,6 +6,7 @@ from pathlib import Path
 from typing import Annotated
 
 import typer
+
 from uav_mec_ground.run_folder import RunFolder
 from uav_mec_planner import InfeasibleError, InputError, Scenario, load_scenario
 from uav_mec_planner.requests import LocalPlanner, Refusal

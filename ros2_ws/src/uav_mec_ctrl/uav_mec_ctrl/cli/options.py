@@ -6,6 +6,7 @@ from pathlib import Path
 from typing import Annotated
 
 import typer
+
 from uav_mec_planner import Scenario
 
 ScenarioArgument = Annotated[

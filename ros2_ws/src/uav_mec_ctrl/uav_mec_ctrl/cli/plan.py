@@ -4,6 +4,7 @@ from pathlib import Path
 from typing import Annotated
 
 import typer
+
 from uav_mec_planner import Plan, load_plan, load_scenario, save_plan, solve
 
 from .options import MethodOption, ScenarioArgument, SeedOption

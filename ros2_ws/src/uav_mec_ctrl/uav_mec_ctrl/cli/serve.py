@@ -6,6 +6,7 @@ from pathlib import Path
 from typing import Annotated
 
 import typer
+
 from uav_mec_planner.service.keys import CLIENT_SECRET, SERVER_PUBLIC, SERVER_SECRET, create_keys
 from uav_mec_planner.service.server import Server
 

@@ -5,6 +5,7 @@ from typing import Annotated, Any
 
 import typer
 from rich.progress import BarColumn, MofNCompleteColumn, Progress, TimeRemainingColumn
+
 from uav_mec_ground.plots import drawing, save
 from uav_mec_ground.plots.sweeps import draw_sweep
 from uav_mec_planner import InputError

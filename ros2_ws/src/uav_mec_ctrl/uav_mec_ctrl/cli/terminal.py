@@ -8,6 +8,7 @@ from pathlib import Path
 from rich.console import Console
 from rich.progress import BarColumn, Progress, TextColumn
 from rich.table import Table
+
 from uav_mec_ground.summary import Summary
 from uav_mec_planner import Scenario
 from uav_mec_planner.model.messages import FleetStatus

@@ -14,6 +14,7 @@ import numpy as np
 from builtin_interfaces.msg import Time
 from std_msgs.msg import Header
 from uav_mec_interfaces import msg
+
 from uav_mec_planner.model.arrays import Floats, Ints
 from uav_mec_planner.model.messages import Devices, Waypoints
 

@@ -10,6 +10,7 @@ from typing import Any
 
 from rclpy.node import Node
 from std_srvs.srv import Trigger
+
 from uav_mec_ground.dashboard import COMMANDS, Dashboard
 from uav_mec_planner import InputError
 

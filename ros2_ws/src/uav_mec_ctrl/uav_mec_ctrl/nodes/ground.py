@@ -9,6 +9,7 @@ from typing import Any
 
 from rclpy.node import Node
 from std_srvs.srv import Trigger
+
 from uav_mec_ground.run_folder import RunFolder
 from uav_mec_ground.station import Orders, Station
 from uav_mec_planner import InputError

@@ -1,5 +1,6 @@
 """The life of a process that holds nodes: start ROS on the right network, spin, and always end."""
 
+import gc
 import os
 import signal
 import sys
@@ -11,6 +12,7 @@ from typing import Any
 
 import rclpy
 from rclpy.signals import SignalHandlerOptions
+
 from uav_mec_planner import InputError
 from uav_mec_planner.service.lifeline import when_orphaned
 
@@ -20,6 +22,7 @@ from ..processes.supervisor import STOP_TIMEOUT_S, SUPERVISED
 from .shell import Shell
 
 _IDLE_S = 0.01
+_LOCK_STEP_IDLE_S = 0.1  # there, only a message makes anything due
 _LAST_CALL_S = 0.1  # for the messages that are still on their way, in or out
 
 
@@ -54,8 +57,10 @@ def _spin(shells: Sequence[Shell], stopping: threading.Event) -> None:
     executor = _executor()
     for shell in shells:
         executor.add_node(shell.node)
+    idle_s = _LOCK_STEP_IDLE_S if shells[0].speed is None else _IDLE_S
+    gc.freeze()  # what the imports made lasts, and need not be searched for garbage in mid-tick
     while not stopping.is_set() and not all(shell.finished for shell in shells):
-        executor.spin_once(timeout_sec=0 if any(shell.busy for shell in shells) else _IDLE_S)
+        executor.spin_once(timeout_sec=0 if any(shell.busy for shell in shells) else idle_s)
         for shell in shells:
             shell.advance(time.monotonic())
             shell.keep_alive(time.monotonic())

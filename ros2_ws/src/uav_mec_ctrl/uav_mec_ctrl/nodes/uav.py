@@ -5,6 +5,7 @@ import sys
 from rclpy.node import Node
 from rclpy.parameter import Parameter
 from rclpy.utilities import remove_ros_args
+
 from uav_mec_planner.model.messages import Offloading, Uplink, Waypoints
 
 from ..onboard.vehicles import Vehicle

@@ -9,11 +9,12 @@ from geometry_msgs.msg import Point, Pose, PoseStamped, Vector3
 from nav_msgs.msg import Odometry, Path
 from sensor_msgs.msg import BatteryState
 from std_msgs.msg import ColorRGBA
+from visualization_msgs.msg import Marker, MarkerArray
+
 from uav_mec_planner.model.arrays import Floats
 from uav_mec_planner.model.messages import Devices, FleetStatus, Telemetry, UavState, Waypoints
 from uav_mec_planner.model.rows import Uav
 from uav_mec_planner.model.scenario import Scenario
-from visualization_msgs.msg import Marker, MarkerArray
 
 from .convert import header
 

@@ -4,6 +4,7 @@ import time
 
 from rclpy.node import Node
 from rosgraph_msgs.msg import Clock
+
 from uav_mec_planner.model.messages import Beacon, DeviceOrders
 
 from ..simulation.world import World

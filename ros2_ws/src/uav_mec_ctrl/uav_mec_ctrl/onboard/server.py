@@ -3,6 +3,7 @@
 from dataclasses import replace
 
 import numpy as np
+
 from uav_mec_planner.model.arrays import Floats, Ints
 from uav_mec_planner.model.compute import compute_energy_j, compute_rate_bps, compute_time_s
 from uav_mec_planner.model.envelope import SLACK

@@ -1,6 +1,7 @@
 """Why a UAV refuses waypoints."""
 
 import numpy as np
+
 from uav_mec_planner.model.arrays import Floats
 from uav_mec_planner.model.envelope import Envelope
 from uav_mec_planner.model.messages import Waypoints

@@ -31,9 +31,10 @@
       </builtin>
     </rtps>
   </participant>
-  <!-- How soon a lost message is sent again; the default waits 3 s. -->
+  <!-- How soon a lost message is sent again; the default waits 3 s. Asking with every message costs lock-step 5%. -->
   <data_writer profile_name="fleet" is_default_profile="true">
     <historyMemoryPolicy>PREALLOCATED_WITH_REALLOC</historyMemoryPolicy>
+    <qos><disable_heartbeat_piggyback>true</disable_heartbeat_piggyback></qos>
     <times>
       <heartbeat_period><sec>0</sec><nanosec>500000000</nanosec></heartbeat_period>
     </times>

@@ -1,6 +1,7 @@
 """When the devices get their tasks, and how they move."""
 
 import numpy as np
+
 from uav_mec_planner.model.arrays import Floats
 from uav_mec_planner.model.scenario import Scenario, Trace
 

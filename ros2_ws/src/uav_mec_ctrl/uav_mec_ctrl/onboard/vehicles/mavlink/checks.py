@@ -4,6 +4,7 @@ import math
 from collections.abc import Iterator
 
 from pymavlink.dialects.v20 import common as mavlink
+
 from uav_mec_planner.model.battery_status import battery_voltage_v
 from uav_mec_planner.model.envelope import AUTOPILOT_VERTICAL, Envelope
 from uav_mec_planner.model.errors import InputError

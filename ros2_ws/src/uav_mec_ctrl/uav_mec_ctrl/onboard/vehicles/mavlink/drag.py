@@ -1,6 +1,7 @@
 """A copter's drag, learnt in flight from how far it leans."""
 
 import numpy as np
+
 from uav_mec_planner.model.arrays import Floats
 
 from .status import Status

@@ -4,6 +4,7 @@ import math
 from collections.abc import Callable, Iterator
 
 from pymavlink.dialects.v20 import common as mavlink
+
 from uav_mec_planner.model.scenario import Origin
 
 from .drag import Drag

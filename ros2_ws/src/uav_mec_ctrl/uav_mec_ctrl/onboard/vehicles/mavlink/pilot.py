@@ -6,6 +6,7 @@ from dataclasses import replace
 
 import numpy as np
 from pymavlink.dialects.v20 import common as mavlink
+
 from uav_mec_planner.model.envelope import Envelope
 from uav_mec_planner.model.messages import Waypoints
 from uav_mec_planner.model.scenario import Scenario

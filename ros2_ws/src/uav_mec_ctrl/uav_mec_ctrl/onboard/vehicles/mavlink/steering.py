@@ -4,6 +4,7 @@ import math
 
 import numpy as np
 from pymavlink.dialects.v20 import common as mavlink
+
 from uav_mec_planner.model.arrays import Floats
 from uav_mec_planner.model.geodesy import to_geodetic_deg
 from uav_mec_planner.model.scenario import Origin

@@ -3,6 +3,7 @@
 import math
 
 import numpy as np
+
 from uav_mec_planner.model.arrays import Floats
 from uav_mec_planner.model.envelope import Envelope
 from uav_mec_planner.model.messages import Waypoints
