@@ -8,6 +8,7 @@ from typing import Any, TypeVar
 import numpy as np
 from pydantic import BaseModel, ValidationError
 
+from ..model.arrays import Floats
 from ..model.errors import InputError, suggest
 from ..model.rows import Device, EdgeCloud, Site, Uav
 from ..model.scenario import Airspace
@@ -23,6 +24,7 @@ TABLES: dict[str, tuple[str, type[Site], str]] = {  # its key in `defaults`, its
     "edge_clouds": ("edge_cloud", EdgeCloud, "ec"),
 }
 GEODETIC = ("lat_deg", "lon_deg")
+_ROOMY = 1.5  # separations between random homes
 _VECTORS = ("end_m", "start_m", "start_velocity_mps")
 
 
@@ -47,18 +49,33 @@ class Table:
         except ValidationError as error:
             raise explained(self.sources[index], error, model, (self.name, index)) from None
 
-    def scatter(self, airspace: Airspace, apart_m: float) -> None:
-        """Place the rows at random in the airspace, at least `apart_m` from each other."""
-        placed_m = np.zeros((len(self.rows), 2))
-        for index, row in enumerate(self.rows):
-            for _ in range(1000):
-                placed_m[index] = self.rng.uniform(airspace.low_m[:2], airspace.high_m[:2])
-                if apart_m == 0 or np.all(np.linalg.norm(placed_m[:index] - placed_m[index], axis=1) >= apart_m):
-                    break
-            else:
-                raise InputError(f"{self.where(index)} finds no room {apart_m:g} m from the others; widen the airspace")
-            row.setdefault("x_m", placed_m[index, 0])
-            row.setdefault("y_m", placed_m[index, 1])
+    def scatter(self, airspace: Airspace, least_apart_m: float) -> None:
+        """Place the rows at random in the airspace: with room to spare if there is any, else on a grid."""
+        low_m, high_m, count = airspace.low_m[:2], airspace.high_m[:2], len(self.rows)
+        placed_m = _spread_m(low_m, high_m, count, _ROOMY * least_apart_m, self.rng)
+        if placed_m is None:
+            counts = np.minimum((high_m - low_m) // least_apart_m + 1, count).astype(int)
+            if counts.prod() < count:
+                raise InputError(
+                    f"{self.where(0)} and the others do not fit {least_apart_m:g} m apart; widen the airspace"
+                )
+            cells = np.unravel_index(self.rng.choice(counts.prod(), count, replace=False), counts)
+            placed_m = low_m + np.transpose(cells) * (high_m - low_m) / np.maximum(counts - 1, 1)
+        for row, (x_m, y_m) in zip(self.rows, placed_m.tolist(), strict=True):
+            row.setdefault("x_m", x_m)
+            row.setdefault("y_m", y_m)
+
+
+def _spread_m(low_m: Floats, high_m: Floats, count: int, apart_m: float, rng: np.random.Generator) -> Floats | None:
+    placed_m = np.zeros((count, 2))
+    for index in range(count):
+        for _ in range(1000):
+            placed_m[index] = rng.uniform(low_m, high_m)
+            if apart_m == 0 or np.all(np.linalg.norm(placed_m[:index] - placed_m[index], axis=1) >= apart_m):
+                break
+        else:
+            return None
+    return placed_m
 
 
 def gather(path: Path, name: str, given: Any, defaults: Any, rng: np.random.Generator) -> Table:

@@ -21,7 +21,6 @@ from .traces import read_trace
 M = TypeVar("M", bound=BaseModel)
 
 _EXAMPLES = Path(__file__).parent.parent / "examples"
-_RANDOM_HOME_SPACING = 1.5  # in separations
 
 
 def example_paths() -> dict[str, Path]:
@@ -118,7 +117,7 @@ def _place(path: Path, document: dict[str, Any], tables: dict[str, Table]) -> tu
     airspace = _validated(path, Airspace, given if stated else box_around(tables.values()) | given, "airspace")
     for name, table in tables.items():
         if table.random:
-            table.scatter(airspace, _RANDOM_HOME_SPACING * airspace.separation_m if name == "uavs" else 0.0)
+            table.scatter(airspace, airspace.separation_m if name == "uavs" else 0.0)
     document["airspace"] = airspace
     return airspace if stated else None, in_degrees
 

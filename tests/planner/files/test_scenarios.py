@@ -51,6 +51,13 @@ def test_random_rows_and_ranges_follow_the_seed():
     assert 0.5e6 <= first.device.task_bits.min() < first.device.task_bits.max() <= 1.5e6
 
 
+def test_random_homes_fill_a_crowded_airspace_and_no_more(tmp_path):
+    box = "{x_m: [0, 100], y_m: [0, 100]}"
+    assert len(load(tmp_path, uavs="{random: 121}", airspace=box).uavs) == 121
+    with pytest.raises(InputError, match="do not fit 10 m apart"):
+        load(tmp_path, uavs="{random: 122}", airspace=box)
+
+
 def test_overrides_reach_sections_rows_and_tables():
     changes = {"online.tradeoff": 3, "uavs.1.cpu_hz": 1e9, "devices.random": 4, "devices.task_bits": 5e5}
     scenario = load_scenario("demo", overrides=changes)

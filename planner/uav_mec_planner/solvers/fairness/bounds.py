@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from ...model.arrays import Bools, Floats, Ints, Values
+from ...model.arrays import Bools, Floats, Values
 from ...model.errors import InfeasibleError
 from ...model.scenario import Scenario
 from .costs import Costs
@@ -44,10 +44,6 @@ class Relaxation:
         loads_hz = np.append(0, np.repeat(costs.local_hz, totals.shape[1])[order].cumsum())[pieces]
         seated = pieces <= costs.seats.sum() * totals.shape[1]
         return float((levels + self.uav_cost(loads_hz))[seated].min())
-
-    def quotas(self, level: float) -> Ints:
-        """The pieces that each device must send to cost no more than a level."""
-        return np.asarray((self._totals[:, :-1] > level).sum(axis=1))
 
     def uav_cost(self, load_hz: Values) -> Floats:
         """The least for the worst-off UAV, if pieces whose `local_hz` sum to a load could be split at will."""
