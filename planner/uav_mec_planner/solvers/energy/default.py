@@ -21,9 +21,9 @@ from .starts import fresh, resumed
 _OPENING = Pace(first_gap=1, last_gap=1e-3, steps=22)
 _SCREENING = Pace(first_gap=0.1, last_gap=1e-3, steps=18)
 _FINISHING = Pace(first_gap=1e-2, last_gap=1e-5, steps=40, care=1e-2)
-_WIDEST = 26  # layouts in a round ...
+_WIDEST = 32  # layouts in a round ...
 _MOST_TASKS = 1200  # ... and their devices in all
-_SURVIVAL = 0.8  # the share of the families that goes on to the next round
+_SURVIVAL = 0.84  # the share of the families that goes on to the next round
 _GAIN = 3e-4
 _SEARCH_SHARE = 0.8  # of a time limit; the rest is for the last digits and the bound
 

@@ -5,7 +5,7 @@ import numpy as np
 from ...model.arrays import Floats, Ints
 from ...model.scenario import Scenario
 from .interior import Settled
-from .layout import Layouts, alike
+from .layout import CLOUDS, CPU, Layouts, alike
 from .prices import task_costs_w
 from .starts import fair
 
@@ -15,6 +15,7 @@ _SOFTNESS = -1.2, 0.0  # the ranges of these two are powers of ten, times the me
 _NOISE = -2.0, -0.9
 _KEPT = 0.7  # at most, of a grant in a neighbour
 _TRADES = 0.15  # the share of the neighbours in which two UAVs trade places
+_LEANING = 2.5  # at most, the spread of the logarithm of a task's start toward computing on board
 _STEEPEST = 100.0
 
 
@@ -44,6 +45,10 @@ def _regranted(scenario: Scenario, parents: Layouts, owner: Ints, rng: np.random
     """A device that stays keeps a part of its grants, and one that moves starts from a fair share."""
     kept = (owner == parents.owner)[..., None] * _KEPT * rng.random((len(owner), 1, 1)) ** 0.5
     grants = kept * parents.grants + (1 - kept) * fair(scenario, parents.positions_m, owner).grants
+    # A task's cost is not convex in its split, so which tasks end up relayed depends on where the solve starts.
+    leaning = np.exp(_LEANING * rng.random((len(owner), 1)) * rng.normal(size=owner.shape))
+    grants[..., CPU] *= np.minimum(leaning, 1)
+    grants[..., CLOUDS] /= np.maximum(leaning, 1)[..., None]
     return Layouts(parents.positions_m, owner, grants)
 
 
