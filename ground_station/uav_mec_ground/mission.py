@@ -183,10 +183,11 @@ class Mission:
         for uav in self._uavs:
             if uav not in self._able:
                 dispatcher.intend(uav, None)
-            unheard = fleet.telemetry[uav] is None
-            overdue = fleet.state(uav) not in ON_GROUND and tick > dispatcher.landing_tick(uav) + patience
-            if not fleet.failed[uav] and (unheard or overdue):
-                fleet.write_off(uav, "it never reported" if unheard else "it did not land when due")
+            state, due_tick = fleet.state(uav), dispatcher.landing_tick(uav)
+            if state in (UavState.PREPARING, UavState.READY) and not fleet.linked[uav] and tick >= due_tick:
+                fleet.write_off(uav, "it is silent, and was last known on the ground")
+            elif state not in (*ON_GROUND, UavState.FAILED) and tick > due_tick + patience:
+                fleet.write_off(uav, "it did not land when due")
 
     def _strays_m(self, known: list[bool]) -> dict[int, Floats]:
         context, strays_m = self._context, {}

@@ -12,7 +12,7 @@ from ..onboard.vehicles.kinematic import KinematicVehicle
 
 
 class SimulatedUav:
-    """The onboard agent behind a link that can drop. A UAV that has landed is always in reach."""
+    """The onboard agent behind a link that can drop. A UAV on the ground is always in reach."""
 
     def __init__(self, scenario: Scenario, index: int, mission: str = "", vehicle: Vehicle | None = None) -> None:
         """With no `vehicle`, the kinematic simulator flies it."""
@@ -37,7 +37,7 @@ class SimulatedUav:
         telemetry, beacon = self._agent.step(tick)
         landed = telemetry.state is UavState.LANDED
         faults = [fault for fault in self._faults if not landed and self._strikes(fault, tick)]
-        self._cut_off = any(fault.kind == "link_loss" for fault in faults)
+        self._cut_off = beacon.flying and any(fault.kind == "link_loss" for fault in faults)
         self._failed = any(fault.kind == "failure" for fault in faults)
         if isinstance(self._vehicle, KinematicVehicle):
             self._vehicle.power_factor = math.prod(f.factor or 1.0 for f in faults if f.kind == "extra_power")
