@@ -16,7 +16,7 @@ from .demand import Demand, uplink_rate_bps
 from .uplink import Offer, associate, clearing_prices_w, highest_bid_w, share_airtime
 
 _SLOTS_BETWEEN_TURNS = 4
-_MOST_TURNS_A_SLOT = 3
+_MOST_TURNS_A_SLOT = 2
 _RINGS = np.append(
     0, np.outer([0.2, 0.7, 2.5], np.exp(2j * np.pi * np.arange(6) / 6))
 )  # in altitudes, east + i × north
