@@ -29,12 +29,12 @@ def plan(
 
         check_format(plot)
     result = solve(scenario, method, time_limit_s=time_limit, start=load_plan(start) if start else None)
-    print(f"{scenario.name}: {result.planner} by method {method} in {result.solve_s:.2f} s{_ENDINGS[result.status]}")
-    print(_figures(result))
     if out:
         save_plan(result, out)
     if plot:
         plans.plot_plan(scenario, result, plot)
+    print(f"{scenario.name}: {result.planner} by method {method} in {result.solve_s:.2f} s{_ENDINGS[result.status]}")
+    print(_figures(result))
 
 
 def _figures(result: Plan) -> str:
