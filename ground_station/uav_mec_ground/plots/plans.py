@@ -93,7 +93,7 @@ def _draw_speeds(axes: Axes, scenario: Scenario, plan: Plan) -> None:
     edges_s = np.arange(speeds_mps.shape[1] + 1) * slot_s
     lines = [axes.stairs(speed_mps, edges_s, baseline=None, color=colour(u)) for u, speed_mps in enumerate(speeds_mps)]
     if len(lines) <= _MOST_NAMED:
-        axes.legend(lines, scenario.uav.ids)
+        axes.legend(lines, scenario.uav.ids, loc="upper center", ncols=5)
     axes.set(
-        xlabel="service time (s)", ylabel="speed (m/s)", title="Speed", ylim=(0, 1.1 * scenario.uav.max_speed_mps.max())
+        xlabel="service time (s)", ylabel="speed (m/s)", title="Speed", ylim=(0, 1.2 * scenario.uav.max_speed_mps.max())
     )

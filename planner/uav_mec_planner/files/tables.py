@@ -30,9 +30,9 @@ class TableRow(dict[str, str]):
 
 
 def read_table(
-    path: Path, known: Collection[str] = (), *, most_rows: int = limits.TABLE_ROWS, strict: bool = False
+    path: Path, known: Collection[str], *, most_rows: int = limits.TABLE_ROWS, strict: bool = False
 ) -> list[TableRow]:
-    """The `known` columns of a table, whose header is the line that names most of them; with none known, all.
+    """The `known` columns of a table, whose header is the line that names most of them.
 
     Names are matched in lower case, with `_` for spaces. If `strict`, a column that looks like a misspelling of a
     missing one is refused rather than ignored.
@@ -41,7 +41,7 @@ def read_table(
     names = _column_names(header, known)
     if strict:
         _refuse_misspelt(path, names, known)
-    wanted = [(index, name) for index, name in enumerate(names) if name and (name in known or not known)]
+    wanted = [(index, name) for index, name in enumerate(names) if name in known]
     rows = []
     for number, cells in _aligned(path, grid, header_number, header):
         row = TableRow()
@@ -83,8 +83,7 @@ def _column_names(header: list[str], known: Collection[str]) -> list[str]:
 
 def _find_header(path: Path, grids: list[Grid], known: Collection[str]) -> tuple[Grid, Line]:
     def fit(line: Line) -> int:
-        names = set(_column_names(line[1], known))
-        return len(names & set(known)) if known else sum(name[:1].isalpha() for name in names)
+        return len(set(_column_names(line[1], known)) & set(known))
 
     best = [(grid, max(reversed(grid.head), key=fit)) for grid in grids if grid.head]  # a title comes before it
     grid, line = max(best, key=lambda found: fit(found[1]), default=(None, (0, [])))
