@@ -54,7 +54,7 @@ def _cell(rows: list[Row], columns: tuple[str, ...]) -> str:
 
 
 def papers() -> None:
-    with drawing(11, 7.5) as figure:
+    with drawing(12, 7) as figure:
         for axes, (planner, (objective, baselines, seeds, values)) in zip(
             figure.subplots(2, 2).flat, PAPERS.items(), strict=True
         ):
@@ -69,7 +69,7 @@ def papers() -> None:
 def frontier() -> None:
     sources = {"the published scenario": (SCENARIOS / "published.yaml", 8)}
     sources |= {"Melbourne": (REFERENCE / "melbourne.yaml", 2)} if has_reference() else {}
-    with drawing(5.5 * len(sources), 4.2) as figure:
+    with drawing(6 * len(sources), 4.2) as figure:
         for axes, (name, (source, seeds)) in zip(
             figure.subplots(1, len(sources), squeeze=False).flat, sources.items(), strict=True
         ):

@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
+from matplotlib.ticker import EngFormatter, NullFormatter
 from scipy.special import stdtrit
 
 from . import colour
@@ -51,12 +52,14 @@ def draw_sweep(
         )
     if not numeric:
         axes.set_xticks(range(len(names)), names)
-    for column, scale in ((x, axes.set_xscale), (y, axes.set_yscale)):
+    for column, scale, axis in ((x, axes.set_xscale, axes.xaxis), (y, axes.set_yscale, axes.yaxis)):
         values = [row[column] for row in shown if _is_number(row[column])]
         if values and 0 < _WIDE * min(values) < max(values):
             scale("log")
+            axis.set_major_formatter(EngFormatter())  # the default needs math text, which is off
+            axis.set_minor_formatter(NullFormatter())
     if keys and handles:
-        axes.legend(handles, list(lines))
+        axes.legend(handles, list(lines), loc="upper left", bbox_to_anchor=(1, 1))
     axes.set(xlabel=x, ylabel=y)
     axes.grid(True)
 
