@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from uav_mec_planner.check.verdict import TOLERANCE
 from uav_mec_planner.model.arrays import Floats
 from uav_mec_planner.model.compute import compute_rate_bps, compute_time_s, cpu_power_w
 from uav_mec_planner.model.messages import Work
@@ -11,8 +12,6 @@ from uav_mec_planner.model.situation import Allocation, Situation
 from uav_mec_planner.model.timetable import Timetable, timetable_of
 
 from .duty import Tally
-
-_TOLERANCE = 1e-6  # the share of a task that may be missing, as in `check`
 
 
 def allocate(scenario: Scenario, plan: DeadlinesPlan, first_slot: int, situation: Situation) -> Allocation:
@@ -43,7 +42,7 @@ def remaining(
     left_bits = situation.backlog_bits - sent_bits[..., :lead].sum(axis=(0, 2)) - local_bits
     power_w = table.tx_power_w + cpu_power_w(table.local_hz, device.capacitance[:, None])
     spent_j = situation.device_energy_j + power_w[:, :lead].sum(axis=1) * slot_s
-    crumb_bits, due_slots = _TOLERANCE / 10 * device.task_bits, scenario.due_slots - start
+    crumb_bits, due_slots = TOLERANCE / 10 * device.task_bits, scenario.due_slots - start
     left_j, stranded_bits = device.energy_budget_j - spent_j, situation.onboard_bits[~situation.available].sum(axis=0)
     waiting = (left_bits > crumb_bits) & (due_slots > 0) & (left_j > 0) & (stranded_bits <= crumb_bits)
     devices = [
@@ -63,7 +62,7 @@ def remaining(
 
 
 def flown(scenario: Scenario, tally: Tally) -> float:
-    return float((tally.on_time_bits >= scenario.device.task_bits * (1 - _TOLERANCE)).sum())
+    return float((tally.on_time_bits >= scenario.device.task_bits * (1 - TOLERANCE)).sum())
 
 
 def _orders(scenario: Scenario, plan: DeadlinesPlan, first_slot: int, situation: Situation, slots: int) -> Timetable:

@@ -8,7 +8,7 @@ import numpy as np
 
 from uav_mec_planner.model.arrays import Floats
 from uav_mec_planner.model.envelope import Envelope
-from uav_mec_planner.model.messages import Waypoints
+from uav_mec_planner.model.messages import Timed, Waypoints
 from uav_mec_planner.model.scenario import Scenario
 
 from .router import Router, State
@@ -20,20 +20,13 @@ _ON_PATH_M = 1e-3
 
 
 @dataclass(frozen=True, eq=False)
-class Intention:
+class Intention(Timed):
     """A path that a UAV is meant to fly, and that its orders cover a few seconds at a time."""
 
     tick: int
     positions_m: Floats  # from `tick` on
     commit_tick: int  # the first order covers it at least this far
     stays: bool  # whether it hovers at the end for good
-
-    @property
-    def end_tick(self) -> int:
-        return self.tick + len(self.positions_m) - 1
-
-    def between(self, first_tick: int, last_tick: int) -> Floats:
-        return self.positions_m.take(np.arange(first_tick - self.tick, last_tick - self.tick + 1), axis=0, mode="clip")
 
 
 class Dispatcher:

@@ -43,8 +43,23 @@ class Phase(str, Enum):
     DONE = "done"
 
 
+class Timed:
+    """A path with one position for each tick from `tick` on."""
+
+    tick: int
+    positions_m: Floats
+
+    @property
+    def end_tick(self) -> int:
+        return self.tick + len(self.positions_m) - 1
+
+    def between(self, first_tick: int, last_tick: int) -> Floats:
+        """The positions at those ticks and all between. Before and after the flight, the UAV stands still."""
+        return self.positions_m.take(np.arange(first_tick - self.tick, last_tick - self.tick + 1), axis=0, mode="clip")
+
+
 @dataclass(frozen=True, eq=False)
-class Waypoints:
+class Waypoints(Timed):
     """Ground station to UAV: a whole flight, one position a tick, that ends on the ground at home.
 
     The UAV is in transit until `serve_tick`, serves until `hold_tick`, holds until `return_tick` and then flies home.
@@ -58,14 +73,6 @@ class Waypoints:
     serve_tick: int
     hold_tick: int
     return_tick: int
-
-    @property
-    def end_tick(self) -> int:
-        return self.tick + len(self.positions_m) - 1
-
-    def between(self, first_tick: int, last_tick: int) -> Floats:
-        """The positions at those ticks and all between. Before and after the flight, the UAV stands still."""
-        return self.positions_m.take(np.arange(first_tick - self.tick, last_tick - self.tick + 1), axis=0, mode="clip")
 
 
 @dataclass(frozen=True, eq=False)
