@@ -97,7 +97,11 @@ def run_case(seed: int) -> Case:
     simulation = Simulation(scenario)
     while not simulation.station.done and simulation.tick < _MOST_TICKS:
         if held and simulation.tick in (held.start, held.stop):
-            (simulation.station.hold if simulation.tick == held.start else simulation.station.resume)()
+            (
+                simulation.station.operator.hold
+                if simulation.tick == held.start
+                else simulation.station.operator.resume
+            )()
         simulation.step(station_up=simulation.tick not in silent)
     summary = simulation.close()
     ratio = simulation.world.min_separation_m / scenario.airspace.separation_m

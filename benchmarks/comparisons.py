@@ -4,8 +4,8 @@ from collections.abc import Iterator
 from statistics import mean
 
 from uav_mec_ctrl.simulation.sweep import Row, Sweep, run_sweep
-from uav_mec_ground.plots import drawing, save
-from uav_mec_ground.plots.sweeps import draw_sweep
+from uav_mec_ground.views.plots import drawing, save
+from uav_mec_ground.views.plots.sweeps import draw_sweep
 
 from .common import FIGURES, JOURNAL, REFERENCE, SCENARIOS, Cells, has_reference, print_table
 

@@ -25,7 +25,7 @@ from rclpy.executors import SingleThreadedExecutor
 from uav_mec_ctrl.nodes import topics
 from uav_mec_ctrl.nodes.names import uav_names
 from uav_mec_ctrl.processes.network import dds_settings
-from uav_mec_ground.run_folder import RunFolder
+from uav_mec_ground.runs.folder import RunFolder
 from uav_mec_planner import load_scenario
 
 from .common import Cells, print_table

@@ -2,12 +2,13 @@
 
 import json
 import tempfile
+from contextlib import suppress
 from functools import cache
 from pathlib import Path
 
 from tests.missions import small
 from uav_mec_ctrl.simulation.runner import simulate
-from uav_mec_ground.run_folder import RunFolder
+from uav_mec_ground.runs.folder import RunFolder
 
 TITLE = '</title><img src=x onerror="document.title=1"> $\\frac{$ {{ 7 * 7 }}'
 NAMES = ('<img src=x onerror="document.title=1">', 'it\'s "$x^$" & 無人機', "long" * 500)
@@ -49,3 +50,12 @@ def index_at(frames, service_slot):
 
 def write_history(folder, frames):
     folder.history_path.write_text("".join(json.dumps(frame) + "\n" for frame in frames))
+
+
+def read_history(folder):
+    """Every whole frame, as it was written."""
+    frames = []
+    for line in folder.history_path.read_text(errors="replace").splitlines() if folder.history_path.exists() else ():
+        with suppress(json.JSONDecodeError):
+            frames.append(json.loads(line))
+    return frames

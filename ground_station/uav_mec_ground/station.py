@@ -5,24 +5,26 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from uav_mec_planner.model import Scenario
 from uav_mec_planner.model.messages import DeviceOrders, Devices, FleetStatus, Offloading, Phase, Telemetry, Waypoints
-from uav_mec_planner.model.scenario import Scenario
 from uav_mec_planner.model.situation import Allocation
 from uav_mec_planner.requests import Planner, Refusal, Request
 
-from . import checkpoint
-from .books import Books, count_bits, uav_backlogs_bits
-from .briefing import as_flown
-from .events import Event, Log
-from .fleet import Fleet
+from .execution.context import Context, Execution
+from .execution.plan import PlanExecution
+from .execution.policy import PolicyExecution
+from .execution.problems import as_flown
+from .fleet.accounting import Accounts, count_bits, uav_backlogs_bits
+from .fleet.events import Event, EventLog
+from .fleet.state import Fleet
 from .flight.dispatcher import Dispatcher
-from .history import frame
-from .mission import Mission
-from .run_folder import RunFolder, Shelf
-from .service.context import Context, Service
-from .service.online import OnlineService
-from .service.planned import PlannedService
-from .summary import Summary, summarise
+from .mission.operator import Operator
+from .mission.phases import Mission
+from .mission.sorties import Sorties
+from .runs import checkpoint
+from .runs.folder import PlanArchive, RunFolder
+from .runs.history import frame
+from .runs.summary import Summary, summarise
 
 _MOST_PLANNER_RESTARTS = 3  # before take-off
 
@@ -51,26 +53,30 @@ class Station:
         speed: float | None = None,
         resumable: bool = True,
     ) -> None:
-        """`speed` is None in lock-step. If `resumable`, it keeps a checkpoint in the folder, and resumes from one."""
+        """Start a mission, or resume the one in the folder's checkpoint.
+
+        Args:
+            planner: Answers requests for plans and decisions, in this process or another.
+            folder: Where the run is kept. Without one, nothing is written.
+            mission: Names this flight to the UAVs. Default: the checkpoint's, or a new one.
+            speed: Mission seconds in a wall-clock second; None in lock-step.
+            resumable: Whether to keep a checkpoint, and to resume from one.
+        """
         self._planner, self._folder = planner, folder
         self._checkpoint_path = folder.checkpoint_path if folder and resumable else None
         saved = checkpoint.saved_mission(self._checkpoint_path) if self._checkpoint_path else None
         self.mission = mission or saved or uuid.uuid4().hex[:12]
         self.refusal: Refusal | None = None
         """Why the planner would not let the mission start."""
-        scenario, log = as_flown(scenario), Log()
-        fleet, books, dispatcher = (
-            Fleet(scenario, self.mission, log),
-            Books(scenario),
-            Dispatcher(scenario, self.mission),
-        )
-        self._context = context = Context(scenario, method, speed, log, fleet, books, dispatcher)
-        shelf = Shelf(folder, log)
-        self._service: Service = (
-            OnlineService(context) if scenario.planner == "online" else PlannedService(context, shelf)
-        )
-        self._mission = Mission(context, self._service)
-        self._parts = (log, fleet, books, dispatcher, shelf, self._service, self._mission)
+        scenario, log = as_flown(scenario), EventLog(scenario.time.slot_s)
+        fleet, accounts = Fleet(scenario, self.mission, log), Accounts(scenario)
+        dispatcher, archive = Dispatcher(scenario, self.mission), PlanArchive(folder, log)
+        self._context = context = Context(scenario, method, speed, log, fleet, accounts, dispatcher)
+        online, sorties = scenario.formulation.flight == "policy", Sorties(context)
+        self._execution: Execution = PolicyExecution(context) if online else PlanExecution(context, archive)
+        self._mission = Mission(context, self._execution, sorties)
+        self.operator = Operator(context, self._mission, self._execution)
+        self._parts = (log, fleet, accounts, dispatcher, archive, self._execution, sorties, self._mission)
         self._request: Request | None = None
         self._restarts = 0
         if self._checkpoint_path and saved == self.mission:
@@ -87,7 +93,7 @@ class Station:
     def observe(self, tick: int) -> None:
         context = self._context
         context.log.tick = tick
-        context.books.update(tick, context.fleet.update(tick), context.fleet)
+        context.accounts.update(tick, context.fleet.update(tick), context.fleet)
         self._mission.assess(tick)
         if not self.waiting() and (request := self._mission.request(tick)) is not None:
             self._request = request
@@ -98,8 +104,8 @@ class Station:
         if self._request is None or (reply := self._planner.poll()) is None:
             return self._request is not None
         request, self._request = self._request, None
-        if self._service.prepared or not isinstance(reply, Refusal):
-            self._service.take(request, reply)
+        if self._execution.prepared or not isinstance(reply, Refusal):
+            self._execution.take(request, reply)
         elif reply.kind == "unavailable" and self._restarts < _MOST_PLANNER_RESTARTS:
             self._restarts += 1
             self._context.log.note("planner_failed", reply.reason)
@@ -112,7 +118,7 @@ class Station:
         self.waiting()
         context = self._context
         allocation = self._mission.direct(tick)
-        stamp = (tick, self.mission, context.books.service_tick)
+        stamp = (tick, self.mission, context.accounts.service_tick)
         serving = self._mission.phase is Phase.SERVICE
         orders = Orders(
             context.dispatcher.issued(),
@@ -124,42 +130,15 @@ class Station:
         self._record(orders, allocation)
         return orders
 
-    def hold(self) -> tuple[bool, str]:
-        """Stop every UAV where it is; a fixed wing circles. The service time runs on, once it has started."""
-        self._mission.hold()
-        return self._answer("hold", "holding")
-
-    def resume(self) -> tuple[bool, str]:
-        if not self._mission.held:
-            return True, "the fleet is not held"
-        self._mission.resume()
-        self._service.ask_replan("the hold is over")
-        return self._answer("resume", "resuming")
-
-    def replan(self) -> tuple[bool, str]:
-        if self._context.books.end_tick <= self._context.log.tick:
-            return True, "the service is over, so there is nothing to plan"
-        self._service.ask_replan("the operator asked")
-        return self._answer("replan", "planning again in the next slot of service")
-
-    def return_home(self) -> tuple[bool, str]:
-        self._mission.return_home("the operator called the fleet home")
-        return self._answer("return_home", "returning")
-
     def close(self, reason: str = "") -> Summary:
         """Write and return the summary. A mission that is not done counts as aborted, for that reason."""
         if not self.done:
             self._context.log.note("aborted", reason or "stopped")
-        summary = summarise(self._context, self._mission.outcome if self.done else "aborted", self._service.objective())
+        outcome = self._mission.outcome if self.done else "aborted"
+        summary = summarise(self._context, outcome, self._execution.objective())
         if self._folder is not None:
             self._folder.write_summary(summary)
         return summary
-
-    def _answer(self, command: str, text: str) -> tuple[bool, str]:
-        if self.done:
-            return False, "the mission is over"
-        self._context.log.note("operator", command)
-        return True, text
 
     def _status(self, tick: int) -> FleetStatus:
         context, fleet = self._context, self._context.fleet
@@ -169,10 +148,10 @@ class Station:
             mission=self.mission,
             phase=self._mission.phase,
             held=self._mission.held,
-            service_s=context.books.served_slots * slot_s,
+            service_s=context.accounts.served_slots * slot_s,
             states=tuple(map(fleet.state, uavs)),
             link_age_s=np.array([fleet.silent_ticks(uav, tick) * slot_s for uav in uavs]),
-            energy_queue_j=context.books.energy_queue_j.copy(),
+            energy_queue_j=context.accounts.energy_queue_j.copy(),
             uav_backlog_bits=uav_backlogs_bits(fleet),
             device_backlog_bits=float(fleet.devices.backlog_bits.sum()) if fleet.devices else 0.0,
             arrived_bits=bits["arrived"],
@@ -185,7 +164,7 @@ class Station:
             if self._checkpoint_path is not None:
                 checkpoint.save(self._checkpoint_path, self.mission, self._parts)
             if self._folder is not None:
-                first_slots = self._service.first_slots if isinstance(self._service, PlannedService) else []
+                first_slots = self._execution.first_slots if isinstance(self._execution, PlanExecution) else []
                 self._folder.append_history(frame(self._context, orders.status, allocation, orders.events, first_slots))
         except OSError as error:
-            self._context.fleet.complain("write_failed", error.strerror or str(error))
+            self._context.log.note_recurring("write_failed", error.strerror or str(error))

@@ -9,9 +9,7 @@ from typing import TYPE_CHECKING
 from .check import Verdict, check
 from .files.plans import load_plan, save_plan
 from .files.scenarios import load_scenario
-from .model.errors import InfeasibleError, InputError
-from .model.plan import Plan
-from .model.scenario import Scenario
+from .model import InfeasibleError, InputError, Plan, Scenario
 
 if TYPE_CHECKING:
     from .solvers import solve

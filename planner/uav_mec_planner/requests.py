@@ -1,12 +1,10 @@
-"""What the ground station asks of a planner, wherever that planner runs."""
+"""The requests that the ground station puts to a planner, their replies, and a planner in the same process."""
 
 from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Literal, Protocol, TypeAlias
 
-from .model.errors import InfeasibleError, InputError
-from .model.plan import Plan
-from .model.scenario import Scenario
+from .model import InfeasibleError, InputError, Plan, Scenario
 from .model.situation import Decision, Situation
 from .solvers import solve
 from .solvers.methods import find_method

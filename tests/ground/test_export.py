@@ -13,7 +13,7 @@ from mavsdk.plugins.mission_raw import MissionRaw
 from pymavlink.dialects.v20 import common as mavlink
 
 from uav_mec_ctrl.cli import main
-from uav_mec_ground.export import mission_files, thin
+from uav_mec_ground.autopilots.export import mission_files, thin
 from uav_mec_planner import load_scenario
 from uav_mec_planner.model.plan import DeadlinesPlan, uav_paths
 

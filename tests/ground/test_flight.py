@@ -6,11 +6,12 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from tests.missions import small
+from uav_mec_ground.flight.reservations import Reservations
 from uav_mec_ground.flight.router import Router
 from uav_mec_ground.flight.routes import Variant, routes_for
-from uav_mec_ground.flight.traffic import Traffic
-from uav_mec_planner.model.envelope import Envelope, level
-from uav_mec_planner.model.geometry import separations_m
+from uav_mec_planner.model.envelope import Envelope
+from uav_mec_planner.model.kinematics import State, level
+from uav_mec_planner.model.separation import separations_m
 
 AIRFRAMES = ({}, {"airframe": "fixed_wing", "min_speed_mps": 10, "max_speed_mps": 45, "max_acceleration_mps2": 8})
 
@@ -31,7 +32,7 @@ def test_every_route_can_be_flown_in_its_wind_and_reaches_its_goal(airframe, slo
     variant = Variant(
         20, int(rng.integers(9)), rng.choice([0, 30]), rng.uniform(0, 6), rng.random() < 0.5, rng.choice([-1, 1])
     )
-    path = routes_for(envelope, wind).route(position, velocity, envelope.home_m, variant)
+    path = routes_for(envelope, wind).route(State(position, velocity), envelope.home_m, variant)
     assert path[-1] == pytest.approx(envelope.home_m)
     assert envelope.can_fly(np.vstack([velocity, np.diff(np.vstack([position, path]), axis=0) / slot_s]), wind)
 
@@ -41,18 +42,18 @@ def test_every_route_can_be_flown_in_its_wind_and_reaches_its_goal(airframe, slo
 def test_traffic_agrees_with_the_distance_along_straight_lines(seed):
     rng = np.random.default_rng(seed)
     own, other = rng.uniform((-40, -40, 50), (40, 40, 60), (2, 5, 3))
-    traffic = Traffic(np.array([[0, 0, 0], [20, 0, 0.0]]), 10)
-    traffic.add(1, other[:3])
+    reservations = Reservations(np.array([[0, 0, 0], [20, 0, 0.0]]), 10)
+    reservations.add(1, other[:3])
     other[3:] = other[2]  # where it stays
-    assert traffic.clear(0, own[1:], offset=1) == (separations_m(np.array([own[1:], other[1:]]))[0, 1].min() >= 10)
+    assert reservations.clear(0, own[1:], offset=1) == (separations_m(np.array([own[1:], other[1:]]))[0, 1].min() >= 10)
 
 
 def test_homes_are_always_reserved_and_intentions_only_on_request():
-    traffic = Traffic(np.array([[0, 0, 0], [20, 0, 0.0]]), 10)
-    traffic.add(1, np.array([[20, 0, 50.0]]), intended=True)
+    reservations = Reservations(np.array([[0, 0, 0], [20, 0, 0.0]]), 10)
+    reservations.add(1, np.array([[20, 0, 50.0]]), intended=True)
     low, high = (np.array([[0, 0, z], [40, 0, z]], dtype=float) for z in (5, 50))
-    assert not traffic.clear(0, low, intentions=False)
-    assert (traffic.clear(0, high), traffic.clear(0, high, intentions=False)) == (False, True)
+    assert not reservations.clear(0, low, intentions=False)
+    assert (reservations.clear(0, high), reservations.clear(0, high, intentions=False)) == (False, True)
 
 
 def test_thirty_uavs_cross_each_other_to_their_stations():

@@ -5,7 +5,7 @@ import pytest
 from mcap.reader import make_reader
 from rosbags.rosbag2 import Reader
 
-from uav_mec_ground.recording import Channel, Recording
+from uav_mec_ground.runs.recording import Channel, Recording
 
 CHANNELS = [Channel(topic, "std_msgs/msg/UInt8", "uint8 data", "") for topic in ("/a", "/b")]
 

@@ -6,11 +6,11 @@ import numpy as np
 import pytest
 
 from tests.missions import run_until, small
-from tests.runs import NAMES, TITLE, record, troubled_run, write_history
+from tests.runs import NAMES, TITLE, read_history, record, troubled_run, write_history
 from uav_mec_ctrl.simulation.runner import Simulation
-from uav_mec_ground.report import quantity, write_report
-from uav_mec_ground.report.run import Run, jain_index
-from uav_mec_ground.run_folder import RunFolder
+from uav_mec_ground.runs.folder import RunFolder
+from uav_mec_ground.views.report import quantity, write_report
+from uav_mec_ground.views.report.run import Run, jain_index
 from uav_mec_planner import load_plan
 
 FIXED_WING = {"airframe": "fixed_wing", "min_speed_mps": 10, "max_speed_mps": 40, "max_acceleration_mps2": 10}
@@ -75,7 +75,7 @@ def test_an_interrupted_run_says_so(tmp_path):
 )
 def test_it_reports_what_is_left_of_a_run(tmp_path, summary, frames, phrase, figure_count):
     folder = troubled_run(tmp_path)
-    write_history(folder, list(folder.history())[:frames])
+    write_history(folder, read_history(folder)[:frames])
     folder.summary_path.write_text(summary) if summary else folder.summary_path.unlink()
     page = page_of(folder)
     assert phrase in words(page) and len(figures(page)) == figure_count
@@ -83,7 +83,7 @@ def test_it_reports_what_is_left_of_a_run(tmp_path, summary, frames, phrase, fig
 
 def test_a_long_run_makes_a_small_page(tmp_path):
     folder = troubled_run(tmp_path)
-    frames = list(folder.history())
+    frames = read_history(folder)
     write_history(folder, (frames[tick % len(frames)] | {"tick": tick} for tick in range(10_000)))
     assert len(page_of(folder)) < 1e6
 

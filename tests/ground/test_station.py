@@ -5,7 +5,7 @@ import pytest
 
 from tests.missions import assert_safe, events, finish, run_until, small
 from uav_mec_ctrl.simulation.runner import Simulation, simulate
-from uav_mec_ground.run_folder import RunFolder
+from uav_mec_ground.runs.folder import RunFolder
 from uav_mec_ground.station import Station
 from uav_mec_planner import check, load_plan, load_scenario
 from uav_mec_planner.model.messages import Phase, UavState
@@ -42,7 +42,7 @@ def test_a_new_run_moves_the_old_one_aside(tmp_path):
 def test_hold_stops_the_fleet_and_resume_finishes_the_mission(planner, phase):
     simulation = Simulation(scenario := small(planner))
     run_until(simulation, lambda orders: orders.status.phase is phase and orders.status.tick > 8)
-    assert simulation.station.hold()[0]
+    assert simulation.station.operator.hold()[0]
     for _ in range(8):
         simulation.step()
     stopped = positions(simulation)
@@ -50,8 +50,8 @@ def test_hold_stops_the_fleet_and_resume_finishes_the_mission(planner, phase):
         simulation.step()
     if planner == "online" or phase is not Phase.SERVICE:  # there the tasks may end meanwhile
         assert positions(simulation) == pytest.approx(stopped)
-    assert simulation.station.resume()[0]
-    assert simulation.station.replan()[0]
+    assert simulation.station.operator.resume()[0]
+    assert simulation.station.operator.replan()[0]
     summary = finish(simulation)
     assert summary["outcome"] == "completed"
     assert summary["bits"]["completed"] > 0.8 * summary["bits"]["arrived"] > 0
@@ -63,7 +63,7 @@ def test_return_home_lands_the_fleet_from_any_phase(phase):
     simulation = Simulation(scenario := small())
     if phase:
         run_until(simulation, lambda orders: orders.status.phase is phase and orders.status.tick > 8)
-    assert simulation.station.return_home()[0]
+    assert simulation.station.operator.return_home()[0]
     summary = finish(simulation)
     assert summary["outcome"] == ("completed" if phase in (Phase.RETURN, Phase.LANDING) else "aborted")
     assert positions(simulation)[:, :2] == pytest.approx(scenario.uav.xy_m)
@@ -150,3 +150,15 @@ def test_control_goes_on_while_the_planner_is_away():
     assert states == {UavState.SERVING, UavState.HOLDING}
     summary = finish(simulation)
     assert (summary["outcome"], len(events(summary, "planner_failed"))) == ("completed", 1)
+
+
+def test_a_uav_that_has_landed_flies_again_while_the_others_serve():
+    scenario = small(time={"horizon_s": 160}, faults=[{"at_s": 1, "uav": "u1", "kind": "link_loss", "duration_s": 50}])
+    simulation = Simulation(scenario)
+    landed = run_until(simulation, lambda orders: orders.status.states[1] is UavState.LANDED)
+    simulation.uavs[1]._agent.swap_battery()
+    again = run_until(simulation, lambda orders: orders.status.states[1] is UavState.SERVING)
+    assert landed.status.phase is again.status.phase is Phase.SERVICE
+    summary = finish(simulation)
+    assert_safe(summary, scenario)
+    assert [event["uav"] for event in events(summary, "landed")].count("u1") == 2

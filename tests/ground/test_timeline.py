@@ -2,9 +2,10 @@ import numpy as np
 import pytest
 
 from tests.missions import small
-from tests.runs import index_at, record, troubled_run, write_history
-from uav_mec_ground.run_folder import RunFolder
-from uav_mec_ground.timeline import Frame, Timeline, thinned
+from tests.runs import index_at, read_history, record, troubled_run, write_history
+from uav_mec_ground.runs.folder import RunFolder
+from uav_mec_ground.runs.history import Frame
+from uav_mec_ground.views.timeline import Timeline, thinned
 from uav_mec_planner import InputError
 
 
@@ -20,7 +21,7 @@ def read(folder):
 
 
 def test_the_reader_knows_all_that_the_writer_writes(folder):
-    for written in folder.history():
+    for written in read_history(folder):
         assert Frame.model_validate(written).model_dump(mode="json", exclude_unset=True) == written
 
 
@@ -37,7 +38,7 @@ def test_the_history_agrees_with_the_summary(folder):
 
 
 def test_a_silent_uav_has_no_position(folder):
-    frames, positions_m = list(folder.history()), read(folder).samples().position_m
+    frames, positions_m = read_history(folder), read(folder).samples().position_m
     assert np.isnan(positions_m[index_at(frames, 9), :, 0]).tolist() == [True, False, False]
     assert np.isfinite(positions_m[index_at(frames, 20)]).all()
 
@@ -59,7 +60,7 @@ def test_a_line_is_read_once_it_is_whole(folder):
 
 
 def test_damaged_lines_are_counted_and_passed_over(folder):
-    first, second, *_ = folder.history()
+    first, second, *_ = read_history(folder)
     too_few = second | {"uavs": second["uavs"] | {"power_w": [1]}}
     no_path = second | {"uavs": second["uavs"] | {"path_m": [[], [], []]}}
     write_history(folder, [first, [], too_few, no_path, second | {"arrived_bits": float("nan")}, second])

@@ -14,7 +14,7 @@ from uav_mec_planner.service import client, server
 from uav_mec_planner.service.client import PlannerClient
 from uav_mec_planner.service.keys import create_keys
 from uav_mec_planner.service.protocol import NextSlot
-from uav_mec_planner.service.worker import Desk
+from uav_mec_planner.service.worker import RequestHandler
 from uav_mec_planner.wire import pack
 
 METHODS = """
@@ -161,7 +161,7 @@ def test_an_oversized_request_is_refused_at_either_end(scenario, keys, serve, co
 
 @pytest.mark.parametrize("data", [b"", b"\xc1", pack([1, 2]), pack(Refusal("input", ""))])
 def test_nonsense_gets_a_refusal(data):
-    assert Desk().answer(data).kind == "input"
+    assert RequestHandler().answer(data).kind == "input"
 
 
 def test_secret_keys_are_private_and_missing_ones_are_named(keys):

@@ -16,8 +16,9 @@ import pytest
 from mcap.reader import make_reader
 from mcap_ros2.decoder import DecoderFactory
 
+from tests.runs import read_history
 from uav_mec_ctrl.processes.network import claim_domain, dds_settings
-from uav_mec_ground.run_folder import RunFolder
+from uav_mec_ground.runs.folder import RunFolder
 
 PATIENCE_S = 180  # only a broken test waits this long
 UAV_MEC = str(Path(sys.executable).with_name("uav-mec"))
@@ -103,7 +104,7 @@ class Run:
         return until(check, what)
 
     def frames(self):
-        return list(self.folder.history())
+        return read_history(self.folder)
 
     def reach(self, wanted, what="a frame"):
         """The next frame of the history that is wanted, the latest included."""

@@ -1,18 +1,20 @@
-"""Turns what the mission wants of each UAV into waypoints that are safe to send."""
+"""Turns what the mission wants of each UAV into waypoints: a path, a hold and a way home, all reserved."""
 
 import math
 from collections.abc import Iterator
 from dataclasses import dataclass
+from functools import partial
+from typing import NamedTuple
 
 import numpy as np
 
-from uav_mec_planner.model.arrays import Floats
+from uav_mec_planner.model import Floats, Scenario
 from uav_mec_planner.model.envelope import Envelope
+from uav_mec_planner.model.kinematics import State
 from uav_mec_planner.model.messages import Timed, Waypoints
-from uav_mec_planner.model.scenario import Scenario
 
-from .router import Router, State
-from .routes import end_state
+from .router import Router
+from .routes import Routes
 
 _QUICK, _THOROUGH, _EXHAUSTIVE = 12, 40, 300  # routes tried: every tick, now and then, and once a mission
 _BENDS_RAD = np.radians([-25, 25, -60, 60, -100, 100])  # to the right first, so that two who meet agree
@@ -29,6 +31,13 @@ class Intention(Timed):
     stays: bool  # whether it hovers at the end for good
 
 
+class Opening(NamedTuple):
+    """How a UAV starts its service."""
+
+    path_m: Floats  # [n, 3], from service time 0; one position for a UAV that hovers
+    velocity_mps: Floats  # on arrival
+
+
 class Dispatcher:
     """Call `begin` each tick, then at most one of the orders for each UAV whose telemetry is of that tick."""
 
@@ -36,7 +45,7 @@ class Dispatcher:
         self._scenario, self._mission, self._slot_s = scenario, mission, scenario.time.slot_s
         self._envelopes = [Envelope(scenario, uav) for uav in range(len(scenario.uavs))]
         self._router = Router(scenario, self._envelopes, np.zeros(3))
-        self._traffic = self._router.traffic()
+        self._reservations = self._router.reservations()
         self._serve_ticks = scenario.time.ticks(scenario.mission.serve_s) + 1
         self._hold_ticks = scenario.time.ticks(scenario.mission.hold_s)
         self._tick = self._service_tick = 0
@@ -60,21 +69,22 @@ class Dispatcher:
         self._tick, self._service_tick = tick, service_tick
         if not np.array_equal(wind_mps, self._router.wind_mps):
             self._router = Router(self._scenario, self._envelopes, wind_mps)
-        self._traffic = self._router.traffic()
+        self._reservations = self._router.reservations()
         for paths, intended in ((self.orders, False), (self.unconfirmed, False), (self.intentions, True)):
             for uav, path in enumerate(paths):
                 if path is not None and (intended or path.end_tick > tick):
-                    self._traffic.add(uav, path.between(tick, max(path.end_tick, tick)), intended)
+                    self._reservations.add(uav, path.onward(tick), intended)
         for uav, position_m in strays_m.items():
-            self._traffic.add(uav, position_m[None])
-
-    @property
-    def envelopes(self) -> list[Envelope]:
-        return self._envelopes
+            self._reservations.add(uav, position_m[None])
 
     @property
     def wind_mps(self) -> Floats:
         return self._router.wind_mps
+
+    @property
+    def routes(self) -> list[Routes]:
+        """How each UAV flies in the present wind."""
+        return self._router.routes
 
     def landing_tick(self, uav: int) -> int:
         """When it is down, whichever order it flies."""
@@ -86,42 +96,42 @@ class Dispatcher:
     def state(self, uav: int, tick: int) -> State:
         """Where its orders have it, and how fast it came there."""
         before_m, now_m = self.orders[uav].between(tick - 1, tick)
-        return now_m, (now_m - before_m) / self._slot_s
+        return State(now_m, (now_m - before_m) / self._slot_s)
+
+    def height_m(self, uav: int) -> float:
+        """How far above the ground its orders have it now."""
+        return float(self._scenario.airspace.height_m(self.orders[uav].between(self._tick, self._tick)[0]))
 
     def in_band(self, uav: int) -> bool:
         return self._envelopes[uav].in_band(self.orders[uav].between(self._tick, self._tick)[0])
 
-    def cruise_mps(self, uav: int) -> float:
-        return self._router.routes[uav].cruise_mps
-
-    def flyable(self, uav: int) -> bool:
-        """Whether the wind lets it fly."""
-        return self._router.routes[uav].flyable
-
     def intend(self, uav: int, intention: Intention | None) -> None:
         if self.intentions[uav] is not None:
-            self._traffic.forget_intention(uav)
+            self._reservations.forget_intention(uav)
         self.intentions[uav] = intention
         if intention is not None:
-            self._traffic.add(uav, intention.between(self._tick, max(intention.end_tick, self._tick)), intended=True)
+            self._reservations.add(uav, intention.onward(self._tick), intended=True)
 
-    def launch(self, openings: dict[int, tuple[Floats, Floats]], settle_ticks: int) -> int:
-        """Intend take-offs that bring all UAVs to their paths' starts, at their velocities, in the returned tick."""
-        paths_m = {uav: path_m for uav, (path_m, _) in openings.items()}
-        stations = {uav: (path_m[0], velocity_mps) for uav, (path_m, velocity_mps) in openings.items()}
+    def launch(self, openings: dict[int, Opening], settle_ticks: int) -> int:
+        """Intend take-offs that bring these UAVs to their openings together, and return the tick at which they do.
+
+        A UAV that can hover arrives `settle_ticks` early.
+        """
+        stations = {uav: State(path_m[0], velocity_mps) for uav, (path_m, velocity_mps) in openings.items()}
         approaches = self._router.approaches(stations, _EXHAUSTIVE)
         longest = max(map(len, approaches.values()), default=0)
         arrival_tick = self._tick + self._scenario.link_timeout_ticks + longest + settle_ticks
         for uav, approach_m in approaches.items():
             at_rest = not self._envelopes[uav].uav.fixed_wing
             settling_m = np.tile(approach_m[-1], (settle_ticks * at_rest, 1))
-            positions_m = np.vstack([approach_m, settling_m, paths_m[uav][1:]])
+            positions_m = np.vstack([approach_m, settling_m, openings[uav].path_m[1:]])
             first_tick = arrival_tick - len(approach_m) - len(settling_m) + 1
-            self.intend(uav, Intention(first_tick, positions_m, arrival_tick, at_rest and len(paths_m[uav]) == 1))
+            stays = at_rest and len(openings[uav].path_m) == 1
+            self.intend(uav, Intention(first_tick, positions_m, arrival_tick, stays))
         return arrival_tick
 
     def follow(self, uav: int) -> bool:
-        """Keep its orders ahead of it on its intention. False, and the intention is dropped, once it is off or over."""
+        """Extend a UAV's orders along its intention. False, and that is dropped, once it has left it or finished."""
         intention, order, tick = self.intentions[uav], self.orders[uav], self._tick
         if intention is None:
             return False
@@ -142,14 +152,13 @@ class Dispatcher:
         return True
 
     def seek(self, uav: int, goal_m: Floats) -> None:
-        """Send it to a point, and intend it to stay there. Where there is no way yet, it holds."""
+        """Route a UAV to `goal_m` and reserve the way; hold if it is blocked."""
         if not self._reach(uav, goal_m):
             self.hold(uav)
 
     def climb(self, uav: int) -> None:
         """Send it to the nearest point of the airspace."""
-        airspace = self._scenario.airspace
-        goal_m = np.clip(self.state(uav, self._tick)[0], airspace.low_m, airspace.high_m)
+        goal_m = self._scenario.airspace.clip(self.state(uav, self._tick).position_m)
         for point_m in (goal_m, np.array([*self._envelopes[uav].home_m[:2], goal_m[2]])):
             if self._reach(uav, point_m):
                 return
@@ -158,42 +167,44 @@ class Dispatcher:
     def steer(self, uav: int, path_m: Floats) -> None:
         """Send it along a short path; or the nearest to it that is flyable, in the airspace and clear."""
         envelope = self._envelopes[uav]
-        inside = envelope.in_airspace(self.state(uav, self._tick)[0])
+        inside = envelope.in_airspace(self.state(uav, self._tick).position_m)
         for option_m in self._bent(uav, path_m):
             if (not inside or envelope.in_airspace(option_m).all()) and self._order(uav, option_m, _QUICK):
                 return
         self.hold(uav)
 
     def hold(self, uav: int, at_once: bool = False) -> None:
-        """Keep it from going home when its orders run out; `at_once` also cuts them short."""
+        """Renew a UAV's hold before it would turn for home; `at_once` also cuts its service path short."""
         order, tick = self.orders[uav], self._tick
-        if self.state(uav, tick)[0][2] <= 0:
+        if self.height_m(uav) <= 0:
             self._stay_down(uav)
         elif (at_once and order.hold_tick > tick) or (
             order.hold_tick <= tick and order.return_tick <= tick + self._hold_ticks
         ):
-            _ = self._order(uav, np.zeros((0, 3)), _THOROUGH) or self._order(uav, np.zeros((0, 3)), _THOROUGH, False)
+            for intentions in (True, False):  # a hold may block another UAV's intention if it must
+                if self._order(uav, np.zeros((0, 3)), _THOROUGH, intentions):
+                    break
 
     def go_home(self, uav: int) -> None:
         """Send it home without the hold, unless its orders get it there as soon."""
         order, tick, home_m = self.orders[uav], self._tick, self._envelopes[uav].home_m
         state = self.state(uav, tick)
         self.intend(uav, None)
-        if state[0][2] <= 0:
+        if self.height_m(uav) <= 0:
             self._stay_down(uav)
         elif tick < order.return_tick:
-            for path_m in self._router.find(self._traffic, uav, state, home_m, tries=_THOROUGH, seed=tick):
+            for path_m in self._router.find(self._reservations, uav, state, home_m, tries=_THOROUGH, seed=tick):
                 if tick + len(path_m) < order.end_tick:
-                    self._issue(uav, np.vstack([state[0], path_m]), 0, 0)
+                    self._issue(uav, np.vstack([state.position_m, path_m]), 0, 0)
                     return
 
     def _reach(self, uav: int, goal_m: Floats) -> bool:
         state = self.state(uav, self._tick)
         stays = not self._envelopes[uav].uav.fixed_wing
-        for path_m in self._router.find(self._traffic, uav, state, goal_m, tries=_THOROUGH, seed=self._tick):
+        for path_m in self._router.find(self._reservations, uav, state, goal_m, tries=_THOROUGH, seed=self._tick):
             path_m = np.vstack([path_m, np.tile(goal_m, (self._serve_ticks * stays, 1))])
             if self._order(uav, path_m, _THOROUGH):
-                positions_m = np.vstack([state[0] - state[1] * self._slot_s, state[0], path_m])
+                positions_m = np.vstack([self.orders[uav].between(self._tick - 1, self._tick), path_m])
                 self.intend(uav, Intention(self._tick - 1, positions_m, self._tick + len(path_m), stays))
                 return True
         return False
@@ -219,18 +230,16 @@ class Dispatcher:
     def _order(self, uav: int, path_m: Floats, tries: int, intentions: bool = True) -> bool:
         """Issue the path, a hold and a way home, if all three can be clear."""
         envelope, routes, start = self._envelopes[uav], self._router.routes[uav], self.state(uav, self._tick)
-        turning = end_state(*start, path_m, self._slot_s)
+        turning = start.after(path_m, self._slot_s)
         hold_ticks = self._hold_ticks + (0 if len(path_m) >= self._serve_ticks else 2 * self._serve_ticks - len(path_m))
         for turn in routes.turns:
-            hold_m = routes.hold(*turning, hold_ticks, turn)
-            head_m = np.vstack([start[0], path_m, hold_m])
-            if not envelope.in_fence(head_m) or not self._traffic.clear(uav, head_m, 0, intentions):
+            hold_m = routes.hold(turning, hold_ticks, turn)
+            head_m = np.vstack([start.position_m, path_m, hold_m])
+            if not envelope.may_fly(head_m) or not self._reservations.clear(uav, head_m, 0, intentions):
                 continue
-            leaving = end_state(*turning, hold_m, self._slot_s)
-            search = {"tries": tries, "seed": 0, "offset": len(head_m) - 1}
-            for home_m in self._router.find(
-                self._traffic, uav, leaving, envelope.home_m, intentions=intentions, **search
-            ):
+            leaving = turning.after(hold_m, self._slot_s)
+            search = partial(self._router.find, tries=tries, seed=0, offset=len(head_m) - 1, intentions=intentions)
+            for home_m in search(self._reservations, uav, leaving, envelope.home_m):
                 self._issue(uav, np.vstack([head_m, home_m]), len(path_m), len(head_m) - 1)
                 return True
         return False
@@ -242,4 +251,4 @@ class Dispatcher:
         self.unconfirmed[uav] = Waypoints(
             tick, self._mission, tick + 1, positions_m, serve_tick, tick + path_slots, tick + slots_to_return
         )
-        self._traffic.add(uav, positions_m)
+        self._reservations.add(uav, positions_m)

@@ -1,4 +1,4 @@
-"""Searches for routes that are clear of the traffic."""
+"""Finds routes that are clear of the reservations, by prioritised planning over seeded variants."""
 
 import math
 from collections.abc import Iterator
@@ -6,14 +6,12 @@ from itertools import islice
 
 import numpy as np
 
-from uav_mec_planner.model.arrays import Floats
+from uav_mec_planner.model import Floats, Scenario
 from uav_mec_planner.model.envelope import Envelope
-from uav_mec_planner.model.scenario import Scenario
+from uav_mec_planner.model.kinematics import State
 
+from .reservations import Reservations
 from .routes import Variant, routes_for
-from .traffic import Traffic
-
-State = tuple[Floats, Floats]  # position and velocity
 
 _LEAST_SPACING_M = 5.0
 _SPACING = 1.1  # between layers, in separations
@@ -24,21 +22,19 @@ class Router:
 
     def __init__(self, scenario: Scenario, envelopes: list[Envelope], wind_mps: Floats) -> None:
         self._scenario, self._envelopes = scenario, envelopes
-        self.wind_mps = wind_mps
+        self.wind_mps, self._homes_m = wind_mps, scenario.airspace.above_ground(scenario.uav.xy_m)
         self.routes = [routes_for(envelope, wind_mps) for envelope in envelopes]
         self._spacing_m = max(_SPACING * scenario.airspace.separation_m, _LEAST_SPACING_M)
-        floor_m, ceiling_m = scenario.airspace.altitude_m
+        floor_m, ceiling_m = scenario.airspace.floor_m, scenario.airspace.ceiling_m
         self._band_m = np.arange(floor_m, ceiling_m + 1e-9, self._spacing_m).tolist()
         self._layers_m = np.arange(floor_m - self._spacing_m, self._spacing_m, -self._spacing_m).tolist() or [floor_m]
 
-    def traffic(self) -> Traffic:
-        return Traffic(
-            np.array([envelope.home_m for envelope in self._envelopes]), self._scenario.airspace.separation_m
-        )
+    def reservations(self) -> Reservations:
+        return Reservations(self._homes_m, self._scenario.airspace.separation_m)
 
     def find(
         self,
-        traffic: Traffic,
+        reservations: Reservations,
         uav: int,
         state: State,
         goal_m: Floats,
@@ -48,11 +44,19 @@ class Router:
         offset: int = 0,
         intentions: bool = True,
     ) -> Iterator[Floats]:
-        """The clear ones among `tries` routes from a state that is `offset` ticks ahead."""
+        """Yield the clear routes to `goal_m`, each without its start.
+
+        Args:
+            tries: How many variants to test.
+            seed: With the scenario's and the UAV's, it fixes the variants.
+            offset: In how many ticks the UAV will be in `state`.
+            intentions: Whether to keep clear of intentions too, or only of reservations.
+        """
         envelope = self._envelopes[uav]
-        for variant in islice(self._variants(uav, state[0], goal_m, seed), tries):
-            path_m = self.routes[uav].route(*state, goal_m, variant)
-            if envelope.in_fence(path_m) and traffic.clear(uav, np.vstack([state[0], path_m]), offset, intentions):
+        for variant in islice(self._variants(uav, state.position_m, goal_m, seed), tries):
+            path_m = self.routes[uav].route(state, goal_m, variant)
+            whole_m = np.vstack([state.position_m, path_m])
+            if envelope.may_fly(path_m) and reservations.clear(uav, whole_m, offset, intentions):
                 yield path_m
 
     def approaches(self, stations: dict[int, State], tries: int) -> dict[int, Floats]:
@@ -61,24 +65,23 @@ class Router:
         A take-off is a landing played backwards, in the opposite wind. A UAV with no clear path is left out.
         """
         backwards = Router(self._scenario, self._envelopes, -self.wind_mps)
-        states = {uav: (position_m, -velocity_mps) for uav, (position_m, velocity_mps) in stations.items()}
-        traffic, found = self.traffic(), {}
+        states = {uav: State(position_m, -velocity_mps) for uav, (position_m, velocity_mps) in stations.items()}
+        reservations, found = self.reservations(), {}
         for uav, state in states.items():  # until it has a path, each keeps the room just before its station
-            traffic.add(uav, np.vstack([state[0], backwards.routes[uav].hold(*state, 1)]), intended=True)
-        for uav in sorted(states, key=lambda uav: states[uav][0][2]):
-            home_m = self._envelopes[uav].home_m
-            path_m = next(backwards.find(traffic, uav, states[uav], home_m, tries=tries, seed=0), None)
-            traffic.forget_intention(uav)
+            reservations.add(uav, np.vstack([state.position_m, backwards.routes[uav].hold(state, 1)]), intended=True)
+        for uav in sorted(states, key=lambda uav: states[uav].position_m[2]):
+            path_m = next(backwards.find(reservations, uav, states[uav], self._homes_m[uav], tries=tries, seed=0), None)
+            reservations.forget_intention(uav)
             if path_m is not None:
-                found[uav] = np.vstack([states[uav][0], path_m])
-                traffic.add(uav, found[uav])
+                found[uav] = np.vstack([states[uav].position_m, path_m])
+                reservations.add(uav, found[uav])
         return {uav: path_m[::-1] for uav, path_m in found.items()}
 
     def _variants(self, uav: int, position_m: Floats, goal_m: Floats, seed: int) -> Iterator[Variant]:
-        own_layer_m, height_m = self._layers_m[uav % len(self._layers_m)], float(position_m[2])
-        serving = goal_m[2] > 0 and self._envelopes[uav].in_band(position_m)  # then it stays in the band if it can
-        plain_m = float(goal_m[2]) if serving else own_layer_m
-        if goal_m[2] <= 0 < height_m:
+        height_m, goal_height_m = self._scenario.airspace.height_m(np.array([position_m, goal_m])).tolist()
+        serving = goal_height_m > 0 and self._envelopes[uav].in_band(position_m)  # then it stays in the band if it can
+        plain_m = float(goal_m[2]) if serving else self._layers_m[uav % len(self._layers_m)]
+        if goal_height_m <= 0 < height_m:
             plain_m = min(plain_m, max(height_m, self._layers_m[-1]))
         yield Variant(plain_m)
         rng = np.random.default_rng([self._scenario.seed, uav, seed])

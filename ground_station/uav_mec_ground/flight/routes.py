@@ -1,15 +1,19 @@
-"""Flyable paths outside service. Each is [n, 3], one position a slot, and leaves out the point that it starts from."""
+"""Flyable paths outside service: straight legs for a rotary wing, and Dubins paths for a fixed one.
+
+Each is [n, 3], one position a slot, and leaves out the point that it starts from.
+"""
 
 import math
 from dataclasses import dataclass
 
 import numpy as np
 
-from uav_mec_planner.model.arrays import Floats
+from uav_mec_planner.model import Floats
 from uav_mec_planner.model.envelope import Envelope
+from uav_mec_planner.model.kinematics import State, ground_speed_mps, leg
 from uav_mec_planner.model.propulsion import endurance_speed_mps, range_speed_mps
 
-_SPEED_ROOM = 1.08  # a fixed wing cruises this far inside its speed limits, to climb and to arrive on a whole slot
+_SPEED_MARGIN = 1.08  # a fixed wing cruises this far inside its speed limits, to climb and to arrive on a whole slot
 _ALONG, _ACROSS, _UP = 0.5, 0.7, 0.3  # its shares of the acceleration; their squares sum to less than 1
 _MOST_TURN_RAD = 0.5  # in a slot
 _LEAST_SLOTS = 20  # of a fixed wing's route, over which the rounding to a whole slot is spread
@@ -27,45 +31,32 @@ class Variant:
     turn: int = 1  # a fixed wing's: 1 to the left, −1 to the right
 
 
-def leg(start: Floats, end: Floats, speed_mps: float, acceleration_mps2: float, slot_s: float) -> Floats:
-    """Straight, from rest to rest. Its first and last slots use half the acceleration, so legs can be chained."""
-    distance_m = math.dist(start, end)
-    if distance_m < 1e-9:
-        return np.zeros((0, len(start)))
-    peak_mps = min(speed_mps, math.sqrt(distance_m * acceleration_mps2))
-    slots = math.ceil((distance_m / peak_mps + peak_mps / acceleration_mps2) / slot_s)
-    ramp_mps = (np.arange(slots) + 0.5) * acceleration_mps2 * slot_s
-    covered = np.minimum(np.minimum(ramp_mps, ramp_mps[::-1]), speed_mps).cumsum()
-    return np.asarray(end + (covered / covered[-1] - 1)[:, None] * (end - start))
-
-
 class RotaryRoutes:
     """Stops, then flies straight legs: up or down to a layer, level to the goal, and up or down to it."""
 
     turns = (1,)
 
     def __init__(self, envelope: Envelope, wind_mps: Floats) -> None:
-        self._envelope, self._wind_mps = envelope, wind_mps
+        self.envelope, self._wind_mps = envelope, wind_mps
         top_mps, wind_speed_mps = envelope.uav.max_speed_mps, math.hypot(*wind_mps)
         self.flyable = wind_speed_mps < 0.9 * top_mps
         self._airspeed_mps = min(range_speed_mps(envelope.uav.propulsion, 0.0, top_mps) + wind_speed_mps, top_mps)
         self._vertical_mps = min(envelope.vertical_mps, math.sqrt(max(top_mps**2 - wind_speed_mps**2, 1e-2)))
         self.cruise_mps = 0.0  # it can wait at rest
 
-    def hold(self, position_m: Floats, velocity_mps: Floats, slots: int, turn: int = 1) -> Floats:
+    def hold(self, state: State, slots: int, turn: int = 1) -> Floats:
         """Brake, and hover for `slots` more."""
-        slot_s, speed_mps = self._envelope.slot_s, math.hypot(*velocity_mps)
-        braking = max(math.ceil(speed_mps / (self._envelope.acceleration_mps2 * slot_s)), 1) if speed_mps > 1e-9 else 0
+        slot_s, speed_mps = self.envelope.slot_s, math.hypot(*state.velocity_mps)
+        braking = max(math.ceil(speed_mps / (self.envelope.acceleration_mps2 * slot_s)), 1) if speed_mps > 1e-9 else 0
         left = np.maximum(1 - np.arange(1, braking + slots + 1) / max(braking, 1), 0)
-        return np.asarray(position_m + left.cumsum()[:, None] * velocity_mps * slot_s)
+        return np.asarray(state.position_m + left.cumsum()[:, None] * state.velocity_mps * slot_s)
 
-    def route(self, position_m: Floats, velocity_mps: Floats, goal_m: Floats, variant: Variant) -> Floats:
-        parts = [self.hold(position_m, velocity_mps, variant.wait)]
-        here = parts[0][-1] if len(parts[0]) else position_m
+    def route(self, state: State, goal_m: Floats, variant: Variant) -> Floats:
+        parts = [self.hold(state, variant.wait)]
+        here = parts[0][-1] if len(parts[0]) else state.position_m
         for corner in self._corners(here, goal_m, variant):
-            parts.append(
-                leg(here, corner, self._speed_mps(corner - here), self._envelope.gentle_mps2, self._envelope.slot_s)
-            )
+            speed_mps = self._speed_mps(corner - here)
+            parts.append(leg(here, corner, speed_mps, self.envelope.gentle_mps2, self.envelope.slot_s))
             here = corner
         return np.concatenate(parts)
 
@@ -74,7 +65,7 @@ class RotaryRoutes:
         if not variant.detour_m and math.dist(here[:2], goal_m[:2]) < 1e-6:
             return goal_m[None]
         aside = variant.detour_m * np.array([math.cos(variant.bearing_rad), math.sin(variant.bearing_rad)])
-        if variant.sidestep and here[2] > 0:
+        if variant.sidestep and self.envelope.airspace.height_m(here) > 0:
             corners = [(*here[:2] + aside, here[2]), (*here[:2] + aside, layer_m)]
         elif variant.detour_m:
             corners = [(*here[:2], layer_m), (*goal_m[:2] + aside, layer_m)]
@@ -87,10 +78,9 @@ class RotaryRoutes:
         length_m = math.hypot(step_m[0], step_m[1])
         if length_m < 1e-6:
             return self._vertical_mps
-        tailwind_mps = float(self._wind_mps @ step_m) / length_m
-        crosswind_squared = float(self._wind_mps @ self._wind_mps) - tailwind_mps**2
-        speed_mps = tailwind_mps + math.sqrt(max(self._airspeed_mps**2 - crosswind_squared, 0))
-        return min(max(speed_mps, 0.1), self._envelope.uav.max_speed_mps)
+        course = complex(step_m[0], step_m[1]) / length_m
+        speed_mps = float(ground_speed_mps(self._airspeed_mps, complex(*self._wind_mps[:2]) / course))
+        return min(max(speed_mps, 0.1), self.envelope.uav.max_speed_mps)
 
 
 class FixedWingRoutes:
@@ -99,10 +89,10 @@ class FixedWingRoutes:
     turns = (1, -1)
 
     def __init__(self, envelope: Envelope, wind_mps: Floats) -> None:
-        self._envelope = envelope
+        self.envelope = envelope
         uav, wind_speed_mps = envelope.uav, math.hypot(*wind_mps)
-        low_mps = (uav.min_speed_mps + wind_speed_mps) * _SPEED_ROOM
-        high_mps = (uav.max_speed_mps - wind_speed_mps) / _SPEED_ROOM
+        low_mps = (uav.min_speed_mps + wind_speed_mps) * _SPEED_MARGIN
+        high_mps = (uav.max_speed_mps - wind_speed_mps) / _SPEED_MARGIN
         self.flyable = uav.min_speed_mps + wind_speed_mps <= uav.max_speed_mps - wind_speed_mps
         middle_mps = (uav.min_speed_mps + uav.max_speed_mps) / 2
         self.cruise_mps = endurance_speed_mps(uav.propulsion, low_mps, high_mps) if low_mps < high_mps else middle_mps
@@ -110,9 +100,10 @@ class FixedWingRoutes:
         turn_radius_m = self.cruise_mps**2 / (_ACROSS * envelope.gentle_mps2)
         self._radius_m = max(turn_radius_m, self.cruise_mps * envelope.slot_s / _MOST_TURN_RAD)
 
-    def hold(self, position_m: Floats, velocity_mps: Floats, slots: int, turn: int = 1) -> Floats:
+    def hold(self, state: State, slots: int, turn: int = 1) -> Floats:
         """Turn, while settling to level cruise, and circle for `slots` more."""
-        slot_s, change_mps = self._envelope.slot_s, self._envelope.gentle_mps2 * self._envelope.slot_s
+        (position_m, velocity_mps), slot_s = state, self.envelope.slot_s
+        change_mps = self.envelope.gentle_mps2 * slot_s
         excess_mps, climb_mps = math.hypot(*velocity_mps[:2]) - self.cruise_mps, velocity_mps[2]
         settling = math.ceil(max(abs(excess_mps) / _ALONG, abs(climb_mps) / _UP) / change_mps - 1e-9)
         changed_mps = np.arange(1, settling + slots + 1) * change_mps
@@ -123,15 +114,15 @@ class FixedWingRoutes:
         velocities = np.stack([speed_mps * np.cos(heading_rad), speed_mps * np.sin(heading_rad), up_mps], axis=1)
         return np.asarray(position_m + velocities.cumsum(axis=0) * slot_s)
 
-    def route(self, position_m: Floats, velocity_mps: Floats, goal_m: Floats, variant: Variant) -> Floats:
-        slot_s = self._envelope.slot_s
-        if position_m[2] <= 0:  # launched on the variant's bearing
+    def route(self, state: State, goal_m: Floats, variant: Variant) -> Floats:
+        position_m, slot_s = state.position_m, self.envelope.slot_s
+        if self.envelope.airspace.height_m(position_m) <= 0:  # launched on the variant's bearing
             waiting, heading_rad = np.tile(position_m, (variant.wait, 1)), variant.bearing_rad
         else:
-            waiting = self.hold(position_m, velocity_mps, variant.wait, variant.turn)
-            position_m, velocity_mps = end_state(position_m, velocity_mps, waiting, slot_s)
+            waiting = self.hold(state, variant.wait, variant.turn)
+            position_m, velocity_mps = state.after(waiting, slot_s)
             heading_rad = math.atan2(velocity_mps[1], velocity_mps[0])
-        rates = (self._vertical_mps, _UP * self._envelope.gentle_mps2, slot_s)
+        rates = (self._vertical_mps, _UP * self.envelope.gentle_mps2, slot_s)
         layer_m = np.array([variant.layer_m])
         leaving_m, arriving_m = leg(position_m[2:], layer_m, *rates), leg(layer_m, goal_m[2:], *rates)
         least_slots = max(len(leaving_m) + len(arriving_m), _LEAST_SLOTS)
@@ -145,7 +136,7 @@ class FixedWingRoutes:
         self, start: complex, heading_rad: float, goal: complex, variant: Variant, least_slots: int
     ) -> np.ndarray:
         """Straight on for the detour, round an arc, and straight to the goal; as complex numbers."""
-        radius_m, step_m, turn = self._radius_m, self.cruise_mps * self._envelope.slot_s, variant.turn
+        radius_m, step_m, turn = self._radius_m, self.cruise_mps * self.envelope.slot_s, variant.turn
         ahead = complex(math.cos(heading_rad), math.sin(heading_rad))
         lead_m = variant.detour_m
         if abs((goal - start) / ahead - complex(lead_m, turn * radius_m)) < radius_m:  # the goal is inside this turn
@@ -171,10 +162,3 @@ Routes = RotaryRoutes | FixedWingRoutes
 
 def routes_for(envelope: Envelope, wind_mps: Floats) -> Routes:
     return (FixedWingRoutes if envelope.uav.fixed_wing else RotaryRoutes)(envelope, wind_mps)
-
-
-def end_state(position_m: Floats, velocity_mps: Floats, path_m: Floats, slot_s: float) -> tuple[Floats, Floats]:
-    """Position and velocity after flying a path from that state."""
-    if not len(path_m):
-        return position_m, velocity_mps
-    return path_m[-1], (path_m[-1] - (path_m[-2] if len(path_m) > 1 else position_m)) / slot_s

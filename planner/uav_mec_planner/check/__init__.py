@@ -9,9 +9,7 @@ from collections import Counter
 from collections.abc import Sequence
 from importlib import import_module
 
-from ..model.errors import InputError
-from ..model.plan import Plan
-from ..model.scenario import Scenario
+from ..model import InputError, Plan, Scenario
 from .flight import check_motion, check_positions
 from .verdict import TOLERANCE, Verdict
 
@@ -19,12 +17,20 @@ __all__ = ["Verdict", "check"]
 
 
 def check(scenario: Scenario, plan: Plan) -> Verdict:
-    """The plan's true objective, and every constraint that it breaks."""
+    """Find a plan's true objective, and every constraint that it breaks.
+
+    Args:
+        scenario: The problem.
+        plan: An answer from any program. Its rows are matched by id, in any order.
+
+    Raises:
+        InputError: The plan is for another planner.
+    """
     if plan.planner != scenario.planner:
         raise InputError(
             f"the plan is for {plan.planner}, and the scenario for {scenario.planner}; give a matching pair"
         )
-    moves = plan.planner in ("deadlines", "fairness")
+    moves = scenario.formulation.flight == "trajectory"
     positions = scenario.time.slots + 1 if moves else 1
     verdict = Verdict()
     verdict.violations += _mismatches("UAV", scenario.uav.ids, [row.id for row in plan.uavs])

@@ -5,10 +5,9 @@ from collections.abc import Callable, Iterator
 
 import numpy as np
 
-from ..model.arrays import Floats, Values
+from ..model import Floats, Scenario, Values
 from ..model.compute import compute_rate_bps, cpu_power_w
 from ..model.plan import DeadlinesPlan
-from ..model.scenario import Scenario
 from ..model.timetable import Timetable, timetable_of
 from .verdict import TOLERANCE, Verdict
 

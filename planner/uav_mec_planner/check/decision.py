@@ -6,8 +6,8 @@ and the UAV scales down work beyond its channel or CPU.
 
 import numpy as np
 
+from ..model import Scenario
 from ..model.messages import Work
-from ..model.scenario import Scenario
 from ..model.situation import Decision
 from ..model.work import work_fault
 from .verdict import TOLERANCE

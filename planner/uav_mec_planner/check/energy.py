@@ -5,15 +5,14 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from ..model.arrays import Floats, Ints
+from ..model import Floats, Ints, Scenario
 from ..model.compute import compute_energy_j, compute_time_s
 from ..model.plan import EnergyDevice, EnergyPlan
-from ..model.scenario import Scenario
 from .verdict import Verdict
 
 
 def score(scenario: Scenario, plan: EnergyPlan, verdict: Verdict) -> None:
-    uav, device, radio = scenario.uav, scenario.device, scenario.radio
+    uav, device = scenario.uav, scenario.device
     if faults := [fault for row in plan.devices for fault in _faults(scenario, row)]:
         verdict.violations += faults
         return
@@ -22,8 +21,8 @@ def score(scenario: Scenario, plan: EnergyPlan, verdict: Verdict) -> None:
 
     above_m, bits = plan.positions_m[owner, 0], shares * device.task_bits[:, None]
     with np.errstate(all="ignore"):  # a branch with work and no rate takes for ever; one without work takes no time
-        signal_w = device.tx_power_w * scenario.link_gain(above_m, device.xy_m)
-        upload_s = np.where(bandwidth_hz > 0, device.task_bits / radio.rate_bps(signal_w, bandwidth_hz), np.inf)
+        upload_bps = scenario.channel.rate_bps(above_m, device.xy_m, device.tx_power_w, bandwidth_hz)
+        upload_s = np.where(bandwidth_hz > 0, device.task_bits / upload_bps, np.inf)
         relay_bps = scenario.backhaul_rate_bps(above_m, uav.tx_power_w[owner])
         relay_s = np.where(bits[:, 1:] > 0, bits[:, 1:] / relay_bps, 0)
         branch_s = np.where(bits > 0, compute_time_s(bits, device.cycles_per_bit[:, None], np.abs(cpu_hz)), 0)

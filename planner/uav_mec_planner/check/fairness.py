@@ -2,10 +2,9 @@
 
 import numpy as np
 
-from ..model.arrays import Floats, Ints
+from ..model import Floats, Ints, Scenario
 from ..model.compute import compute_energy_j, compute_time_s
 from ..model.plan import FairnessPlan
-from ..model.scenario import Scenario
 from .verdict import Verdict
 
 _LOCAL = -1
@@ -59,8 +58,8 @@ def _offloaded(scenario: Scenario, positions_m: Floats, owner: Ints, verdict: Ve
     bits, cycles_per_bit = device.task_bits[devices] / scenario.time.slots, device.cycles_per_bit[devices]
     cpu_hz, tx_power_w = (uav.cpu_hz / uav.max_devices)[uavs], device.tx_power_w[devices]
     with np.errstate(divide="ignore", over="ignore"):
-        gain = scenario.link_gain(positions_m[uavs, slots], device.xy_m[devices])
-        upload_s = bits / radio.rate_bps(tx_power_w * gain, radio.bandwidth_hz / uav.max_devices.sum())
+        band_hz = radio.bandwidth_hz / uav.max_devices.sum()
+        upload_s = bits / scenario.channel.rate_bps(positions_m[uavs, slots], device.xy_m[devices], tx_power_w, band_hz)
     verdict.at_most(
         upload_s + compute_time_s(bits, cycles_per_bit, cpu_hz),
         scenario.time.slot_s,

@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from ..model.arrays import Floats
-from ..model.geometry import separations_m
-from ..model.scenario import Scenario
+from ..model import Floats, Scenario
+from ..model.separation import separations_m
+from ..model.trajectories import TrajectoryLimits, ends_m, length
 from .verdict import Verdict
 
 
@@ -30,25 +30,20 @@ def check_motion(scenario: Scenario, positions_m: Floats, verdict: Verdict) -> N
     """End points, speed and acceleration, for trajectories [U, N + 1, 3]."""
     uav, slot_s = scenario.uav, scenario.time.slot_s
     ids = uav.ids
-    size_m = max(np.abs(uav.xy_m).max(), scenario.airspace.altitude_m[1])
-    starts = [np.array(row.start_m or (row.x_m, row.y_m)) for row in scenario.uavs]
-    start_error_m = np.array(
-        [np.linalg.norm(path[0, : len(at)] - at) for path, at in zip(positions_m, starts, strict=True)]
-    )
-    end_error_m = np.linalg.norm(positions_m[:, -1, :2] - uav.xy_m, axis=-1)
+    size_m = max(np.abs(uav.xy_m).max(), scenario.airspace.ceiling_m)
+    fixed = [((1, 1, row.start_m is not None), (1, 1, 0)) for row in scenario.uavs]
+    start_error_m, end_error_m = length((positions_m[:, [0, -1]] - ends_m(scenario)) * fixed).T
     verdict.at_most(start_error_m, 0.0, lambda u: f"start: {ids[u]}'s distance from its starting point", size_m)
     verdict.at_most(end_error_m, 0.0, lambda u: f"end: {ids[u]}'s distance from its home", size_m)
 
     def speed(u: int, slot: int) -> str:
         return f"speed: {ids[u]}'s speed in slot {slot}"
 
-    velocity_mps = np.diff(positions_m, axis=1) / slot_s
-    speed_mps = np.linalg.norm(velocity_mps, axis=-1)
+    speed_mps = length(np.diff(positions_m, axis=1)) / slot_s
     verdict.at_most(speed_mps, uav.max_speed_mps[:, None], speed)
     verdict.at_least(speed_mps, uav.min_speed_mps[:, None], speed)
-    before_mps = np.array([row.start_velocity_mps or velocity_mps[u, 0] for u, row in enumerate(scenario.uavs)])
     verdict.at_most(
-        np.linalg.norm(np.diff(velocity_mps, axis=1, prepend=before_mps[:, None]), axis=-1) / slot_s,
+        length(TrajectoryLimits(scenario).turns_m(positions_m)) / slot_s**2,
         uav.max_acceleration_mps2[:, None],
         lambda u, slot: f"acceleration: {ids[u]}'s acceleration into slot {slot}",
     )

@@ -2,14 +2,14 @@
 
 import numpy as np
 
+from ..model import Scenario
 from ..model.compute import compute_time_s
 from ..model.plan import MakespanPlan
-from ..model.scenario import Scenario
 from .verdict import Verdict
 
 
 def score(scenario: Scenario, plan: MakespanPlan, verdict: Verdict) -> None:
-    uav, device, radio = scenario.uav, scenario.device, scenario.radio
+    uav, device = scenario.uav, scenario.device
     index = {name: u for u, name in enumerate(uav.ids)}
     strays = [row for row in plan.devices if row.uav not in index]
     if strays:
@@ -17,8 +17,8 @@ def score(scenario: Scenario, plan: MakespanPlan, verdict: Verdict) -> None:
         return
     owner = np.array([index[row.uav] for row in plan.devices])
     with np.errstate(divide="ignore", over="ignore"):
-        gain = scenario.link_gain(plan.positions_m[owner, 0], device.xy_m)
-        upload_s = device.task_bits / radio.rate_bps(device.tx_power_w * gain, radio.bandwidth_hz)
+        rate_bps = scenario.channel.rate_bps(plan.positions_m[owner, 0], device.xy_m, device.tx_power_w)
+        upload_s = device.task_bits / rate_bps
     silent = np.flatnonzero(~(np.isfinite(upload_s) & (upload_s >= 0)))
     verdict.violations += [f"link: {device.ids[k]} has no rate to {uav.ids[owner[k]]}" for k in silent]
     task_s = upload_s + compute_time_s(device.task_bits, device.cycles_per_bit, uav.cpu_hz[owner])

@@ -6,7 +6,8 @@ import warnings
 from itertools import islice
 from pathlib import Path
 
-from ..model.errors import InputError, InputWarning
+from ..model import InputError
+from ..model.errors import InputWarning
 from .limits import FILE_BYTES
 
 _MARKS = (  # UTF-32 first, since its mark starts as UTF-16's does

@@ -10,7 +10,7 @@ from ruamel.yaml import YAML
 from ruamel.yaml.error import MarkedYAMLError, YAMLError
 from ruamel.yaml.nodes import MappingNode, Node, ScalarNode
 
-from ..model.errors import InputError
+from ..model import InputError
 from . import limits
 from .disk import read_text
 from .numbers import spelling

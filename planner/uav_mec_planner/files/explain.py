@@ -7,7 +7,8 @@ from typing import Any, get_args
 from pydantic import BaseModel, ValidationError
 from pydantic_core import ErrorDetails
 
-from ..model.errors import InputError, suggest
+from ..model import InputError
+from ..model.errors import suggest
 
 MOST_SHOWN = 8
 _UNITS = {

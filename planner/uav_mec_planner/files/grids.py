@@ -11,7 +11,7 @@ from itertools import islice
 from pathlib import Path
 from typing import Any
 
-from ..model.errors import InputError
+from ..model import InputError
 from . import limits
 from .disk import decode, read_bytes
 from .documents import parse_json

@@ -5,12 +5,12 @@ from typing import Any
 
 import numpy as np
 
-from ..model.arrays import Floats
-from ..model.errors import InputError
+from ..model import Floats, InputError
+from ..model.airspace import Airspace
 from ..model.geodesy import to_local_m
 from ..model.record import Number, Record
 from ..model.rows import Site
-from ..model.scenario import Airspace, Origin
+from ..model.scenario import Origin
 from .rows import GEODETIC, Table
 
 _EARTH_RADIUS_M = 6.371e6

@@ -8,10 +8,11 @@ from typing import Any, TypeVar
 import numpy as np
 from pydantic import BaseModel, ValidationError
 
-from ..model.arrays import Floats
-from ..model.errors import InputError, suggest
+from ..model import InputError
+from ..model.airspace import Airspace
+from ..model.errors import suggest
+from ..model.placement import scatter_m
 from ..model.rows import Device, EdgeCloud, Site, Uav
-from ..model.scenario import Airspace
 from . import limits
 from .explain import explained
 from .tables import read_table
@@ -24,7 +25,6 @@ TABLES: dict[str, tuple[str, type[Site], str]] = {  # its key in `defaults`, its
     "edge_clouds": ("edge_cloud", EdgeCloud, "ec"),
 }
 GEODETIC = ("lat_deg", "lon_deg")
-_ROOMY = 1.5  # separations between random homes
 _VECTORS = ("end_m", "start_m", "start_velocity_mps")
 
 
@@ -50,32 +50,12 @@ class Table:
             raise explained(self.sources[index], error, model, (self.name, index)) from None
 
     def scatter(self, airspace: Airspace, least_apart_m: float) -> None:
-        """Place the rows at random in the airspace: with room to spare if there is any, else on a grid."""
-        low_m, high_m, count = airspace.low_m[:2], airspace.high_m[:2], len(self.rows)
-        placed_m = _spread_m(low_m, high_m, count, _ROOMY * least_apart_m, self.rng)
-        if placed_m is None:
-            counts = np.minimum((high_m - low_m) // least_apart_m + 1, count).astype(int)
-            if counts.prod() < count:
-                raise InputError(
-                    f"{self.where(0)} and the others do not fit {least_apart_m:g} m apart; widen the airspace"
-                )
-            cells = np.unravel_index(self.rng.choice(counts.prod(), count, replace=False), counts)
-            placed_m = low_m + np.transpose(cells) * (high_m - low_m) / np.maximum(counts - 1, 1)
+        """Place the rows at random in the airspace."""
+        if (placed_m := scatter_m(airspace, len(self.rows), least_apart_m, self.rng)) is None:
+            raise InputError(f"{self.where(0)} and the others do not fit {least_apart_m:g} m apart; widen the airspace")
         for row, (x_m, y_m) in zip(self.rows, placed_m.tolist(), strict=True):
             row.setdefault("x_m", x_m)
             row.setdefault("y_m", y_m)
-
-
-def _spread_m(low_m: Floats, high_m: Floats, count: int, apart_m: float, rng: np.random.Generator) -> Floats | None:
-    placed_m = np.zeros((count, 2))
-    for index in range(count):
-        for _ in range(1000):
-            placed_m[index] = rng.uniform(low_m, high_m)
-            if apart_m == 0 or np.all(np.linalg.norm(placed_m[:index] - placed_m[index], axis=1) >= apart_m):
-                break
-        else:
-            return None
-    return placed_m
 
 
 def gather(path: Path, name: str, given: Any, defaults: Any, rng: np.random.Generator) -> Table:

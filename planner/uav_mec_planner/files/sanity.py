@@ -1,21 +1,17 @@
-"""The mistakes in a scenario that its types do not show."""
+"""Finds the mistakes in a scenario that its types do not show, such as wrong units and homes that are too close."""
 
 import math
 from collections.abc import Iterator, Mapping
 
 import numpy as np
 
+from ..model import Scenario
 from ..model.errors import suggest
-from ..model.scenario import Scenario
+from ..model.planners import NEEDED_COLUMNS
+from ..model.workload import Stochastic
 from . import limits
 from .rows import Table
 
-_NEEDS = {
-    "online": [("devices", "arrival_rate_hz")],
-    "energy": [("devices", "arrival_rate_hz"), ("devices", "deadline_s")],
-    "deadlines": [("devices", "deadline_s")],
-    "fairness": [("uavs", "max_devices")],
-}
 _HERTZ = (1e3, 1e12, "hertz: 10 MHz is 10e6")
 _PLAUSIBLE = {  # outside these, a value other than 0 is in the wrong unit
     "cpu_hz": (1e5, 1e16, "hertz: 3 GHz is 3e9"),
@@ -43,7 +39,7 @@ def mistakes(scenario: Scenario, source: object, tables: Mapping[str, Table]) ->
     yield from (f"{source}: {mistake}" for mistake in _oversize(scenario))
     yield from (f"{source}: radio.{mistake}" for mistake in _wrong_units(vars(scenario.radio)))
     for name, table in tables.items():
-        needs = [key for needing, key in _NEEDS.get(scenario.planner, []) if needing == name]
+        needs = [key for needing, key in NEEDED_COLUMNS.get(scenario.planner, []) if needing == name]
         firsts: dict[str, int] = {}
         for index, row in enumerate(getattr(scenario, name)):
             yield from (f"{table.where(index)}.{mistake}" for mistake in _wrong_units(vars(row)))
@@ -53,7 +49,7 @@ def mistakes(scenario: Scenario, source: object, tables: Mapping[str, Table]) ->
                 yield f'{table.where(index)} has the id "{row.id}", a duplicate of {name}[{first}]; give each its own'
     if scenario.device.task_bits.max() < _LEAST_TASK_BITS:
         yield f"{tables['devices'].where(0)}.task_bits is {scenario.devices[0].task_bits:g}; write bits: 2 Mbit is 2e6"
-    if scenario.planner == "online" and scenario.online.arrivals == "bernoulli":
+    if scenario.formulation.workload is Stochastic and scenario.online.arrivals == "bernoulli":
         for index in np.flatnonzero(scenario.device.arrival_rate_hz * scenario.time.slot_s > 1).tolist():
             yield f"{tables['devices'].where(index)}.arrival_rate_hz is over one task a slot; use poisson arrivals"
     for index, fault in enumerate(scenario.faults):
@@ -71,11 +67,10 @@ def _wrong_units(values: Mapping[str, object]) -> Iterator[str]:
 
 def _oversize(scenario: Scenario) -> Iterator[str]:
     uavs, devices, slots = len(scenario.uavs), len(scenario.devices), scenario.time.slots
-    every_slot = scenario.planner in ("deadlines", "fairness")
     airspace, mission = scenario.airspace, scenario.mission
     corners_m = np.vstack([airspace.low_m[:2], airspace.high_m[:2], scenario.uav.xy_m])
     way_home_s = math.hypot(*np.ptp(corners_m, axis=0)) / scenario.uav.max_speed_mps.min()
-    way_home_s += airspace.altitude_m[1] / mission.vertical_speed_mps + mission.hold_s + mission.serve_s
+    way_home_s += airspace.ceiling_m / mission.vertical_speed_mps + mission.hold_s + mission.serve_s
     sizes = {
         "the number of slots (time.horizon_s / slot_s)": (slots, limits.SLOTS),
         "the number of slots that the way home across the airspace takes": (
@@ -85,7 +80,7 @@ def _oversize(scenario: Scenario) -> Iterator[str]:
         "devices × UAVs, or × edge clouds,": (devices * max(uavs, len(scenario.edge_clouds)), limits.PAIRS),
         "UAVs × devices × slots": (
             uavs * max(devices, uavs) * slots,
-            limits.PLAN_SIZE if every_slot else limits.MISSION_SIZE,
+            limits.PLAN_SIZE if scenario.formulation.flight == "trajectory" else limits.MISSION_SIZE,
         ),
     }
     for what, (size, limit) in sizes.items():
@@ -95,19 +90,14 @@ def _oversize(scenario: Scenario) -> Iterator[str]:
 
 def _fleet_mistakes(scenario: Scenario, table: Table) -> Iterator[str]:
     airspace, homes_m = scenario.airspace, scenario.uav.xy_m
-    hovers = scenario.planner in ("makespan", "energy")
-
-    def outside(point_m: tuple[float, float]) -> bool:
-        return bool(np.any(point_m < airspace.low_m[:2]) or np.any(point_m > airspace.high_m[:2]))
-
     for index, uav in enumerate(scenario.uavs):
         where = table.where(index)
-        if uav.fixed_wing and (hovers or scenario.planner == "deadlines"):
+        if uav.fixed_wing and not scenario.formulation.fixed_wings:
             mend = "use rotary, or the fairness or online planner"
             yield f"{where}.airframe is fixed_wing, but a fixed wing cannot hover as {scenario.planner} asks; {mend}"
-        if not hovers and outside((uav.x_m, uav.y_m)):
+        if scenario.formulation.flight != "hover" and not airspace.contains(homes_m[index]):
             yield f"{where} has its home outside the airspace; move it, or widen airspace.x_m and y_m"
-        if uav.end_m and outside(uav.end_m):
+        if uav.end_m and not airspace.contains(np.array(uav.end_m)):
             yield f"{where}.end_m is outside the airspace; move it, or widen airspace.x_m and y_m"
         apart_m = np.linalg.norm(homes_m[:index] - homes_m[index], axis=1)
         for other in np.flatnonzero(apart_m < airspace.separation_m * (1 - 1e-9)):

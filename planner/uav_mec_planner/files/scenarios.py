@@ -9,8 +9,10 @@ from typing import Any, TypeVar
 import numpy as np
 from pydantic import BaseModel, ValidationError
 
-from ..model.errors import InputError, suggest
-from ..model.scenario import Airspace, Origin, Scenario, Seed
+from ..model import InputError, Scenario
+from ..model.airspace import Airspace
+from ..model.errors import suggest
+from ..model.scenario import Origin, Seed
 from .documents import read_document
 from .explain import MOST_SHOWN, explained, refuse_other_format
 from .places import box_around, place_geodetic, refuse_strays
@@ -30,10 +32,16 @@ def example_paths() -> dict[str, Path]:
 def load_scenario(
     source: str | Path, *, seed: int | None = None, overrides: Mapping[str, Any] | None = None
 ) -> Scenario:
-    """Read a YAML or JSON file, or the bundled example of that name. Raises `InputError` on bad input.
+    """Read a scenario, and resolve its tables, defaults and random rows.
 
-    `seed` replaces the file's. `overrides` replaces values by their dotted keys: `online.tradeoff`, `uavs.0.cpu_hz`
-    for one row, `devices.task_bits` for every row, or `devices.random` for a table of random rows.
+    Args:
+        source: A YAML or JSON file, or the name of a bundled example.
+        seed: In place of the file's.
+        overrides: Values by their dotted keys: `online.tradeoff`, `uavs.0.cpu_hz` for one row, `devices.task_bits`
+            for every row, or `devices.random` for a table of random rows.
+
+    Raises:
+        InputError: The input is bad. The message gives the file, the key and the mend.
     """
     path = Path(source)
     if not path.is_file():

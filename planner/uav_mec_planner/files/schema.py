@@ -2,7 +2,8 @@
 
 from typing import Any
 
-from ..model.scenario import Origin, Scenario
+from ..model import Scenario
+from ..model.scenario import Origin
 from . import limits
 from .rows import GEODETIC, TABLES
 

@@ -8,7 +8,7 @@ from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
 from difflib import get_close_matches
 from pathlib import Path
 
-from ..model.errors import InputError
+from ..model import InputError
 from . import limits
 from .disk import write_file
 from .grids import Grid, Line, read_grids, too_long

@@ -7,8 +7,7 @@ from pathlib import Path
 import numpy as np
 from dateutil import parser
 
-from ..model.arrays import Floats
-from ..model.errors import InputError
+from ..model import Floats, InputError
 from ..model.scenario import Trace
 from .tables import TableRow, read_table
 

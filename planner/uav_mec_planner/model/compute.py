@@ -1,4 +1,4 @@
-"""What a CPU does and draws."""
+"""The compute models: what a CPU does and draws (dynamic frequency scaling, κ f³), and how tasks share it."""
 
 import numpy as np
 
@@ -23,3 +23,18 @@ def cpu_power_w(cpu_hz: Values, capacitance: Values) -> Floats:
 def compute_energy_j(cycles: Values, cpu_hz: Values, capacitance: Values) -> Floats:
     """Energy to run `cycles` at one frequency (κ f² a cycle)."""
     return np.asarray(capacitance * cpu_hz**2 * cycles)
+
+
+def time_shared_s(cycles: Floats, cpu_hz: Floats, top_hz: float) -> float:
+    """How long a server is busy if its tasks take turns on one core, each at its own frequency."""
+    return float((cycles / np.maximum(cpu_hz, 1e-9)).sum())
+
+
+def partitioned_s(cycles: Floats, cpu_hz: Floats, top_hz: float) -> float:
+    """The same if they run side by side, each on a part of the server's top frequency."""
+    return float(cycles.sum() / top_hz)
+
+
+def first_come(needs: Floats, supply: Values) -> Floats:
+    """What each of the needs [..., n] gets of a supply, first come first served."""
+    return np.asarray(np.minimum(np.maximum(supply - (np.cumsum(needs, axis=-1) - needs), 0), needs))

@@ -1,11 +1,11 @@
-"""What a UAV can fly and where it may, as both ends of its link work it out."""
+"""One UAV's flight envelope: what it can fly and where it may, as both the station and the UAV work it out."""
 
 import math
 
 import numpy as np
 
-from .arrays import Floats
-from .geometry import limit_length
+from .arrays import Bools, Floats
+from .kinematics import limit_length
 from .scenario import Scenario
 
 SLACK = 1e-5  # on every limit, so that a plan which `check` accepts can be flown
@@ -23,28 +23,29 @@ class Envelope:
     def __init__(self, scenario: Scenario, index: int) -> None:
         self.uav = uav = scenario.uavs[index]
         self.slot_s = scenario.time.slot_s
-        self.home_m = np.array([uav.x_m, uav.y_m, 0.0])
+        self.airspace = airspace = scenario.airspace
+        self.home_m = airspace.above_ground(scenario.uav.xy_m[index])
         self.acceleration_mps2 = uav.flown_acceleration_mps2 or math.inf
         self.gentle_mps2 = min(self.acceleration_mps2, _GENTLE_MPS2[uav.airframe])
         self.vertical_mps = scenario.mission.vertical_speed_mps * (AUTOPILOT_VERTICAL if uav.autopilot else 1)
-        airspace = scenario.airspace
-        self._low_m, self._high_m = airspace.low_m, airspace.high_m
-        self._slack_m = SLACK * np.maximum(np.abs(self._low_m), np.abs(self._high_m)) + SLACK
+        self._slack_m = SLACK * np.maximum(np.abs(airspace.low_m), np.abs(airspace.high_m)) + SLACK
         stopping_m = uav.max_speed_mps * (uav.max_speed_mps / self.gentle_mps2 + 2 * self.slot_s)
         room_m = stopping_m * (4 if uav.fixed_wing else 1) + 3 * airspace.separation_m
-        self._fence_low_m = np.minimum(self._low_m, self.home_m) - (room_m, room_m, 1e-6)
-        self._fence_high_m = np.maximum(self._high_m, self.home_m) + room_m
+        self._fence_low_m = np.minimum(airspace.low_m, self.home_m) - room_m
+        self._fence_high_m = np.maximum(airspace.high_m, self.home_m) + room_m
 
-    def in_airspace(self, positions_m: Floats, axes: slice = slice(None)) -> np.ndarray:
-        """For each position, whether it is inside the airspace along those axes."""
-        inside = (positions_m >= self._low_m - self._slack_m) & (positions_m <= self._high_m + self._slack_m)
-        return np.asarray(inside[..., axes].all(axis=-1))
+    def in_airspace(self, positions_m: Floats) -> Bools:
+        """For each position, whether the UAV may serve there."""
+        return self.airspace.contains(positions_m, self._slack_m)
 
     def in_band(self, position_m: Floats) -> bool:
-        return bool(self.in_airspace(position_m, slice(2, 3)))
+        """Whether it is at a height at which it may serve, even if beside the airspace."""
+        return bool(abs(position_m[2] - self.airspace.clip(position_m)[2]) <= self._slack_m[2])
 
-    def in_fence(self, positions_m: Floats) -> bool:
-        return bool(((positions_m >= self._fence_low_m) & (positions_m <= self._fence_high_m)).all())
+    def may_fly(self, path_m: Floats) -> bool:
+        """Whether a path [n, 3] is clear and inside the fence."""
+        fenced = ((path_m >= self._fence_low_m) & (path_m <= self._fence_high_m)).all()
+        return bool(fenced) and self.airspace.is_clear(path_m)
 
     def can_fly(self, velocities_mps: Floats, wind_mps: Floats) -> bool:
         """Whether each of these ground velocities [n, 3], but the first, can follow the one before it."""
@@ -81,11 +82,6 @@ class Envelope:
 
     def flight_energy_j(self, positions_m: Floats, wind_mps: Floats) -> float:
         """The model's propulsion energy along a path of one position a slot. Standing on the ground is free."""
-        aloft = (positions_m[1:, 2] > 0) | (positions_m[:-1, 2] > 0)
-        air_mps = (positions_m[1:] - positions_m[:-1])[aloft] / self.slot_s - wind_mps
+        heights_m = self.airspace.height_m(positions_m)
+        air_mps = (positions_m[1:] - positions_m[:-1])[heights_m[1:] + heights_m[:-1] > 0] / self.slot_s - wind_mps
         return float(self.uav.propulsion.flight_power_w(air_mps).sum() * self.slot_s)
-
-
-def level(horizontal: Floats | tuple[float, float]) -> Floats:
-    """An east and north vector in three dimensions."""
-    return np.array([horizontal[0], horizontal[1], 0.0])

@@ -1,4 +1,4 @@
-"""What can be wrong with a user's request."""
+"""The errors and warnings that a user's request can cause."""
 
 from collections.abc import Iterable
 from difflib import get_close_matches

@@ -53,6 +53,10 @@ class Timed:
     def end_tick(self) -> int:
         return self.tick + len(self.positions_m) - 1
 
+    def onward(self, tick: int) -> Floats:
+        """The positions from that tick to the end; at least one."""
+        return self.between(tick, max(self.end_tick, tick))
+
     def between(self, first_tick: int, last_tick: int) -> Floats:
         """The positions at those ticks and all between. Before and after the flight, the UAV stands still."""
         return self.positions_m.take(np.arange(first_tick - self.tick, last_tick - self.tick + 1), axis=0, mode="clip")

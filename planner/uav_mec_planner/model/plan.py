@@ -1,6 +1,6 @@
 """Plans, as they stand in JSON. `check` judges their values; only their shape is enforced here."""
 
-from typing import Literal, TypeAlias
+from typing import Literal, NamedTuple, TypeAlias
 
 import numpy as np
 from pydantic import ConfigDict, Field
@@ -50,7 +50,12 @@ class BasePlan(PlanRecord):
 
 
 def uav_paths(ids: tuple[str, ...], positions_m: Floats) -> list[UavPath]:
-    """The `uavs` of a plan, from positions [U, 3] or [U, N + 1, 3]."""
+    """The `uavs` of a plan.
+
+    Args:
+        ids: The UAVs, usually `scenario.uav.ids`.
+        positions_m: Their hover points [U, 3], or their trajectories [U, N + 1, 3].
+    """
     paths = positions_m.reshape(len(ids), -1, 3).tolist()
     return [UavPath(id=uav, positions_m=path) for uav, path in zip(ids, paths, strict=True)]
 
@@ -82,18 +87,25 @@ class EnergyDevice(PlanRecord):
     relayed: list[Relayed] = []
 
 
+class EnergyColumns(NamedTuple):
+    owner: Ints  # [K]: each device's UAV
+    bandwidth_hz: Floats  # [K]
+    shares: Floats  # [K, 1 + C], with on board first
+    cpu_hz: Floats  # [K, 1 + C]
+
+
 class EnergyPlan(BasePlan):
     planner: Literal["energy"] = "energy"
     devices: list[EnergyDevice]
 
-    def columns(self, uavs: tuple[str, ...], clouds: tuple[str, ...]) -> tuple[Ints, Floats, Floats, Floats]:
-        """Each row's UAV and bandwidth as [K], then its shares and CPU as [K, 1 + C], with on board first."""
+    def columns(self, uavs: tuple[str, ...], clouds: tuple[str, ...]) -> EnergyColumns:
+        """The rows as arrays, with UAVs and edge clouds numbered as in those ids."""
         shares, cpu_hz = np.zeros((2, len(self.devices), 1 + len(clouds)))
         for index, row in enumerate(self.devices):
             for branch, part in [(0, row.onboard), *((1 + clouds.index(to.edge_cloud), to) for to in row.relayed)]:
                 shares[index, branch], cpu_hz[index, branch] = part.share, part.cpu_hz
         owner = np.array([uavs.index(row.uav) for row in self.devices])
-        return owner, np.array([row.bandwidth_hz for row in self.devices]), shares, cpu_hz
+        return EnergyColumns(owner, np.array([row.bandwidth_hz for row in self.devices]), shares, cpu_hz)
 
 
 class Link(PlanRecord):

@@ -1,4 +1,4 @@
-"""The power that an airframe draws to fly."""
+"""The propulsion models: the power that a rotary or a fixed wing draws at an airspeed."""
 
 import math
 from functools import lru_cache

@@ -1,8 +1,6 @@
-"""The channel between a UAV and a point on the ground.
+"""The scenario's `radio` section, with path loss and Shannon's rate. `channel` builds each link model on them."""
 
-`uav_m` is [..., 3] and `ground_m` is [..., 2]; they broadcast. For every UAV against every device, as [U, K], pass
-`uav_m[:, None]`.
-"""
+from typing import Any
 
 import numpy as np
 from pydantic import Field, model_validator
@@ -73,34 +71,19 @@ class Radio(Record):
             return from_db(self.noise_dbm_per_hz - 30) * bandwidth_hz
         return from_db((_DEFAULT_NOISE_DBM if self.noise_dbm is None else self.noise_dbm) - 30)
 
-    def gain(self, uav_m: Floats, ground_m: Floats) -> Floats:
-        """Power gain from path loss alone."""
-        return self.gain_at(distance_m(uav_m, ground_m))
-
     def gain_at(self, range_m: Floats) -> Floats:
-        """The same, at a slant range."""
+        """Power gain from path loss alone, at a slant range."""
         return np.asarray(self.reference_gain / range_m**self.path_loss_exponent)
 
-    def outage_gain(self, uav_m: Floats, ground_m: Floats) -> Floats:
-        """The gain that `makespan` can count on: φ g / Γ (Sun et al.)."""
-        gain = self.gain(uav_m, ground_m) / self.snr_gap
-        if self.outage_fit is None:
-            return gain
-        floor, span, offset, slope = self.outage_fit
-        return np.asarray(gain * (floor + span / (1 + np.exp(-offset - slope * _sin_elevation(uav_m, ground_m)))))
-
-    def mean_gain(self, uav_m: Floats, ground_m: Floats) -> Floats:
-        """The gain of `online`: the mean over clear and blocked paths."""
-        gain, sight = self.gain(uav_m, ground_m), self.line_of_sight
-        if sight is None:
-            return gain
-        elevation_deg = np.degrees(np.arcsin(_sin_elevation(uav_m, ground_m)))
-        clear = 1 / (1 + sight.a * np.exp(-sight.b * (elevation_deg - sight.a)))
-        return np.asarray(gain * (clear + (1 - clear) * sight.attenuation))
-
     def rate_bps(self, signal_w: Values, bandwidth_hz: Values, interference_w: Values = 0.0) -> Floats:
-        """Shannon's rate for a received power."""
-        return np.asarray(bandwidth_hz * np.log2(1 + signal_w / (interference_w + self.noise_w(bandwidth_hz))))
+        """Shannon's rate.
+
+        Args:
+            signal_w: The power received, which is the transmit power times the link's gain.
+            bandwidth_hz: The link's share of the band.
+            interference_w: The power received from other senders, which counts as noise.
+        """
+        return np.asarray(shannon_bps(bandwidth_hz, signal_w, interference_w + self.noise_w(bandwidth_hz)))
 
     def shared_rate_bps(self, signal_w: Floats) -> Floats:
         """The rates of `deadlines`, where the devices along the last axis send at once (Zhan et al.)."""
@@ -109,15 +92,22 @@ class Radio(Record):
         return self.rate_bps(signal_w, self.bandwidth_hz, others_w + fading_w)
 
 
+def shannon_bps(bandwidth_hz: Any, signal_w: Any, noise_w: Any) -> Any:
+    """B log2(1 + S / N), for numbers or arrays. numba compiles it too."""
+    return bandwidth_hz * np.log2(1 + signal_w / noise_w)
+
+
+def elasticity(rate_bps: Floats, bandwidth_hz: Values) -> Floats:
+    """The share by which Shannon's rate grows for each share that the signal-to-noise ratio does."""
+    nats = np.log(2) * rate_bps / bandwidth_hz
+    return np.asarray(-np.expm1(-nats) / nats)
+
+
 def from_db(decibels: float) -> float:
     return float(10 ** (decibels / 10))
 
 
 def distance_m(uav_m: Floats, ground_m: Floats) -> Floats:
-    """Slant range, never under the 1 m at which the gain is referenced."""
+    """Slant range from UAVs [..., 3] to points on the ground [..., 2], never under the 1 m of the reference gain."""
     east, north = uav_m[..., 0] - ground_m[..., 0], uav_m[..., 1] - ground_m[..., 1]
     return np.asarray(np.sqrt(np.maximum(east**2 + north**2 + uav_m[..., 2] ** 2, 1)))
-
-
-def _sin_elevation(uav_m: Floats, ground_m: Floats) -> Floats:
-    return np.asarray(np.minimum(uav_m[..., 2] / distance_m(uav_m, ground_m), 1))

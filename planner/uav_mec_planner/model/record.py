@@ -1,4 +1,4 @@
-"""The base of everything that is read from a user's file."""
+"""The immutable, validated base class of everything that is read from a user's file."""
 
 from typing import Annotated, Any, TypeVar
 
@@ -32,5 +32,5 @@ class Record(BaseModel):
     )
 
     def replace(self: R, **changes: Any) -> R:
-        """A validated copy with some fields changed. Unlike `model_copy`, it drops cached values."""
+        """A validated copy with the named fields changed. Unlike `model_copy`, it drops cached values."""
         return type(self)(**{name: getattr(self, name) for name in type(self).model_fields} | changes)

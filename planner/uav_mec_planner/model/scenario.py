@@ -5,25 +5,18 @@ from functools import cached_property
 from typing import Annotated, Literal
 
 import numpy as np
-from pydantic import AfterValidator, Field, model_validator
+from pydantic import Field, model_validator
 
+from .airspace import Airspace
 from .arrays import Floats, Ints
+from .channel import Channel
+from .planners import FORMULATIONS, Formulation, PlannerName
 from .radio import Radio
 from .record import Name, NonNegative, Number, Positive, Record
 from .rows import Device, DeviceColumns, EdgeCloud, SiteColumns, Uav, UavColumns, columns_of
 from .settings import MissionSettings
 
-PlannerName = Literal["online", "makespan", "energy", "deadlines", "fairness"]
 Seed = Annotated[int, Field(ge=0, lt=2**63)]
-
-
-def _ordered(span: tuple[float, float]) -> tuple[float, float]:
-    if span[0] > span[1]:
-        raise ValueError(f"write the low end first: [{span[1]:g}, {span[0]:g}]")
-    return span
-
-
-Span = Annotated[tuple[Number, Number], AfterValidator(_ordered)]
 
 
 class Origin(Record):
@@ -35,27 +28,6 @@ class Origin(Record):
     """WGS 84 longitude."""
     alt_m: Number = 0.0
     """The ground's height above mean sea level."""
-
-
-class Airspace(Record):
-    """The box in which UAVs serve."""
-
-    x_m: Span
-    """West and east edges."""
-    y_m: Span
-    """South and north edges."""
-    altitude_m: Annotated[tuple[Positive, Positive], AfterValidator(_ordered)] = (100.0, 100.0)
-    """The band that holds during service."""
-    separation_m: NonNegative = 10.0
-    """The least distance between two UAVs, at all times."""
-
-    @property
-    def low_m(self) -> Floats:
-        return np.array([self.x_m[0], self.y_m[0], self.altitude_m[0]])
-
-    @property
-    def high_m(self) -> Floats:
-        return np.array([self.x_m[1], self.y_m[1], self.altitude_m[1]])
 
 
 class Time(Record):
@@ -112,7 +84,7 @@ class Trace(Record):
 
 
 class Online(Record):
-    """The `online` planner's workload and its one dial."""
+    """The `online` planner's workload and its one tuning value."""
 
     tradeoff: Positive = 1.0
     """Higher saves device power; lower shortens backlogs (V, without a unit)."""
@@ -171,6 +143,15 @@ class Scenario(Record):
     """Known to the simulator only."""
 
     @cached_property
+    def formulation(self) -> Formulation:
+        """The channel, workload and compute models that `planner` stands for."""
+        return FORMULATIONS[self.planner]
+
+    @cached_property
+    def channel(self) -> Channel:
+        return self.formulation.channel(self.radio)
+
+    @cached_property
     def uav(self) -> UavColumns:
         return columns_of(self.uavs, UavColumns)
 
@@ -205,12 +186,18 @@ class Scenario(Record):
         return self.replace(wind_mps=(0.0, 0.0), faults=(), online=online)
 
     def link_gain(self, uav_m: Floats, ground_m: Floats) -> Floats:
-        """The power gain of a link under this planner's channel model."""
-        if self.planner == "makespan":
-            return self.radio.outage_gain(uav_m, ground_m)
-        if self.planner == "online":
-            return self.radio.mean_gain(uav_m, ground_m)
-        return self.radio.gain(uav_m, ground_m)
+        """The power gain of links under this scenario's channel model.
+
+        Args:
+            uav_m: Positions [..., 3]. Pass `uav_m[:, None]` for every UAV against every point.
+            ground_m: East and north [..., 2] of devices or edge clouds. It broadcasts against `uav_m`.
+        """
+        return self.channel.gain(uav_m, ground_m)
+
+    def uplink_rate_bps(self, uav_m: Floats, devices_m: Floats | None = None) -> Floats:
+        """The rate from each device alone, at full power on the whole band, to UAVs [..., 3], as [..., K]."""
+        ground_m = self.device.xy_m if devices_m is None else devices_m
+        return self.channel.rate_bps(uav_m[..., None, :], ground_m, self.device.tx_power_w)
 
     def shared_rates_bps(self, positions_m: Floats, tx_power_w: Floats) -> Floats:
         """The rates [U, K, N] of `deadlines`, along trajectories [U, N + 1, 3] and at powers [K, N]."""
@@ -219,5 +206,5 @@ class Scenario(Record):
 
     def backhaul_rate_bps(self, uav_m: Floats, tx_power_w: Floats | float) -> Floats:
         """The rate from UAVs [..., 3] to each edge cloud, as [..., C]."""
-        gain = self.link_gain(uav_m[..., None, :], self.cloud.xy_m)
-        return self.radio.rate_bps(np.asarray(tx_power_w)[..., None] * gain, self.radio.backhaul_bandwidth_hz)
+        power_w = np.asarray(tx_power_w)[..., None]
+        return self.channel.rate_bps(uav_m[..., None, :], self.cloud.xy_m, power_w, self.radio.backhaul_bandwidth_hz)

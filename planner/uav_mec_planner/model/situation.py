@@ -8,7 +8,10 @@ from .messages import Work
 
 @dataclass(frozen=True, eq=False)
 class Situation:
-    """The fleet and the devices, as telemetry reports them. It holds nothing of the future."""
+    """The fleet and the devices, as telemetry reports them. It holds nothing of the future.
+
+    In shapes, U counts UAVs and K devices, in the order of the scenario's rows.
+    """
 
     slot: int  # of the service time, from 0
     available: Bools  # [U]: in reach and free to serve; decide nothing for the others

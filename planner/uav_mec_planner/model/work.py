@@ -1,8 +1,8 @@
-"""Whether a slot's work makes sense, as both its sender and its UAV ask."""
+"""Builds one UAV's work for a slot, and validates it for both its sender and its UAV."""
 
 import numpy as np
 
-from .arrays import Floats, Ints
+from .arrays import Floats, Ints, Values
 from .messages import Work
 from .scenario import Scenario
 
@@ -26,3 +26,20 @@ def work_fault(work: Work, scenario: Scenario) -> str:
     if work.relay_clouds.max(initial=-1) >= len(scenario.edge_clouds):
         return "it names an unknown edge cloud"
     return ""
+
+
+def work_of(airtime: Floats, band_hz: Values, bits: Floats, cpu_hz: Values, relayed_bits: Floats | None = None) -> Work:
+    """One UAV's work, from values for every device [K]. Rows of 0 are left out.
+
+    Args:
+        airtime: Each link's share of the slot, on `band_hz`.
+        bits: What to compute, at `cpu_hz`.
+        relayed_bits: What to relay to each edge cloud, as [C, K].
+    """
+    links, rows = np.flatnonzero(airtime > 0), np.flatnonzero(bits > 0)
+    band_hz, cpu_hz = np.full(len(bits), band_hz)[links], np.full(len(bits), cpu_hz)[rows]
+    relayed_bits = np.zeros((0, 0)) if relayed_bits is None else relayed_bits
+    clouds, relayed = np.nonzero(relayed_bits)
+    return Work(
+        links, airtime[links], band_hz, rows, bits[rows], cpu_hz, relayed, clouds, relayed_bits[clouds, relayed]
+    )

@@ -1,20 +1,23 @@
-"""The simple policies to compare against. They share the default's prices, budget and pilot."""
+"""The baseline policies: centroid following (Lloyd's rule), equal airtime, and local computing only.
+
+They share the default's prices, budget and guidance.
+"""
 
 import numpy as np
 
-from ..model.arrays import Bools, Floats
+from ..model import Bools, Floats
 from ..model.situation import Situation
 from .budget import Allowance
 from .controller import Controller
 from .demand import Demand
-from .placement import Outlook
+from .targets import Forecast
 from .uplink import Links, Shares, cheapest, share_equally
 
 
 class Centroid(Controller):
     """Each UAV follows the centre of the devices nearest to its target (Lloyd's rule), with the best allocation."""
 
-    def _place(self, situation: Situation, outlook: Outlook, targets_m: Floats, free: Bools) -> Floats:
+    def _place(self, situation: Situation, forecast: Forecast, targets_m: Floats, free: Bools) -> Floats:
         uavs, devices_m = np.flatnonzero(free), situation.device_positions_m
         if not len(uavs):
             return targets_m
@@ -40,5 +43,5 @@ class LocalOnly(Controller):
     def _airtime_share(self, situation: Situation, allowance: Allowance) -> Floats:
         return np.zeros(len(situation.available))
 
-    def _place(self, situation: Situation, outlook: Outlook, targets_m: Floats, free: Bools) -> Floats:
+    def _place(self, situation: Situation, forecast: Forecast, targets_m: Floats, free: Bools) -> Floats:
         return targets_m

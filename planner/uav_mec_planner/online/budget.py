@@ -1,20 +1,21 @@
-"""The power budget: a price from the energy queue, and a cap that makes the budget hold over the mission itself."""
+"""Keeps each UAV's power budget: a price from its virtual energy queue, and a cap on each slot's power.
+
+The queue alone keeps a budget only in the long run. The cap makes it hold over the mission.
+"""
 
 import math
 from dataclasses import dataclass
 
 import numpy as np
 
-from ..model.arrays import Floats
-from ..model.errors import InfeasibleError
+from ..model import Floats, InfeasibleError, Scenario
 from ..model.propulsion import endurance_speed_mps
 from ..model.rows import Uav
-from ..model.scenario import Scenario
 from ..model.situation import Situation
 
-_SURPRISE = 1.2  # a debt must be repayable even if propulsion comes to draw this much more than the model
+_POWER_MARGIN = 1.2  # a debt must be repayable even if propulsion comes to draw this much more than the model
 _REPAY_S = 40.0  # and within this time, in case the mission is cut short
-_IN_HAND_S = 2.0  # of budget, saved for holds and detours that the station orders
+_RESERVE_S = 2.0  # of budget, saved for holds and detours that the station orders
 _SETTLE_S = 3.0  # over which the cap closes a gap
 _QUEUE_S = 20.0  # of headroom in the energy queue make a pressure of 1
 
@@ -24,7 +25,7 @@ class Allowance:
     """What each UAV may spend in this slot. Without a budget the powers are ∞ and the pressure 0."""
 
     cap_w: Floats  # on all that it draws
-    in_hand_w: Floats  # what it could add to that from its savings
+    reserve_w: Floats  # what it could add to that from its savings
     work_w: Floats  # what the cap leaves for computing and radio, after the cheapest flight
     pressure: Floats  # the energy queue, without its unit
 
@@ -49,20 +50,20 @@ class Budget:
         elapsed_s, after_s = situation.slot * slot_s, max(self._time.slots - situation.slot - 1, 0) * slot_s
         least_w = self.least_w * situation.power_scale
         headroom_w = np.maximum(budget_w - least_w, 0)
-        sure_w = np.maximum(budget_w - np.maximum(least_w, _SURPRISE * self.least_w), 0)
-        in_hand_j = np.minimum(_IN_HAND_S * budget_w, headroom_w * elapsed_s / 10)
-        room_j = sure_w * min(after_s, _REPAY_S) - in_hand_j - (situation.spent_j - budget_w * elapsed_s)
+        sure_w = np.maximum(budget_w - np.maximum(least_w, _POWER_MARGIN * self.least_w), 0)
+        reserve_j = np.minimum(_RESERVE_S * budget_w, headroom_w * elapsed_s / 10)
+        room_j = sure_w * min(after_s, _REPAY_S) - reserve_j - (situation.spent_j - budget_w * elapsed_s)
         settle_s = max(min(_SETTLE_S, after_s + slot_s), slot_s)
         cap_w = np.where(limited, budget_w + room_j / settle_s, np.inf)
         pressure = situation.energy_queue_j / (_QUEUE_S * np.maximum(headroom_w, self.least_w / 100))
         return Allowance(
-            cap_w, 0.9 * in_hand_j / settle_s, np.maximum(cap_w - least_w, 0), np.where(limited, pressure, 0.0)
+            cap_w, 0.9 * reserve_j / settle_s, np.maximum(cap_w - least_w, 0), np.where(limited, pressure, 0.0)
         )
 
     def trip_mps(self, situation: Situation, work_w: Floats) -> Floats:
         """The highest airspeed that each UAV can pay for from now to the horizon, beside that much work."""
         time = self._time
-        left_j = self._budget_w * (time.horizon_s - min(_IN_HAND_S, time.horizon_s / 50)) - situation.spent_j
+        left_j = self._budget_w * (time.horizon_s - min(_RESERVE_S, time.horizon_s / 50)) - situation.spent_j
         flight_w = left_j / (max(time.slots - situation.slot, 1) * time.slot_s) - work_w
         affordable = (self._powers_w * situation.power_scale[:, None] <= flight_w[:, None]).sum(axis=1)
         return np.asarray(self._speeds_mps[np.arange(len(work_w)), np.maximum(affordable - 1, 0)])

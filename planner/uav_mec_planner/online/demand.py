@@ -9,9 +9,8 @@ from functools import cached_property
 
 import numpy as np
 
-from ..model.arrays import Floats
+from ..model import Floats, Scenario
 from ..model.compute import compute_energy_j, compute_rate_bps, cpu_power_w
-from ..model.scenario import Scenario
 
 _PLACEHOLDER_SHARE = 2 / 3  # of a device's recent price, which needs no real backlog to hold it up
 _MOST_POOLED = 0.9  # the weight of the mean backlog in a price, where airtime is all that counts
@@ -68,7 +67,7 @@ class Scales:
         one_bit_j = cpu_power_w(device.cycles_per_bit / slot_s, device.capacitance) * slot_s
         self._local_j_per_bit3 = np.maximum(one_bit_j, _TINY)
         self._most_local_bits = compute_rate_bps(device.cpu_hz, device.cycles_per_bit) * slot_s
-        overhead_bps = uplink_rate_bps(scenario, np.array([0, 0, scenario.airspace.altitude_m[0]]), np.zeros(2))
+        overhead_bps = uplink_rate_bps(scenario, scenario.airspace.at_floor(np.zeros(2)), np.zeros(2))
         self.overhead_j_per_bit = device.tx_power_w / overhead_bps  # with a UAV straight above
         self.arrival_bps = device.arrival_rate_hz * device.task_bits
         self.typical_j_per_bit = self._fluid_price_j_per_bit(scenario, overhead_bps)
@@ -111,5 +110,4 @@ class Scales:
 
 def uplink_rate_bps(scenario: Scenario, uav_m: Floats, devices_m: Floats) -> Floats:
     """The rate from every device to UAVs [..., 3], as [..., K]; never quite 0, since prices divide by it."""
-    signal_w = scenario.device.tx_power_w * scenario.link_gain(uav_m[..., None, :], devices_m)
-    return np.asarray(np.maximum(scenario.radio.rate_bps(signal_w, scenario.radio.bandwidth_hz), 1e-9))
+    return np.maximum(scenario.uplink_rate_bps(uav_m, devices_m), 1e-9)

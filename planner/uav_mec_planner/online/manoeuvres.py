@@ -1,4 +1,4 @@
-"""A fan of short flights for each UAV, every one within its limits on airspeed and acceleration.
+"""Motion primitives: a fan of short flights for each UAV, all within its limits on airspeed and acceleration.
 
 Points and velocities in the plane are complex numbers, east + i × north. In shapes, M counts manoeuvres and H slots.
 """
@@ -9,19 +9,20 @@ from typing import TypeAlias
 import numpy as np
 from numpy.typing import NDArray
 
-from ..model.arrays import Bools, Floats
-from ..model.scenario import Scenario
+from ..model import Bools, Floats, Scenario
+from ..model.kinematics import approach_step, ground_speed_mps
 from ..model.situation import Situation
 
 Plane: TypeAlias = NDArray[np.complex128]
 
-_FIRM = 0.8  # the share of the acceleration limit on which braking and turning count
+_USABLE = 0.8  # the share of the acceleration limit on which braking and turning count
 _BEARINGS = np.exp(2j * np.pi * np.arange(9) / 8)  # off the line to the target; the last is straight at it again
+_VERTICAL = 0.4  # the share of each limit that a change of altitude may take
 _INSIDE = 1 - 1e-7  # so that rounding never passes a limit
 
 
 @dataclass(frozen=True, eq=False)
-class Fan:
+class Primitives:
     """Where each manoeuvre is after each slot, and how it got there."""
 
     points_m: Plane  # [U, M, H]
@@ -39,28 +40,28 @@ def direction(vectors: Plane) -> Plane:
     return np.asarray(nonzero / np.abs(nonzero))
 
 
-def firm_mps2(scenario: Scenario) -> Floats:
+def usable_mps2(scenario: Scenario) -> Floats:
     """The acceleration on which each UAV counts to brake or turn; finite even without a limit."""
     uav = scenario.uav
-    return np.asarray(_FIRM * np.minimum(uav.max_acceleration_mps2, 4 * uav.max_speed_mps / scenario.time.slot_s))
+    return np.asarray(_USABLE * np.minimum(uav.max_acceleration_mps2, 4 * uav.max_speed_mps / scenario.time.slot_s))
 
 
-def stops_m(scenario: Scenario, situation: Situation, fan: Fan) -> Plane:
+def stops_m(scenario: Scenario, situation: Situation, fan: Primitives) -> Plane:
     """Where braking from each point would end."""
     ground = fan.air_mps + complex(*situation.wind_mps)
-    braking_s = np.maximum(np.abs(ground) / firm_mps2(scenario)[:, None, None] - scenario.time.slot_s, 0)
+    braking_s = np.maximum(np.abs(ground) / usable_mps2(scenario)[:, None, None] - scenario.time.slot_s, 0)
     return np.asarray(fan.points_m + ground * braking_s / 2)
 
 
-def fan_out(
+def roll_out(
     scenario: Scenario, situation: Situation, targets_m: Plane, speeds_mps: Floats, due_s: Floats, slots: int
-) -> Fan:
+) -> Primitives:
     """Hold each airspeed [U, S] on each bearing. A last S slow down for the target: to stop there, or, where `due_s`
     is finite, to pass over it then."""
     uav, slot_s = scenario.uav, scenario.time.slot_s
     wind, target = complex(*situation.wind_mps), targets_m[:, None]
     altitudes_m, level = _descent(scenario, situation, slots)
-    change_mps = (firm_mps2(scenario) / _FIRM * slot_s * level * _INSIDE)[:, None]
+    change_mps = (usable_mps2(scenario) / _USABLE * slot_s * level * _INSIDE)[:, None]
     low_mps = uav.min_speed_mps[:, None] / _INSIDE
     high_mps = np.maximum(np.minimum(speeds_mps, (uav.max_speed_mps * level * _INSIDE)[:, None]), low_mps)
     count = speeds_mps.shape[1]
@@ -72,10 +73,9 @@ def fan_out(
     points, airs = np.empty((2, *wanted_mps.shape, slots), dtype=complex)
     for slot in range(slots):
         course = direction(target - point) * bearings
-        drift = wind / course
-        ground_mps = drift.real + np.sqrt(np.maximum(wanted_mps**2 - drift.imag**2, 0))
+        ground_mps = ground_speed_mps(wanted_mps, wind / course)
         distance_m = np.abs(target - point[:, -count:])
-        arrival_mps = _braking_mps(distance_m / slot_s, _FIRM * change_mps)
+        arrival_mps = approach_step(distance_m / slot_s, _USABLE * change_mps)
         if timed.any():
             arrival_mps[timed] = distance_m[timed] / np.maximum(due_s[timed, None] - slot * slot_s, 1e-9)
         ground_mps[:, -count:] = np.minimum(ground_mps[:, -count:], arrival_mps)
@@ -84,20 +84,14 @@ def fan_out(
         air = _accelerated(air, wanted, change_mps, stopping) if limited else wanted
         point = point + (air + wind) * slot_s
         points[..., slot], airs[..., slot] = point, air
-    return Fan(points, airs, altitudes_m)
-
-
-def _braking_mps(reach_mps: Floats, brake_mps: Floats) -> Floats:
-    """The speed v for which v + (v − brake) + (v − 2 brake) + … comes to `reach_mps`, so that it stops on the spot."""
-    slots = np.floor(np.sqrt(2 * reach_mps / brake_mps + 0.25) + 0.5)
-    return np.asarray(reach_mps / slots + brake_mps * (slots - 1) / 2)
+    return Primitives(points, airs, altitudes_m)
 
 
 def _accelerated(air: Plane, wanted: Plane, change_mps: Floats, stopping: Bools) -> Plane:
     """The next air velocity. To keep its airspeed up, a UAV first changes speed and then turns as far as the law of
     cosines allows. One that is stopping takes the straight way to the wanted velocity."""
-    speed, firm_mps = np.abs(air), _FIRM * change_mps
-    new = speed + np.minimum(np.maximum(np.abs(wanted) - speed, -firm_mps), firm_mps)
+    speed, usable_mps = np.abs(air), _USABLE * change_mps
+    new = speed + np.minimum(np.maximum(np.abs(wanted) - speed, -usable_mps), usable_mps)
     most_rad = np.arccos(np.maximum((speed**2 + new**2 - change_mps**2) / np.maximum(2 * speed * new, 1e-12), -1))
     heading = direction(air)
     turn_rad = np.minimum(np.maximum(np.angle(wanted / heading), -most_rad), most_rad)
@@ -108,14 +102,15 @@ def _accelerated(air: Plane, wanted: Plane, change_mps: Floats, stopping: Bools)
 def _descent(scenario: Scenario, situation: Situation, slots: int) -> tuple[Floats, Floats]:
     """Altitudes [U, H] that settle at the bottom of the band, and the share of each limit left for level flight."""
     uav, slot_s = scenario.uav, scenario.time.slot_s
-    above_m, climb_mps = situation.positions_m[:, 2] - scenario.airspace.altitude_m[0], situation.velocities_mps[:, 2]
+    above_m = scenario.airspace.height_m(situation.positions_m) - scenario.airspace.floor_m
+    climb_mps = situation.velocities_mps[:, 2]
     moving = (np.abs(above_m) > 1e-9) | (np.abs(climb_mps) > 1e-9)
     heights_m = np.zeros((len(above_m), slots))
     if moving.any():
-        change_mps = 0.4 * np.minimum(uav.max_acceleration_mps2 * slot_s, uav.max_speed_mps)
-        most_mps = np.minimum(np.minimum(change_mps, 0.4 * uav.max_speed_mps), scenario.mission.vertical_speed_mps)
+        change_mps = _VERTICAL * np.minimum(uav.max_acceleration_mps2 * slot_s, uav.max_speed_mps)
+        most_mps = np.minimum(change_mps, scenario.mission.vertical_speed_mps)
         for slot in range(slots):
             wanted_mps = np.clip(-above_m / slot_s, -most_mps, most_mps)
             climb_mps = climb_mps + np.clip(wanted_mps - climb_mps, -change_mps, change_mps)
             heights_m[:, slot] = above_m = above_m + climb_mps * slot_s
-    return scenario.airspace.altitude_m[0] + heights_m, np.where(moving, np.sqrt(1 - 0.4**2), 1.0)
+    return scenario.airspace.floor_m + heights_m, np.where(moving, np.sqrt(1 - _VERTICAL**2), 1.0)

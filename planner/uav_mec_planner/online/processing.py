@@ -7,9 +7,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..model.arrays import Floats
-from ..model.compute import cpu_power_w
-from ..model.scenario import Scenario
+from ..model import Floats, Scenario
+from ..model.compute import cpu_power_w, first_come
 
 
 @dataclass(frozen=True, eq=False)
@@ -84,15 +83,10 @@ def _relay(
                 cycle_j = uav.tx_power_w[u] * cycle_s
                 even_hz = np.inf if overflow_only else np.sqrt(cycle_j / max(3 * uav.capacitance[u], 1e-100))
                 keep = np.minimum(even_hz, top_hz[u]) * slot_s + energy_price[u] * cycle_j / slope[u]
-                moved = _first(cycles[u, held], cycles[u].sum() - keep)
-                moved = _first(_first(moved, room_cycles[c]) * cycle_s, most_s[u] - relay_s[u]) / cycle_s
+                moved = first_come(cycles[u, held], cycles[u].sum() - keep)
+                moved = first_come(first_come(moved, room_cycles[c]) * cycle_s, most_s[u] - relay_s[u]) / cycle_s
                 relayed_bits[u, c, order[held]] += moved / density[held]
                 cycles[u, held] = np.maximum(cycles[u, held] - moved, 0)
                 room_cycles[c] -= moved.sum()
                 relay_s[u] += moved @ cycle_s
     return relayed_bits, relay_s
-
-
-def _first(amounts: Floats, total: Floats | float) -> Floats:
-    """Take amounts in order until their sum reaches `total`."""
-    return np.asarray(np.minimum(np.maximum(total - np.cumsum(amounts) + amounts, 0), amounts))

@@ -1,11 +1,14 @@
-"""Which device sends to which UAV, and for how long: closed form, up to one price of airtime for each UAV."""
+"""Allocates the uplink by dual decomposition: a greedy association, then one shadow price of airtime for each UAV.
+
+At a given price each device's answer has a closed form, and a line search finds the price that fills the slot.
+"""
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ..model.arrays import Bools, Floats, Ints
+from ..model import Bools, Floats, Ints
 from .demand import Demand
 
 _PRICE_STEPS = 32
@@ -13,7 +16,7 @@ _PRICE_STEPS = 32
 
 @dataclass(frozen=True, eq=False)
 class Links:
-    """What the UAVs offer the devices over one period."""
+    """What the UAVs costs_ the devices over one period."""
 
     rate_bps: Floats  # [U, K]
     cost_j_per_bit: Floats  # [U, K]: sending, receiving, and joining the UAV's backlog
@@ -21,7 +24,7 @@ class Links:
 
 
 @dataclass(frozen=True, eq=False)
-class Offer:
+class LinkTerms:
     """The same terms, wherever the UAVs are."""
 
     send_w: Floats  # [U, K]: the cost of a second of airtime
@@ -60,8 +63,8 @@ def associate(demand: Demand, links: Links) -> Ints:
     gain_w = (demand.price_j_per_bit(demand.backlog_bits) - links.cost_j_per_bit) * links.rate_bps
     while True:
         offers = np.where((room_s[:, None] > 0) & (wanted_s[:, asking] > 0), links.cost_j_per_bit[:, asking], np.inf)
-        hopeful = np.isfinite(offers.min(axis=0))
-        asking, asked = asking[hopeful], offers.argmin(axis=0)[hopeful]
+        offered = np.isfinite(offers.min(axis=0))
+        asking, asked = asking[offered], offers.argmin(axis=0)[offered]
         if not len(asking):
             return uav
         order = np.lexsort((-gain_w[asked, asking], asked))

@@ -6,7 +6,7 @@ from collections.abc import Callable
 from functools import partial
 from pathlib import Path
 
-from ..model.errors import InputError
+from ..model import InputError
 from ..requests import DecideRequest, Refusal, Reply, Request
 from ..wire import pack, unpack
 from .protocol import MAX_MESSAGE_BYTES, REPLY_TYPES, NextSlot

@@ -4,7 +4,7 @@ from pathlib import Path
 
 from zmq.auth import certs
 
-from ..model.errors import InputError
+from ..model import InputError
 
 SERVER_PUBLIC, SERVER_SECRET = "server.key", "server.key_secret"
 CLIENT_SECRET = "client.key_secret"

@@ -3,9 +3,8 @@
 from dataclasses import dataclass
 from typing import get_args
 
+from ..model import Plan, Scenario
 from ..model.messages import Work
-from ..model.plan import Plan
-from ..model.scenario import Scenario
 from ..model.situation import Allocation, Decision, Situation
 from ..requests import DecideRequest, Refusal, SolveRequest
 

@@ -6,7 +6,7 @@ from pathlib import Path
 import zmq
 from zmq.utils.monitor import recv_monitor_message
 
-from ..model.errors import InputError
+from ..model import InputError
 from .keys import CLIENT_SECRET, SERVER_PUBLIC, read_key
 from .protocol import MAX_MESSAGE_BYTES
 

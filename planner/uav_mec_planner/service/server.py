@@ -8,7 +8,7 @@ from pathlib import Path
 import zmq
 from zmq.auth.thread import ThreadAuthenticator
 
-from ..model.errors import InputError
+from ..model import InputError
 from ..requests import Refusal
 from ..wire import pack
 from .keys import SERVER_SECRET, read_key

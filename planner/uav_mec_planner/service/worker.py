@@ -60,7 +60,7 @@ class Worker:
             self._unsent = None
 
 
-class Desk:
+class RequestHandler:
     """Answers packed requests. It keeps the last online scenario, so that its policy is built only once."""
 
     def __init__(self, method_files: Sequence[Path] | None = None) -> None:
@@ -106,13 +106,13 @@ def main(folder: str, *limits: str) -> None:
 
     signal.signal(signal.SIGINT, signal.SIG_IGN)  # Ctrl-C is for the parent
     when_orphaned(leave)
-    desk = Desk([Path(name) for name in limits[1:]] if limits else None)
+    handler = RequestHandler([Path(name) for name in limits[1:]] if limits else None)
     socket: zmq.Socket[bytes] = zmq.Context.instance().socket(zmq.DEALER)
     socket.connect(_address(folder))
     socket.poll()
     forget_socket()  # nobody else need ever connect
     while True:
-        socket.send(pack(desk.answer(socket.recv())))
+        socket.send(pack(handler.answer(socket.recv())))
 
 
 if __name__ == "__main__":

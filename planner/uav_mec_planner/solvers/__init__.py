@@ -1,11 +1,10 @@
 """The one entry point to the four offline planners.
 
-Each is a package here that exports:
+Each is a package here with:
 
 - `METHODS`, from a method's name to the `module:function` inside the package that holds it. A module is imported
   only when its method is asked for, so that `default` never waits for cvxpy;
-- `MAXIMISES`, the sense of its objective;
-- `bound(scenario)`, a proven limit on any plan, which raises `InfeasibleError` where it proves that there is none.
+- `bounds.bound(scenario)`, a proven limit on any plan. It raises `InfeasibleError` where it proves that there is none.
 """
 
 import math
@@ -14,9 +13,7 @@ from importlib import import_module
 import numpy as np
 
 from ..check import check, in_scenario_order
-from ..model.errors import InfeasibleError, InputError
-from ..model.plan import Plan
-from ..model.scenario import Scenario
+from ..model import InfeasibleError, InputError, Plan, Scenario
 from .methods import find_method
 from .search import Method, Search, SolverError
 
@@ -31,19 +28,27 @@ def solve(
     seed: int | None = None,
     start: Plan | None = None,
 ) -> Plan:
-    """The best valid plan that `method` finds. Without a time limit it depends on the seed alone.
+    """Find the best valid plan that a method can, with its objective and a proven bound.
 
-    Raises `InputError` for a request that makes no sense, and `InfeasibleError` when there is no valid plan.
+    Args:
+        scenario: The problem, for any planner but `online`.
+        method: `default`, `paper`, a baseline, or `FILE.py:FUNCTION`.
+        time_limit_s: On the wall clock. Without one, the plan depends on the seed alone.
+        seed: For the search. Default: the scenario's.
+        start: An earlier plan to improve. It may be invalid now, or have other UAVs and devices.
+
+    Raises:
+        InputError: The request makes no sense.
+        InfeasibleError: No valid plan was found. The message names the limit in the way.
     """
-    if scenario.planner == "online":
+    if scenario.formulation.flight == "policy":
         raise InputError("the online planner decides slot by slot and has no plan; run it with simulate or fly")
     if time_limit_s is not None and not time_limit_s > 0:
         raise InputError(f"the time limit is {time_limit_s}; give a number of seconds above 0")
-    planner = import_module(f".{scenario.planner}", __name__)
     run: Method = find_method(scenario.planner, method)
     search = Search(np.random.default_rng(scenario.seed if seed is None else seed), time_limit_s or math.inf, start)
-    search.bound = planner.bound(scenario)
-    sense = -1 if planner.MAXIMISES else 1
+    search.bound = import_module(f".{scenario.planner}.bounds", __name__).bound(scenario)
+    sense = -1 if scenario.formulation.maximises else 1
 
     best: Plan | None = None
     progress: list[tuple[float, float]] = []

@@ -1,10 +1,13 @@
-"""Solves one convex step with Clarabel, and tells its outcomes apart."""
+"""What the cvxpy models share: a solve with Clarabel that tells its outcomes apart, and sums by group."""
 
 import warnings
 from typing import Any
 
 import cvxpy as cp
+import numpy as np
+from scipy import sparse
 
+from ..model import Floats, Ints
 from .search import Search, SolverError
 
 # Plans are checked to 1e-6. At its own 1e-8, Clarabel often stalls just short and calls a good point inaccurate.
@@ -35,3 +38,9 @@ def solve_convex(problem: cp.Problem, search: Search, **options: Any) -> float:
     if problem.status != cp.OPTIMAL:
         raise SolverError(f"a convex step ended as {problem.status}")
     return float(value)
+
+
+def group_sums(groups: Ints, count: int | None = None, weights: Floats | None = None) -> Any:
+    """The sparse matrix that adds up the entries of a vector by group, each times its weight."""
+    entries = (np.ones(len(groups)) if weights is None else weights, (groups, np.arange(len(groups))))
+    return sparse.csr_array(entries, shape=(count or groups.max() + 1, len(groups)))

@@ -5,15 +5,18 @@ from pathlib import Path
 from typing import Any
 
 from ..files.disk import read_text
-from ..model.errors import InputError, suggest
+from ..model import InputError
+from ..model.errors import suggest
+from ..model.planners import FORMULATIONS
 from .plugins import load_method, load_policy
 
 
 def find_method(planner: str, name: str) -> Any:
     """The function that `--method NAME` means for this planner."""
+    online = FORMULATIONS[planner].flight == "policy"
     if ":" in name or name.endswith(".py"):
-        return (load_policy if planner == "online" else load_method)(*_file_and_function(name))
-    package = import_module("..online" if planner == "online" else f".{planner}", __package__)
+        return (load_policy if online else load_method)(*_file_and_function(name))
+    package = import_module("..online" if online else f".{planner}", __package__)
     if name not in package.METHODS:
         known = ", ".join(package.METHODS)
         raise InputError(f'{planner} has no method "{name}"; {suggest(name, package.METHODS)} It has: {known}')

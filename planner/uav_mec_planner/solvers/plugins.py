@@ -10,9 +10,8 @@ from typing import Any
 
 from ..check.decision import decision_fault
 from ..files.disk import read_text
-from ..model.errors import InfeasibleError, InputError, suggest
-from ..model.plan import Plan
-from ..model.scenario import Scenario
+from ..model import InfeasibleError, InputError, Plan, Scenario
+from ..model.errors import suggest
 from ..model.situation import Decision, Situation
 from .search import Method, Search
 

@@ -1,4 +1,4 @@
-"""What a method is given besides its scenario, and what it is."""
+"""`Search`, which a method is given besides its scenario, and the type of a method."""
 
 import math
 import time
@@ -8,8 +8,7 @@ from typing import TypeAlias
 
 import numpy as np
 
-from ..model.plan import Plan
-from ..model.scenario import Scenario
+from ..model import Plan, Scenario
 
 
 class SolverError(RuntimeError):

@@ -14,7 +14,7 @@ from pymavlink.dialects.v20 import common as mavlink
 
 from uav_mec_ctrl.onboard.vehicles.mavlink.stacks import PX4_COPTER
 from uav_mec_ctrl.onboard.vehicles.mavlink.status import Status
-from uav_mec_ground.calibration.logs import tlog_messages
+from uav_mec_ground.autopilots.calibration.logs import tlog_messages
 from uav_mec_planner.model.scenario import Origin
 
 from .flavours import HOLD, OFFBOARD, ArduCopter, ArduPlane, Px4Copter

@@ -3,10 +3,10 @@
 import numpy as np
 import pytest
 
+from uav_mec_ctrl.onboard.validation import waypoints_fault
 from uav_mec_ctrl.onboard.vehicles.mavlink.clock import MissionClock
 from uav_mec_ctrl.onboard.vehicles.mavlink.track import Track, corner_cut_m
-from uav_mec_ctrl.onboard.vetting import waypoints_fault
-from uav_mec_ground.briefing import as_flown
+from uav_mec_ground.execution.problems import as_flown
 from uav_mec_planner.model.envelope import Envelope
 from uav_mec_planner.model.messages import Waypoints
 

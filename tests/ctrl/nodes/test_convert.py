@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from uav_mec_ctrl.simulation.runner import Simulation
-from uav_mec_ground.events import Event
+from uav_mec_ground.fleet.events import Event
 from uav_mec_planner import load_scenario
 from uav_mec_planner.model import messages
 from uav_mec_planner.wire import pack

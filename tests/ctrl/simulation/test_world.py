@@ -2,13 +2,14 @@ import numpy as np
 import pytest
 
 from tests.missions import small
-from uav_mec_ctrl.simulation.workload import Arrivals, Walk
+from uav_mec_ctrl.simulation.mobility import Walk
 from uav_mec_ctrl.simulation.world import World
 from uav_mec_planner.model.messages import Beacon, DeviceOrders
+from uav_mec_planner.model.workload import Stochastic
 
 
 def counts(arrivals, slots=3000):
-    source = Arrivals(small(online={"arrivals": arrivals}, time={"horizon_s": slots}), np.random.default_rng(0))
+    source = Stochastic(small(online={"arrivals": arrivals}, time={"horizon_s": slots}), np.random.default_rng(0))
     return np.array([source.bits(slot) for slot in range(slots)]) / 1e6
 
 

@@ -3,7 +3,7 @@ from contextlib import ExitStack
 import pytest
 
 from tests.runs import troubled_run
-from uav_mec_ground.dashboard import Dashboard
+from uav_mec_ground.views.dashboard import Dashboard
 
 
 @pytest.fixture

@@ -5,8 +5,8 @@ import pytest
 from playwright.sync_api import expect
 
 from tests.browser import chromium, tab
-from tests.runs import NAMES, TITLE, index_at, write_history
-from uav_mec_ground.report import write_report
+from tests.runs import NAMES, TITLE, index_at, read_history, write_history
+from uav_mec_ground.views.report import write_report
 
 SHOWS_COLOUR = """([selector, colour]) => {
   const canvas = document.querySelector(selector);
@@ -32,7 +32,7 @@ def page(browser):
 @pytest.fixture
 def frames(folder):
     """All of them, while the history is cut back to 2 s of service."""
-    frames = list(folder.history())
+    frames = read_history(folder)
     write_history(folder, frames[: index_at(frames, 2) + 1])
     return frames
 
@@ -93,7 +93,7 @@ def test_without_the_token_it_only_watches(page, serve, frames):
 
 
 def test_a_replay_plays_and_seeks(page, serve, folder):
-    frames = list(folder.history())
+    frames = read_history(folder)
     page.goto(serve(live=False).url)
     page.select_option("#speed", "100")
     expect(page.locator("#phases .now")).to_have_text("done")

@@ -5,7 +5,7 @@ from http.client import HTTPConnection
 
 import pytest
 
-from tests.runs import index_at, write_history
+from tests.runs import index_at, read_history, write_history
 
 
 def ask(dashboard, method, path, **headers):
@@ -82,14 +82,14 @@ def test_a_stalled_browser_holds_nobody_up(serve):
 
 
 def test_a_view_has_only_what_led_up_to_it(serve, folder):
-    view = read(serve(), f"view/{index_at(list(folder.history()), 10)}")
+    view = read(serve(), f"view/{index_at(read_history(folder), 10)}")
     assert (view["time_s"], view["events"][-1]["kind"]) == (10, "link_lost")
     assert view["trails_m"][0][-1] == [None, None]
     assert view["trails_m"][2][-1] == view["frame"]["uavs"]["position_m"][2][:2]
 
 
 def test_answers_stay_small_as_the_history_grows(serve, folder):
-    frames, dashboard = list(folder.history()), serve()
+    frames, dashboard = read_history(folder), serve()
     write_history(folder, [])
     assert read(dashboard, "view/latest") is read(dashboard, "series") is None
     write_history(folder, (frames[tick % len(frames)] | {"tick": tick} for tick in range(10_000)))

@@ -5,10 +5,11 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
+from uav_mec_planner.model.channel import Channel, OutageChannel, ProbabilisticLosChannel
 from uav_mec_planner.model.compute import compute_energy_j, compute_time_s, cpu_power_w
-from uav_mec_planner.model.geometry import separations_m
 from uav_mec_planner.model.propulsion import FixedWing, RotaryWing, endurance_speed_mps
 from uav_mec_planner.model.radio import Radio
+from uav_mec_planner.model.separation import separations_m
 
 ABOVE, GROUND = np.array([0.0, 0.0, 100.0]), np.array([100.0, 0.0])
 
@@ -40,9 +41,9 @@ def test_gains_at_45_degrees():
     )
     gain, clear = 1e-5 / 2e4, 1 / (1 + 40 * math.exp(-2.5))
     fading = 0.01 + 0.99 / (1 + math.exp(4.7 - 8.9 / math.sqrt(2)))
-    assert radio.gain(ABOVE, GROUND) / gain == pytest.approx(1)
-    assert radio.outage_gain(ABOVE, GROUND) / gain == pytest.approx(fading / 10)
-    assert radio.mean_gain(ABOVE, GROUND) / gain == pytest.approx(clear + 0.2 * (1 - clear))
+    assert Channel(radio).gain(ABOVE, GROUND) / gain == pytest.approx(1)
+    assert OutageChannel(radio).gain(ABOVE, GROUND) / gain == pytest.approx(fading / 10)
+    assert ProbabilisticLosChannel(radio).gain(ABOVE, GROUND) / gain == pytest.approx(clear + 0.2 * (1 - clear))
 
 
 def test_rates_with_a_noise_density_and_with_interference():

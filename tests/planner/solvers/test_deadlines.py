@@ -10,9 +10,11 @@ from hypothesis import strategies as st
 
 from uav_mec_planner import InfeasibleError, InputError, Scenario, check, load_scenario, solve
 from uav_mec_planner.model.plan import DeadlinesPlan
-from uav_mec_planner.solvers.deadlines import METHODS, bound, routes
-from uav_mec_planner.solvers.deadlines.drafts import FIRST_DIALS, Drafter, Style
-from uav_mec_planner.solvers.deadlines.schedule import as_plan, served_count, starts_m
+from uav_mec_planner.model.trajectories import TrajectoryLimits, starts_m
+from uav_mec_planner.solvers.deadlines import METHODS, routes
+from uav_mec_planner.solvers.deadlines.bounds import bound
+from uav_mec_planner.solvers.deadlines.construction import FIRST_POINT, ConstructionParams, Constructor
+from uav_mec_planner.solvers.deadlines.schedule import as_plan, served_count
 from uav_mec_planner.solvers.deadlines.tours import tour_m
 from uav_mec_planner.solvers.search import Search
 
@@ -114,23 +116,22 @@ def test_a_plan_depends_on_the_seed_alone():
 
 
 @pytest.mark.parametrize("seed", range(3))
-def test_the_play_out_agrees_with_the_model_and_with_itself_uncompiled(seed):
+def test_the_rollout_agrees_with_the_model_and_with_itself_uncompiled(seed):
     scenario = drawn(3, 9, seed)
-    slow, fast, draft = (
-        routes.Player(scenario),
-        routes.Player(scenario),
-        Drafter(scenario).greedy(Style.of(FIRST_DIALS), np.random.default_rng(0)),
-    )
-    for player in (slow, fast):
-        player.keep_spare(3)
+    slow, fast = routes.Rollout(scenario), routes.Rollout(scenario)
+    params = ConstructionParams.of(np.array([*FIRST_POINT.values()]))
+    draft = Constructor(scenario).greedy(params, np.random.default_rng(0))
+    for rollout in (slow, fast):
+        rollout.keep_spare(3)
     assert fast.ready(Search(np.random.default_rng(0)))
     assert slow.play(draft) == pytest.approx(fast.play(draft))
     verdict = check(scenario, fast.plan(draft))
     assert verdict.valid and verdict.objective == fast.play(draft).served > 0
+    assert TrajectoryLimits(scenario).breach(fast.plan(draft).positions_m) == 0
 
 
 def test_a_time_limit_does_not_wait_for_numba(monkeypatch):
-    monkeypatch.setattr(routes, "fast_play", lambda arguments, patience_s: None)
+    monkeypatch.setattr(routes, "compiled_play", lambda arguments, patience_s: None)
     assert solved(drawn(1, 2, seed=4, slots=8), time_limit_s=60).objective > 0
 
 

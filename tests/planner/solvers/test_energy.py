@@ -7,9 +7,9 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from uav_mec_planner import InfeasibleError, Scenario, check, load_scenario, solve
+from uav_mec_planner.solvers.energy.derivatives import derivatives_at
 from uav_mec_planner.solvers.energy.layout import Flow
 from uav_mec_planner.solvers.energy.prices import task_costs_w
-from uav_mec_planner.solvers.energy.slopes import slopes_at
 from uav_mec_planner.solvers.energy.starts import fresh
 
 NOISES = [{"noise_dbm": -100}, {"noise_dbm_per_hz": -165}]
@@ -48,7 +48,7 @@ def grid_load_w(scenario, uav, own):
     places = np.array(list(itertools.product(np.linspace(0, 600, 61), np.linspace(0, 600, 61), [80])))
     first = np.linspace(0.02, 0.98, 49)
     band_hz = 5e6 * (np.column_stack([first, 1 - first]) if len(own) == 2 else np.ones((1, 1)))
-    signal_w = 0.1 * scenario.radio.gain(places[:, None, None], device.xy_m[own])
+    signal_w = 0.1 * scenario.link_gain(places[:, None, None], device.xy_m[own])
     upload_s = device.task_bits[own] / scenario.radio.rate_bps(signal_w, band_hz)
     cycles = (device.task_bits * device.cycles_per_bit)[own]
     cpu_hz = cycles / np.maximum(device.deadline_s[own] - upload_s, 1e-9)
@@ -95,7 +95,7 @@ def test_slopes_match_finite_differences(radio):
     grants, move_m = 1e-6 * here.grants * rng.normal(size=here.grants.shape), 1e-4 * rng.normal(size=(1, 2, 3))
     flow = Flow(scenario, here)
     moved = Flow(scenario, replace(here, grants=here.grants + grants, positions_m=here.positions_m + move_m))
-    slopes = slopes_at(scenario, here, flow, np.ones((1, 5)), np.ones((1, 2)))
+    slopes = derivatives_at(scenario, here, flow, np.ones((1, 5)), np.ones((1, 2)))
     late = (slopes.late_by_grant * grants).sum(2) + (slopes.late_by_position * move_m[flow.of_owner]).sum(2)
     load = flow.members[0] @ (slopes.load_by_grant * grants).sum(2)[0] + (slopes.load_by_position * move_m).sum(2)
     assert late == pytest.approx(moved.lateness - flow.lateness, rel=1e-3)

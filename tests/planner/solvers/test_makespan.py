@@ -10,10 +10,10 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from uav_mec_planner import InfeasibleError, Scenario, check, load_scenario, solve
-from uav_mec_planner.solvers.makespan import bound
+from uav_mec_planner.model.placement import random_positions
+from uav_mec_planner.solvers.makespan.bounds import bound
 from uav_mec_planner.solvers.makespan.layout import layout_at, task_times_s
 from uav_mec_planner.solvers.makespan.steps import HorizontalStep, VerticalStep
-from uav_mec_planner.solvers.placement import random_positions
 from uav_mec_planner.solvers.search import Search
 
 SHARED = Path(__file__).parents[4] / "shared" / "scenarios"

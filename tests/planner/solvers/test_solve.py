@@ -5,10 +5,11 @@ import numpy as np
 import pytest
 
 from uav_mec_planner import InfeasibleError, InputError, check, load_scenario, solve, solvers
-from uav_mec_planner.model.scenario import Airspace
+from uav_mec_planner.model.airspace import Airspace
+from uav_mec_planner.model.placement import kmeans_m, separate
+from uav_mec_planner.model.separation import crowded
 from uav_mec_planner.solvers.convex import InfeasibleStepError, solve_convex
 from uav_mec_planner.solvers.makespan import steps
-from uav_mec_planner.solvers.placement import crowded, kmeans_m, separate
 from uav_mec_planner.solvers.search import Search, SolverError
 
 SCENARIO = load_scenario("makespan")
@@ -90,7 +91,7 @@ def test_convex_outcomes_are_told_apart():
 def test_coincident_points_are_parted_even_in_a_full_airspace(count, altitude_m):
     airspace = Airspace(x_m=(0, 30), y_m=(0, 30), altitude_m=altitude_m, separation_m=10)
     positions_m = separate(airspace, np.zeros((count, 3)), np.random.default_rng(0))
-    assert not crowded(airspace, positions_m).any()
+    assert not crowded(positions_m, airspace.separation_m).any()
     assert np.all((airspace.low_m <= positions_m) & (positions_m <= airspace.high_m))
     assert np.array_equal(separate(airspace, positions_m, np.random.default_rng(1)), positions_m)
 

@@ -1,17 +1,12 @@
 """Serve the most devices by their deadlines, by choosing trajectories, airtime, power and CPU (Zhan et al.)."""
 
-from .bounds import bound
-
-__all__ = ["MAXIMISES", "METHODS", "bound"]
-
-MAXIMISES = True
 METHODS = {
     "default": "default:improve",
     "paper": "paper:paper",
     "paper-plain-tour": "paper:from_plain_tour",
     "paper-hovering": "paper:from_hovering",
-    "local-only": "simple:local_only",
+    "local-only": "baselines:local_only",
     "offload-only": "paper:offload_only",
     "static": "paper:static",
-    "earliest-deadline": "simple:earliest_deadline",
+    "earliest-deadline": "baselines:earliest_deadline",
 }

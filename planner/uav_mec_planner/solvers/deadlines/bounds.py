@@ -1,15 +1,14 @@
-"""A proven upper bound on the number of devices served."""
+"""An upper bound on the devices served: each one's least needs by weak duality, then Moore and Hodgson's rule."""
 
 import heapq
 
 import numpy as np
 
 from ...check.verdict import TOLERANCE
-from ...model.arrays import Bools, Floats, Ints
-from ...model.errors import InfeasibleError, InputError
-from ...model.scenario import Scenario
+from ...model import Bools, Floats, InfeasibleError, InputError, Ints, Scenario
+from ...model.compute import first_come
+from ...model.trajectories import starts_m
 from .prices import computing, frequency_at_price_hz, most_local_bits, price_ladder, sending
-from .schedule import starts_m
 
 _SLACK = 10 * TOLERANCE  # a plan that `check` accepts may pass each limit a little
 _PRICES = 24
@@ -67,10 +66,7 @@ def _best_gains(scenario: Scenario) -> Floats:
             speed_mps[index] = np.minimum(speed_mps[index], np.linalg.norm(row.start_velocity_mps) + gained_mps)
     flown_m = (speed_mps.cumsum(axis=1) - speed_mps) * time.slot_s
     return_m = uav.max_speed_mps[:, None] * (time.slots - slots) * time.slot_s
-    outside_m = np.linalg.norm(
-        ground_m - ground_m.clip(scenario.airspace.low_m[:2], scenario.airspace.high_m[:2]), axis=1
-    )
-    range_m = outside_m
+    range_m = scenario.airspace.outside_m(ground_m)
     for from_m, reach_m in ((starts_m(scenario)[:, :2], flown_m), (uav.xy_m, return_m)):
         apart_m = np.linalg.norm(from_m[:, None] - ground_m, axis=-1)
         range_m = np.maximum(range_m, apart_m[:, None] - reach_m[..., None])
@@ -79,14 +75,14 @@ def _best_gains(scenario: Scenario) -> Floats:
 
 def gain_at(scenario: Scenario, range_m: Floats) -> Floats:
     """The gain from the airspace's floor at these horizontal distances."""
-    uav_m = np.stack(np.broadcast_arrays(range_m, 0.0, scenario.airspace.altitude_m[0]), axis=-1)
+    uav_m = np.stack(np.broadcast_arrays(range_m, 0.0, scenario.airspace.floor_m), axis=-1)
     return scenario.link_gain(uav_m, np.zeros(2))
 
 
 def _slots_to_cover(gains_bits: Floats, short_bits: Floats) -> Floats:
     """How many of its best slots [N, K] make up each device's shortfall, or ∞."""
     best_bits = -np.sort(-gains_bits, axis=0)
-    missing_bits = np.clip(short_bits - (best_bits.cumsum(axis=0) - best_bits), 0, best_bits)
+    missing_bits = first_come(best_bits.T, short_bits[:, None]).T
     slots = (missing_bits / np.maximum(best_bits, 1e-200)).sum(axis=0)
     return np.where(short_bits > best_bits.sum(axis=0), np.inf, slots)
 

@@ -1,15 +1,15 @@
-"""Flyable trajectories through given waypoints."""
+"""Flyable trajectories through given waypoints, made by `avoidance`."""
 
 import math
 from collections.abc import Iterator
 
 import numpy as np
 
-from ...model.arrays import Floats
-from ...model.scenario import Scenario
+from ...model import Floats, Scenario
+from ...model.trajectories import starts_m
 from ..search import Search
-from .schedule import flyable, starts_m, tail_of
-from .steering import advance, pilots_of, sky_of, steer
+from .avoidance import advance, box_of, fleet_of, steer
+from .schedule import flyable, tail_of
 
 
 def spare_slots(scenario: Scenario) -> Iterator[int]:
@@ -44,17 +44,17 @@ def fly(scenario: Scenario, search: Search, waypoints: list[Floats]) -> Floats:
 
 def _follow(scenario: Scenario, waypoints: list[Floats], spare: int) -> Floats:
     airspace, slots = scenario.airspace, scenario.time.slots
-    pilots, sky = pilots_of(scenario), sky_of(scenario, spare)[0]
+    fleet, box = fleet_of(scenario), box_of(scenario, spare)[0]
     positions_m = np.repeat(starts_m(scenario)[:, None], slots + 1, axis=1)
     if spare == slots and not any(uav.start_m or any(uav.start_velocity_mps or ()) for uav in scenario.uavs):
         return positions_m
-    ahead = [rows.clip((*airspace.low_m[:2], 0), (*airspace.high_m[:2], slots)).tolist() for rows in waypoints]
+    ahead = [np.column_stack([airspace.clip(rows[:, :2]), rows[:, 2].clip(0, slots)]).tolist() for rows in waypoints]
     for slot in range(slots):
         for uav, rows in enumerate(ahead):
-            here_m, passing_m = positions_m[uav, slot, :2], pilots[uav]["stride"] / 2 + airspace.separation_m
+            here_m, passing_m = positions_m[uav, slot, :2], fleet[uav]["stride"] / 2 + airspace.separation_m
             while len(rows) > 1 and rows[0][2] <= 0 and math.dist(rows[0][:2], here_m) <= passing_m:
                 del rows[0]
             rows[0][2] -= 1
-            steer(pilots, uav, rows[0][0], rows[0][1], slots - slot, sky)
-        advance(pilots, positions_m, slot)
+            steer(fleet, uav, rows[0][0], rows[0][1], slots - slot, box)
+        advance(fleet, positions_m, slot)
     return positions_m

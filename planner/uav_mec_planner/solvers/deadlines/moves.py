@@ -1,4 +1,4 @@
-"""The small changes that the search tries on a fleet's routes."""
+"""The annealer's neighbourhood: relocate, swap, 2-opt*, reverse, insert, remove and split visits, or retune one."""
 
 import math
 from collections.abc import Callable
@@ -7,8 +7,8 @@ from random import Random
 
 import numpy as np
 
-from ...model.scenario import Scenario
-from .drafts import RANGES, Drafter
+from ...model import Scenario
+from .construction import RANGES, Constructor
 from .routes import Route, Routes, Visit
 
 _NEIGHBOURS = 12
@@ -17,11 +17,11 @@ _NEIGHBOURS = 12
 class Moves:
     """Each move edits a list of the routes, given one visit in it."""
 
-    def __init__(self, scenario: Scenario, drafter: Drafter, random: Random) -> None:
-        self._drafter, self._random = drafter, random
+    def __init__(self, scenario: Scenario, constructor: Constructor, random: Random) -> None:
+        self._constructor, self._random = constructor, random
         self._due: list[int] = scenario.due_slots.tolist()
-        self._floor_m, ground_m = scenario.airspace.altitude_m[0], scenario.device.xy_m
-        candidates = np.array(drafter.candidates)
+        self._floor_m, ground_m = scenario.airspace.floor_m, scenario.device.xy_m
+        candidates = np.array(constructor.candidates)
         apart_m = np.linalg.norm(ground_m[:, None] - ground_m[candidates], axis=-1)
         self._near: list[list[int]] = candidates[apart_m.argsort(axis=1, kind="stable")[:, :_NEIGHBOURS]].tolist()
         odds: dict[Callable[[list[Route], int, int], None], float] = {
@@ -59,14 +59,14 @@ class Moves:
     def _reprice(self, routes: list[Route], uav: int, index: int) -> None:
         visit = routes[uav][index]
         price = visit.price * math.exp(self._random.gauss(0, self._random.choice((0.1, 0.4, 1.2))))
-        ladder = self._drafter.prices[:, visit.device]
+        ladder = self._constructor.prices[:, visit.device]
         _put(routes, uav, index, 1, visit._replace(price=min(max(price, ladder[0] / 100), ladder[-1])))
 
     def _shift_point(self, routes: list[Route], uav: int, index: int) -> None:
         visit, random = routes[uav][index], self._random
-        home = self._drafter.visit(visit.device, 0, 0)
+        home = self._constructor.visit(visit.device, 0, 0)
         pull = random.choice((0, 0, 0.5, 1))
-        spread_m = self._floor_m / 4 * (self._drafter.span_m / self._floor_m) ** random.random() * (1 - pull)
+        spread_m = self._floor_m / 4 * (self._constructor.span_m / self._floor_m) ** random.random() * (1 - pull)
         x_m = random.gauss(visit.x_m + pull * (home.x_m - visit.x_m), spread_m)
         y_m = random.gauss(visit.y_m + pull * (home.y_m - visit.y_m), spread_m)
         _put(routes, uav, index, 1, visit._replace(x_m=x_m, y_m=y_m))
@@ -100,14 +100,14 @@ class Moves:
         _put(routes, uav, index, len(part), *reversed(part))
 
     def _insert(self, routes: list[Route], uav: int, index: int) -> None:
-        if missing := self._missing(routes, self._drafter.candidates):
+        if missing := self._missing(routes, self._constructor.candidates):
             device = self._random.choice(missing)
             uav, index = self._place(routes, device)
             _put(routes, uav, index, 0, self._fresh(device, routes[uav][max(index - 1, 0) :]))
 
     def _replace(self, routes: list[Route], uav: int, index: int) -> None:
         near = self._near[routes[uav][index].device]
-        if missing := self._missing(routes, near) or self._missing(routes, self._drafter.candidates):
+        if missing := self._missing(routes, near) or self._missing(routes, self._constructor.candidates):
             _put(routes, uav, index, 1, self._fresh(self._random.choice(missing), routes[uav][index:]))
 
     def _remove(self, routes: list[Route], uav: int, index: int) -> None:
@@ -122,7 +122,7 @@ class Moves:
         """A second visit to the device. One of the two is cut short, and the other takes the rest."""
         kept = routes[uav][index]
         added = self._renewed(kept)
-        part_bits = min(kept.most_bits, float(self._drafter.need_bits[kept.device])) * self._random.random()
+        part_bits = min(kept.most_bits, float(self._constructor.need_bits[kept.device])) * self._random.random()
         if self._random.random() < 0.5:
             _put(routes, uav, index, 1, kept._replace(most_bits=part_bits))
         else:
@@ -133,9 +133,8 @@ class Moves:
         if parts := [place for place, visit in enumerate(routes[uav]) if visit.most_bits < math.inf]:
             index = self._random.choice(parts)
             visit = routes[uav][index]
-            _put(
-                routes, uav, index, 1, visit._replace(most_bits=visit.most_bits * math.exp(self._random.gauss(0, 0.3)))
-            )
+            most_bits = visit.most_bits * math.exp(self._random.gauss(0, 0.3))
+            _put(routes, uav, index, 1, visit._replace(most_bits=most_bits))
 
     def _place(self, routes: list[Route], device: int) -> tuple[int, int]:
         """A UAV and an index in its route: beside a visit to a device nearby, or about in order of deadline."""
@@ -154,7 +153,7 @@ class Moves:
     def _fresh(self, device: int, beside: Route) -> Visit:
         """Priced for a random range, or like the first visit of `beside`, whose price has been tuned to the noise."""
         random = self._random
-        visit = self._drafter.visit(device, random.randrange(RANGES), random.uniform(0.4, 1), random.random() < 0.3)
+        visit = self._constructor.visit(device, random.randrange(RANGES), random.uniform(0.4, 1), random.random() < 0.3)
         return visit._replace(price=beside[0].price) if beside and random.random() < 0.5 else visit
 
     def _renewed(self, visit: Visit) -> Visit:

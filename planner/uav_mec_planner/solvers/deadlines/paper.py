@@ -1,4 +1,7 @@
-"""Algorithm 1 of Zhan et al. from each of its three starts, and the two baselines that hold a part of it fixed."""
+"""Algorithm 1 of Zhan et al., a penalty method with successive convex approximation, from each of its three starts.
+
+Two baselines hold a part of it fixed.
+"""
 
 from collections.abc import Callable, Iterator
 from functools import partial
@@ -6,10 +9,8 @@ from itertools import chain, islice, repeat
 
 import numpy as np
 
-from ...model.arrays import Bools, Floats
+from ...model import Bools, Floats, Plan, Scenario
 from ...model.compute import compute_rate_bps
-from ...model.plan import Plan
-from ...model.scenario import Scenario
 from ..search import Search, SolverError
 from .bounds import servable
 from .flights import homeward_m
@@ -22,21 +23,8 @@ _PENALTIES = (0, 0, 0, 1, 1e5)  # λ in each round; the paper's 1e5 from the sta
 _MOST_ROUNDS = 30
 _WHOLE = 1e-3  # a θ this near to 0 or 1 counts as such
 _PROGRESS = 0.02  # of the sum of θ in a round, under which the rounds have converged
-_HOPE = 0.6  # the share of its need that a device must find for the first allocation to include it
+_LEAST_COVER = 0.6  # the share of its need that a device must find for the first allocation to include it
 _FAINT = 0.2  # the airtime, and the share of the usual power, with which an idle slot's link opens
-
-
-def paper(scenario: Scenario, search: Search) -> Iterator[Plan]:
-    """From the tour with time windows, alternate between the resources and the trajectories."""
-    return _alternate(scenario, search, partial(tour_m, windows=True))
-
-
-def from_plain_tour(scenario: Scenario, search: Search) -> Iterator[Plan]:
-    return _alternate(scenario, search, partial(tour_m, windows=False))
-
-
-def from_hovering(scenario: Scenario, search: Search) -> Iterator[Plan]:
-    return _alternate(scenario, search, hovering_m)
 
 
 def offload_only(scenario: Scenario, search: Search) -> Iterator[Plan]:
@@ -44,14 +32,10 @@ def offload_only(scenario: Scenario, search: Search) -> Iterator[Plan]:
     return paper(scenario.replace(devices=[row.replace(cpu_hz=0) for row in scenario.devices]), search)
 
 
-def static(scenario: Scenario, search: Search) -> Iterator[Plan]:
-    """The paper's resources, for UAVs that hover over k-means centres."""
-    return _alternate(scenario, search, hovering_m, moves=False)
-
-
 def _alternate(
     scenario: Scenario, search: Search, start: Callable[[Scenario, Search], Floats], moves: bool = True
 ) -> Iterator[Plan]:
+    """From the first trajectories, alternate between the resources and, if it `moves`, the trajectories."""
     at_rest = [uav.replace(start_velocity_mps=uav.start_velocity_mps or (0, 0, 0)) for uav in scenario.uavs]
     scenario = scenario.replace(uavs=at_rest)
     yield local_plan(scenario, homeward_m(scenario, search))
@@ -113,7 +97,8 @@ def _first_airtime(scenario: Scenario, gain: Floats, slot_bits: Floats, need_bit
     gain = gain * (np.arange(scenario.time.slots) < scenario.due_slots[:, None] - 1) * (need_bits > 0)[:, None]
     passed = gain.max(axis=(0, 2)) > gain.max() / 2
     order, airtime = np.lexsort((scenario.due_slots, ~passed)), np.zeros_like(gain)
-    for offered, hope in ((gain * (gain == gain.max(axis=1, keepdims=True)) * passed[:, None], 0), (gain, _HOPE)):
+    nearest = gain * (gain == gain.max(axis=1, keepdims=True)) * passed[:, None]
+    for offered, cover in ((nearest, 0), (gain, _LEAST_COVER)):
         for k in order:
             offers = offered[:, k] * ~airtime.any(axis=1) * ~airtime[:, k].any(axis=0)
             slots = np.argsort(-offers.max(axis=0), kind="stable")[: offers.any(axis=0).sum()]
@@ -121,7 +106,7 @@ def _first_airtime(scenario: Scenario, gain: Floats, slot_bits: Floats, need_bit
             so_far_bits = np.cumsum([(slot_bits[:, k] * airtime[:, k]).sum(), *slot_bits[uavs, k, slots]])
             count = np.searchsorted(so_far_bits, need_bits[k])
             airtime[uavs[:count], k, slots[:count]] = 1
-            airtime[:, k] *= so_far_bits[-1] >= hope * need_bits[k]
+            airtime[:, k] *= so_far_bits[-1] >= cover * need_bits[k]
     return airtime
 
 
@@ -142,3 +127,9 @@ def _with_idle_slots(scenario: Scenario, positions_m: Floats, resources: Resourc
 def _gains(scenario: Scenario, positions_m: Floats) -> Floats:
     """[U, K, N]."""
     return scenario.link_gain(positions_m[:, :-1, None], scenario.device.xy_m).swapaxes(1, 2)
+
+
+paper = partial(_alternate, start=partial(tour_m, windows=True))
+from_plain_tour = partial(_alternate, start=partial(tour_m, windows=False))
+from_hovering = partial(_alternate, start=hovering_m)
+static = partial(from_hovering, moves=False)  # the paper's resources, for UAVs that stay over k-means centres

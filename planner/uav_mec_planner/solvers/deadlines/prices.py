@@ -1,13 +1,12 @@
-"""How a device spends its energy when a joule is worth a given number of bits: its price."""
+"""Each device's best transmit power and CPU frequency at a shadow price of energy, in bits a joule (water-filling)."""
 
 import math
 from typing import TypeVar
 
 import numpy as np
 
-from ...model.arrays import Floats, Values
+from ...model import Floats, Scenario, Values
 from ...model.compute import compute_rate_bps, cpu_power_w
-from ...model.scenario import Scenario
 
 V = TypeVar("V", float, Floats)
 

@@ -1,4 +1,4 @@
-"""A solution as the search sees it: for each UAV, a list of visits."""
+"""The search's encoding of a solution, as a list of visits for each UAV, and the arrays on which it is rolled out."""
 
 import math
 from itertools import compress
@@ -6,15 +6,16 @@ from typing import NamedTuple, TypeAlias
 
 import numpy as np
 
-from ...model.arrays import Bools, Floats
+from ...model import Bools, Floats, Scenario
 from ...model.plan import DeadlinesPlan
-from ...model.scenario import Scenario
+from ...model.trajectories import starts_m
 from ..search import Search
-from . import playout
-from .compiled import Kernel, fast_play
+from . import rollout
+from .avoidance import box_of, fleet_of
+from .compiled import Kernel, compiled_play
 from .prices import computing, fading_of, most_local_bits
-from .schedule import as_plan, starts_m
-from .steering import pilots_of, sky_of
+from .rollout import Outcome
+from .schedule import as_plan
 
 _MARGIN = 3e-5  # of a task: more than the gain table can be wrong by
 _SLOW_S = 5e-5  # about what a coordinate of a trajectory takes to play without numba
@@ -40,63 +41,53 @@ Route: TypeAlias = tuple[Visit, ...]
 Routes: TypeAlias = tuple[Route, ...]
 
 
-class Outcome(NamedTuple):
-    served: int
-    """−1 if a UAV is late home."""
-    credit: float
-    """Up to 1 for each device that is nearly served."""
-    busy_slots: float
-    burden: float
-    """The tasks computed on UAVs, each weighted from 0 for the fleet's least `load_weight` to 1 for its largest."""
-
-
-class Player:
+class Rollout:
     """Plays routes out on one scenario. It is slow until `ready` has been asked."""
 
     def __init__(self, scenario: Scenario) -> None:
         self._scenario = scenario
         uavs, devices, slots = len(scenario.uavs), len(scenario.devices), scenario.time.slots
-        radio, fresh = scenario.radio, pilots_of(scenario)
+        radio, fresh = scenario.radio, fleet_of(scenario)
         self.longest_route = 2 * devices + 2
-        self._sky, self._tasks = sky_of(scenario, 0), _tasks_of(scenario)
-        self._servers = np.zeros(uavs, playout.SERVER)
+        self._box, self._tasks = box_of(scenario, 0), _tasks_of(scenario)
+        self._servers = np.zeros(uavs, rollout.SERVER)
         excess = scenario.uav.load_weight - scenario.uav.load_weight.min()
         task_cycles = (scenario.device.task_bits * scenario.device.cycles_per_bit).mean()
         self._servers["burden"] = excess / (max(excess.max(), 1e-200) * task_cycles)
-        self._visits = np.zeros((uavs, self.longest_route), playout.VISIT)
-        self._ledgers = np.zeros(self._visits.shape, playout.LEDGER)
-        self._links = np.zeros((slots, devices + 1), playout.LINK)
+        self._visits = np.zeros((uavs, self.longest_route), rollout.VISIT)
+        self._ledgers = np.zeros(self._visits.shape, rollout.LEDGER)
+        self._links = np.zeros((slots, devices + 1), rollout.LINK)
         self._positions_m = np.repeat(starts_m(scenario)[:, None], slots + 1, axis=1)
         channel = (scenario.time.slot_s, radio.bandwidth_hz, radio.noise_w(radio.bandwidth_hz), fading_of(scenario))
         self._arguments = (
-            *(fresh, fresh.copy(), self._sky, np.array([channel], playout.CHANNEL), _gain_table(scenario)),
+            *(fresh, fresh.copy(), self._box, np.array([channel], rollout.CHANNEL), _gain_table(scenario)),
             *(scenario.free_cpu_hz * scenario.time.slot_s, self._tasks, self._servers, self._visits),
             *(self._ledgers, self._links, self._positions_m),
         )
         self._loaded: list[Route] = [()] * uavs
-        self._play: Kernel = playout.play
+        self._play: Kernel = rollout.play
 
     def ready(self, search: Search) -> bool:
         """Whether there is time to play. While numba is not done, wait half the time left, then play without it."""
-        slow_s = _SLOW_S * self._positions_m.size * (1 + len(self._loaded) / 10) if self._play is playout.play else 0
-        while self._play is playout.play and not search.expired:
-            self._play = fast_play(self._arguments, search.left_s / 2 + 1e-3) or playout.play
+        slow_s = _SLOW_S * self._positions_m.size * (1 + len(self._loaded) / 10) if self._play is rollout.play else 0
+        while self._play is rollout.play and not search.expired:
+            self._play = compiled_play(self._arguments, search.left_s / 2 + 1e-3) or rollout.play
             if search.left_s > 3 * slow_s:
                 break
         return not search.expired
 
     def keep_spare(self, slots: int) -> None:
-        """Have every UAV turn home that much earlier than it would have to in an empty sky."""
-        self._sky["spare"] = slots
+        """Have every UAV turn home that much earlier than it would have to with no other in its way."""
+        self._box["spare"] = slots
 
     def play(self, routes: Routes) -> Outcome:
         for uav, route in enumerate(routes):
             if route is not self._loaded[uav]:
                 self._visits[uav, : len(route)] = list(route)
                 self._servers["visits"][uav], self._loaded[uav] = len(route), route
-        return Outcome(*self._play(*self._arguments))
+        return self._play(*self._arguments)
 
-    def tidied(self, routes: Routes) -> Routes:
+    def pruned(self, routes: Routes) -> Routes:
         """The routes just played, without the visits in which nothing was sent."""
         sent = self._ledgers["sent_bits"][:, : max(map(len, routes))].tolist()
         return tuple(
@@ -105,9 +96,9 @@ class Player:
         )
 
     def served(self) -> Bools:
-        """Which devices the last play-out served."""
+        """Which devices the last rollout served."""
         tasks = self._tasks
-        return np.asarray(tasks["rest_bits"] - tasks["done_bits"] <= 2 * playout.CRUMB * tasks["need_bits"])
+        return np.asarray(tasks["rest_bits"] - tasks["done_bits"] <= 2 * rollout.RESIDUAL * tasks["need_bits"])
 
     def plan(self, routes: Routes) -> DeadlinesPlan:
         scenario = self._scenario
@@ -123,7 +114,7 @@ class Player:
 
 
 def _tasks_of(scenario: Scenario) -> np.ndarray:
-    device, tasks = scenario.device, np.zeros(len(scenario.devices), playout.TASK)
+    device, tasks = scenario.device, np.zeros(len(scenario.devices), rollout.TASK)
     alone_bits = most_local_bits(scenario)
     tasks["x"], tasks["y"] = device.xy_m.T
     tasks["bits"] = device.task_bits * np.where(alone_bits >= device.task_bits * (1 - 1e-8), 1 - 1e-7, 1 + _MARGIN)
@@ -136,8 +127,8 @@ def _tasks_of(scenario: Scenario) -> np.ndarray:
 
 def _gain_table(scenario: Scenario) -> Floats:
     """The model's gain at evenly spaced squared distances within each doubling, from 1 m² to past the farthest."""
-    airspace, steps = scenario.airspace, 1 << playout.OCTAVE_BITS
+    airspace, steps = scenario.airspace, 1 << rollout.OCTAVE_BITS
     points_m = np.vstack([scenario.device.xy_m, airspace.low_m[:2], airspace.high_m[:2]])
-    octaves = math.ceil(math.log2((np.ptp(points_m, axis=0) ** 2).sum() + airspace.altitude_m[1] ** 2 + 2)) + 1
+    octaves = math.ceil(math.log2((np.ptp(points_m, axis=0) ** 2).sum() + airspace.ceiling_m**2 + 2)) + 1
     squares_m2 = np.outer(2.0 ** np.arange(octaves), 1 + np.arange(steps) / steps).ravel()
     return scenario.link_gain(np.sqrt(squares_m2)[:, None] * (0, 0, 1), np.zeros(2))

@@ -1,23 +1,17 @@
-"""From trajectories and a timetable to a plan."""
+"""Turns trajectories, powers and airtime into a plan, by scheduling the CPUs earliest deadline first."""
 
 import numpy as np
 
 from ...check.flight import check_motion, check_positions
 from ...check.verdict import Verdict
-from ...model.arrays import Floats
-from ...model.plan import DeadlinesDevice, DeadlinesPlan, Link, Plan, uav_paths
-from ...model.scenario import Scenario
+from ...model import Floats, Plan, Scenario
+from ...model.plan import DeadlinesDevice, DeadlinesPlan, Link, uav_paths
 from ...model.timetable import Timetable, timetable_of
 from .prices import most_local_bits
 
-_HAIR = 1e-9  # inside the limits on energy and CPU
+_TOLERANCE = 1e-9  # inside the limits on energy and CPU
 _SURPLUS = 2e-6  # of a task, computed on top of it where there is room
 _ENOUGH = 1 - 1e-7
-
-
-def starts_m(scenario: Scenario) -> Floats:
-    """Where the trajectories start, as [U, 3]. The airspace's floor has the best links."""
-    return np.array([uav.start_m or (uav.x_m, uav.y_m, scenario.airspace.altitude_m[0]) for uav in scenario.uavs])
 
 
 def flyable(scenario: Scenario, positions_m: Floats) -> bool:
@@ -60,8 +54,8 @@ def as_plan(
     device, slot_s = scenario.device, scenario.time.slot_s
     tx_power_w, airtime = _within_limits(scenario, tx_power_w, airtime)
     sent_bits = scenario.shared_rates_bps(positions_m, tx_power_w) * airtime * slot_s
-    local_bits = most_local_bits(scenario, tx_power_w.sum(axis=1) * slot_s) * (1 - _HAIR)
-    free_hz, given_hz = scenario.free_cpu_hz * (1 - _HAIR), np.zeros_like(airtime)
+    local_bits = most_local_bits(scenario, tx_power_w.sum(axis=1) * slot_s) * (1 - _TOLERANCE)
+    free_hz, given_hz = scenario.free_cpu_hz * (1 - _TOLERANCE), np.zeros_like(airtime)
     served = np.zeros(len(local_bits), dtype=bool)
     for k in np.argsort(scenario.due_slots, kind="stable").tolist():
         due, bits_per_hz = scenario.due_slots[k], slot_s / device.cycles_per_bit[k]
@@ -73,7 +67,7 @@ def as_plan(
             free_hz = np.maximum(free_hz - given_hz[:, k], 0)
 
     offloaded_bits = given_hz.sum(axis=-1) * slot_s / device.cycles_per_bit
-    unsent_bits = offloaded_bits[..., None] * (1 + _HAIR) - (sent_bits.cumsum(axis=-1) - sent_bits)
+    unsent_bits = offloaded_bits[..., None] * (1 + _TOLERANCE) - (sent_bits.cumsum(axis=-1) - sent_bits)
     airtime = airtime * np.clip(unsent_bits, 0, sent_bits) / np.maximum(sent_bits, 1e-200)  # send only what is computed
     local_bits = np.clip(device.task_bits * (1 + _SURPLUS) - offloaded_bits.sum(axis=0), 0, local_bits) * served
     local_hz = local_bits * device.cycles_per_bit / (np.maximum(scenario.due_slots, 1) * slot_s)
@@ -89,7 +83,7 @@ def _within_limits(scenario: Scenario, tx_power_w: Floats, airtime: Floats) -> t
     for axis in (0, 1):
         airtime = airtime / np.maximum(airtime.sum(axis=axis, keepdims=True), 1)
     tx_power_w = np.clip(tx_power_w, 0, device.tx_power_w[:, None]) * airtime.any(axis=0)
-    overspent = tx_power_w.sum(axis=1) * scenario.time.slot_s / (device.energy_budget_j * (1 - _HAIR))
+    overspent = tx_power_w.sum(axis=1) * scenario.time.slot_s / (device.energy_budget_j * (1 - _TOLERANCE))
     return tx_power_w / np.maximum(overspent, 1)[:, None], airtime
 
 

@@ -11,9 +11,8 @@ import cvxpy as cp
 import numpy as np
 from scipy import sparse
 
-from ...model.arrays import Floats, Ints
-from ...model.scenario import Scenario
-from ..convex import solve_convex
+from ...model import Floats, Ints, Scenario
+from ..convex import group_sums, solve_convex
 from ..search import Search, SolverError
 from ..trajectory import Trajectories
 from .prices import computing, fading_of
@@ -54,17 +53,17 @@ def allocate(scenario: Scenario, positions_m: Floats, last: Resources, penalty: 
     link_bits = top * scenario.radio.bandwidth_hz * slot_s / math.log(2)
     cpu_bits = scenario.uav.cpu_hz[cpu_u] * slot_s / device.cycles_per_bit[cpu_k]
     queue = np.ravel_multi_index((cpu_u, cpu_k, cpu_n), shape)
-    arrived = _sums(np.searchsorted(queue, np.ravel_multi_index((u, k, n + 1), shape)), len(queue)) @ sent
+    arrived = group_sums(np.searchsorted(queue, np.ravel_multi_index((u, k, n + 1), shape)), len(queue)) @ sent
     top_bits, top_j = computing(scenario, device.cpu_hz)
-    done = _sums(cpu_k, shape[1], cpu_bits / device.task_bits[cpu_k]) @ cpu + cp.multiply(
+    done = group_sums(cpu_k, shape[1], cpu_bits / device.task_bits[cpu_k]) @ cpu + cp.multiply(
         top_bits / device.task_bits, local
     )
-    sending = _sums(on_k, shape[1], (device.tx_power_w * slot_s / device.energy_budget_j)[on_k]) @ power
+    sending = group_sums(on_k, shape[1], (device.tx_power_w * slot_s / device.energy_budget_j)[on_k]) @ power
     constraints = [
-        _sums(_groups(u, n)) @ airtime <= 1,  # (4)
-        _sums(_groups(k, n)) @ airtime <= 1,  # (5)
+        group_sums(_groups(u, n)) @ airtime <= 1,  # (4)
+        group_sums(_groups(k, n)) @ airtime <= 1,  # (5)
         sending + cp.multiply(top_j / device.energy_budget_j, cp.power(local, 3)) <= 1,  # (7)
-        _sums(cpu_u * shape[2] + cpu_n, shape[0] * shape[2]) @ cpu
+        group_sums(cpu_u * shape[2] + cpu_n, shape[0] * shape[2]) @ cpu
         <= (scenario.free_cpu_hz / scenario.uav.cpu_hz[:, None]).ravel(),
         done >= (1 + _MARGIN) * service,  # (10)
         *(power <= 1, local >= 0, local <= 1, service >= 0, service <= 1),
@@ -108,9 +107,10 @@ def reroute(scenario: Scenario, positions_m: Floats, resources: Resources, searc
     squares, half_exponent = (offsets**2).sum(axis=1), scenario.radio.path_loss_exponent / 2
     stretch = cp.sum(cp.multiply(2 * offsets / squares[:, None], moved[terms.link]), axis=1)  # (30), as a share
     bend = cp.multiply(np.bincount(terms.link, terms.heard / squares), cp.sum(cp.square(moved), axis=1))
-    lost = half_exponent * (_sums(terms.link, weights=terms.heard) @ stretch + bend)  # (32)
+    lost = half_exponent * (group_sums(terms.link, weights=terms.heard) @ stretch + bend)  # (32)
     louder, ratio, held = cp.Variable(len(u)), cp.Variable(), cp.Variable(len(u), nonneg=True)
-    against = _sums(terms.link, weights=terms.against) @ cp.exp(-louder[terms.link] - half_exponent * cp.log1p(stretch))
+    growth = cp.exp(-louder[terms.link] - half_exponent * cp.log1p(stretch))
+    against = group_sums(terms.link, weights=terms.against) @ growth
     noise = np.maximum(1 - np.bincount(terms.link, terms.against), 0)
 
     sent = cp.multiply(resources.airtime[u, k, n], terms.nats - lost - louder)
@@ -145,7 +145,7 @@ class _Terms(NamedTuple):
     def of(scenario: Scenario, positions_m: Floats, resources: Resources) -> "_Terms":
         (u, k, n), (on_k, on_n), radio = np.nonzero(resources.airtime), np.nonzero(resources.tx_power_w), scenario.radio
         slots = scenario.time.slots
-        link, sender = (_sums(n, slots).T @ _sums(on_n, slots)).nonzero()
+        link, sender = (group_sums(n, slots).T @ group_sums(on_n, slots)).nonzero()
         gain = scenario.link_gain(positions_m[u[link], n[link]], scenario.device.xy_m[on_k[sender]])
         snr = resources.tx_power_w[on_k, on_n][sender] * gain / radio.noise_w(radio.bandwidth_hz)
         own = on_k[sender] == k[link]
@@ -182,12 +182,6 @@ def _before(scenario: Scenario, ends: Ints) -> Any:
 def _groups(first: Ints, second: Ints) -> Ints:
     """Numbers the distinct pairs."""
     return np.unique(first * (second.max() + 1) + second, return_inverse=True)[1]
-
-
-def _sums(groups: Ints, count: int | None = None, weights: Floats | None = None) -> Any:
-    """The matrix that adds up the entries of each group."""
-    entries = (np.ones(len(groups)) if weights is None else weights, (groups, np.arange(len(groups))))
-    return sparse.csr_array(entries, shape=(count or groups.max() + 1, len(groups)))
 
 
 def _growth(uavs: Ints, devices: Ints) -> Any:

@@ -8,15 +8,14 @@ import numpy as np
 import pyvrp
 from scipy.optimize import linear_sum_assignment
 
-from ...model.arrays import Floats
+from ...model import Floats, Scenario
 from ...model.compute import compute_time_s
-from ...model.scenario import Scenario
+from ...model.placement import clustered_positions
+from ...model.trajectories import starts_m
 from ..convex import solve_convex
-from ..placement import clustered_positions
 from ..search import Search
 from .bounds import least_needs
 from .flights import fly
-from .schedule import starts_m
 
 _TICKS = 100_000  # in a horizon: PyVRP counts in integers
 _ITERATIONS = 500
@@ -41,9 +40,7 @@ def tour_m(scenario: Scenario, search: Search, windows: bool) -> Floats:
 
 def hovering_m(scenario: Scenario, search: Search) -> Floats:
     """Each UAV flies to a k-means centre of the devices, and stays until it must go home."""
-    floor_m = scenario.airspace.altitude_m[0]
-    level = scenario.airspace.replace(altitude_m=(floor_m, floor_m))
-    centres_m = clustered_positions(level, scenario.device.xy_m, len(scenario.uavs), search.rng)
+    centres_m = clustered_positions(scenario, search.rng, scenario.airspace.at_height(scenario.airspace.floor_m))
     _, chosen = linear_sum_assignment(((starts_m(scenario)[:, None] - centres_m) ** 2).sum(axis=-1))
     return fly(scenario, search, list(centres_m[chosen, None] * (1, 1, 0)))
 

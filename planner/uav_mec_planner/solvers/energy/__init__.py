@@ -1,10 +1,5 @@
 """Spare the busiest UAV, by choosing hover points, each device's UAV, and how its task is split with edge clouds."""
 
-from .bounds import bound
-
-__all__ = ["MAXIMISES", "METHODS", "bound"]
-
-MAXIMISES = False
 METHODS = {
     "default": "default:improve",
     "paper": "paper:paper",

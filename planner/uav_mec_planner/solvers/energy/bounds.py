@@ -1,14 +1,14 @@
-"""Proven lower bounds on the largest load, and proofs that a scenario has no plan."""
+"""Lower bounds on the largest load, by Lagrangian relaxation over cells of the airspace; proofs of infeasibility."""
+
+from typing import NamedTuple
 
 import numpy as np
 
-from ...model.arrays import Floats, Ints
+from ...model import Floats, InfeasibleError, Ints, Scenario
 from ...model.compute import compute_energy_j, compute_rate_bps
-from ...model.errors import InfeasibleError
-from ...model.scenario import Scenario
-from ..placement import require_room
+from ...model.placement import require_room
 from ..search import Search
-from .interior import Settled
+from .interior import Optima
 from .layout import CLOUDS, LEAST_RATE_BPS, alike
 from .prices import least_band_hz, task_costs_w
 
@@ -43,12 +43,13 @@ def bound(scenario: Scenario) -> float:
     return float(max(spread_w, (uav.load_weight[:, None] * loads_w).min(axis=0).max())) * (1 - _SAFETY)
 
 
-def tighten(scenario: Scenario, best: Settled, search: Search) -> None:
+def tighten(scenario: Scenario, best: Optima, search: Search) -> None:
     """Raise the search's bound to the Lagrangian one at the prices of a good layout.
 
-    A weighted mean of the loads is under the largest. With capacities priced, a UAV that is paid a fee for each device
-    takes those that cost it less, from the best place. A cell of the airspace stands for all its places, by the best
-    link to each device and edge cloud. Fees and weights follow subgradients, and the most profitable cells are split.
+    A weighted mean of the loads is under the largest. Relax the capacities at those prices, and the need to serve each
+    device with a multiplier: each UAV then picks its best place, and the devices that cost it less than their
+    multipliers. A cell of the airspace stands for all its places, by the best link to each device and edge cloud.
+    Multipliers and weights follow subgradients, and the most profitable cells are split.
     """
     kinds = [_Cells(scenario, uavs, _DISCOUNT * best.prices_w[0]) for uavs in alike(scenario)]
     devices, branches = len(scenario.devices), 1 + len(scenario.edge_clouds)
@@ -56,13 +57,13 @@ def tighten(scenario: Scenario, best: Settled, search: Search) -> None:
     rounds = min(max(cells // 32, 1), _ROUNDS)
     weights = np.array([1 / scenario.uav.load_weight[kind.uavs[0]] for kind in kinds])
     weights /= weights @ [len(kind.uavs) for kind in kinds]
-    fees_w = np.min([weight * kind.costs_w[0] for weight, kind in zip(weights, kinds, strict=True)], axis=0)
+    duals_w = np.min([weight * kind.costs_w[0] for weight, kind in zip(weights, kinds, strict=True)], axis=0)
     for _ in range(rounds):
         for weight, kind in zip(weights, kinds, strict=True):
             if not search.expired:
-                kind.split(fees_w / weight, cells // (4 * rounds))
-        value_w, fees_w, weights = _ascend(kinds, fees_w, weights, best.objective_w[0])
-    search.bound = max(search.bound or 0.0, float(value_w - _SAFETY * np.abs(fees_w).sum()))
+                kind.split(duals_w / weight, cells // (4 * rounds))
+        value_w, duals_w, weights = _ascend(kinds, duals_w, weights, best.objective_w[0])
+    search.bound = max(search.bound or 0.0, float(value_w - _SAFETY * np.abs(duals_w).sum()))
 
 
 class _Cells:
@@ -73,13 +74,13 @@ class _Cells:
         self._boxes_m = np.array([[scenario.airspace.low_m[:2], scenario.airspace.high_m[:2]]])
         self.costs_w = self._costs_w(self._boxes_m)
 
-    def profits_w(self, fees_w: Floats) -> Floats:
-        return np.asarray(np.maximum(fees_w - self.costs_w, 0).sum(axis=1))
+    def profits_w(self, duals_w: Floats) -> Floats:
+        return np.asarray(np.maximum(duals_w - self.costs_w, 0).sum(axis=1))
 
-    def split(self, fees_w: Floats, splits: int) -> None:
+    def split(self, duals_w: Floats, splits: int) -> None:
         """Quarter the most profitable boxes, and again while they are few."""
         while splits > 0:
-            chosen, kept = np.split(np.argsort(-self.profits_w(fees_w)), [splits])
+            chosen, kept = np.split(np.argsort(-self.profits_w(duals_w)), [splits])
             low_m, half_m = self._boxes_m[chosen, :1], np.diff(self._boxes_m[chosen], axis=1) / 2
             corners_m = low_m + half_m * np.array([[0, 0], [0, 1], [1, 0], [1, 1]])
             boxes_m = np.stack([corners_m, corners_m + half_m], axis=2).reshape(-1, 2, 2)
@@ -93,25 +94,34 @@ class _Cells:
         return task_costs_w(scenario, uavs, *links, self.prices_w[None], _PARTS)
 
 
-def _ascend(kinds: list[_Cells], fees_w: Floats, weights: Floats, target_w: float) -> tuple[float, Floats, Floats]:
-    """The best bound that Polyak's steps meet, with its fees and with the weight of a UAV of each kind."""
+class _Dual(NamedTuple):
+    value_w: float
+    duals_w: Floats  # [K], of serving each device
+    weights: Floats  # of the load of a UAV of each kind
+
+
+def _ascend(kinds: list[_Cells], duals_w: Floats, weights: Floats, target_w: float) -> _Dual:
+    """The best dual point that subgradient steps meet, with momentum and Polyak's step size."""
     counts, prices_w = np.array([len(kind.uavs) for kind in kinds]), np.array([kind.prices_w for kind in kinds])
-    rents_w, best, pace = prices_w[:, : CLOUDS.start].sum(axis=1), (-np.inf, fees_w, weights), 1.0
-    sizes_w, direction = np.maximum(fees_w, 1e-3 * np.abs(fees_w).mean()) + 1e-100, np.zeros(len(fees_w))
+    fixed_w, best, step = prices_w[:, : CLOUDS.start].sum(axis=1), _Dual(-np.inf, duals_w, weights), 1.0
+    sizes_w, direction = (
+        np.maximum(duals_w, 1e-3 * np.abs(duals_w).mean()) + 1e-100,
+        np.zeros(len(duals_w)),
+    )
     for _ in range(_ASCENTS):
         pairs = zip(weights, kinds, strict=True)
-        costs_w = np.array([kind.costs_w[kind.profits_w(fees_w / weight).argmax()] for weight, kind in pairs])
-        taken = weights[:, None] * costs_w < fees_w
-        loads_w, untaken = np.where(taken, costs_w, 0).sum(axis=1) - rents_w, 1 - counts @ taken
+        costs_w = np.array([kind.costs_w[kind.profits_w(duals_w / weight).argmax()] for weight, kind in pairs])
+        taken = weights[:, None] * costs_w < duals_w
+        loads_w, untaken = np.where(taken, costs_w, 0).sum(axis=1) - fixed_w, 1 - counts @ taken
         clouds_w = (weights[:, None] * prices_w[:, CLOUDS]).max(axis=0).sum()  # a dearer price only raises the costs
-        value_w = counts * weights @ loads_w + untaken @ fees_w - clouds_w
-        if value_w > best[0]:
-            best = value_w, fees_w, weights
+        value_w = counts * weights @ loads_w + untaken @ duals_w - clouds_w
+        if value_w > best.value_w:
+            best = _Dual(value_w, duals_w, weights)
         else:
-            pace *= 0.93
+            step *= 0.93
         direction = 0.6 * direction + 0.4 * untaken
-        fees_w = fees_w + pace * (target_w - value_w) * sizes_w * direction / max(sizes_w @ untaken**2, sizes_w.min())
-        weights = weights * np.exp(0.05 * pace * np.clip(loads_w / (target_w + rents_w.mean() + 1e-100), -1, 2))
+        duals_w = duals_w + step * (target_w - value_w) * sizes_w * direction / max(sizes_w @ untaken**2, sizes_w.min())
+        weights = weights * np.exp(0.05 * step * np.clip(loads_w / (target_w + fixed_w.mean() + 1e-100), -1, 2))
         weights /= counts @ weights
     return best
 
@@ -119,7 +129,7 @@ def _ascend(kinds: list[_Cells], fees_w: Floats, weights: Floats, target_w: floa
 def _best_gain(scenario: Scenario, boxes_m: Floats, ground_m: Floats) -> Floats:
     """From anywhere in each box to each point, as [n, points]."""
     nearest_m = np.clip(ground_m, boxes_m[:, :1], boxes_m[:, 1:])
-    return scenario.link_gain(np.insert(nearest_m, 2, scenario.airspace.altitude_m[0], axis=-1), ground_m)
+    return scenario.link_gain(scenario.airspace.at_floor(nearest_m), ground_m)
 
 
 def _best_relay_bps(scenario: Scenario, boxes_m: Floats, uavs: Ints) -> Floats:

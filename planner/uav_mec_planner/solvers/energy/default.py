@@ -1,4 +1,4 @@
-"""The default method: a population of associations, each made the most of by an interior-point solve."""
+"""The `default` method: an evolutionary search over associations, each optimised by an interior-point solve."""
 
 import math
 from collections.abc import Iterator
@@ -7,24 +7,22 @@ from dataclasses import replace
 import numpy as np
 
 from ...check import check
-from ...model.arrays import Ints
-from ...model.errors import InfeasibleError
-from ...model.plan import EnergyPlan, Plan
-from ...model.scenario import Scenario
+from ...model import InfeasibleError, Ints, Plan, Scenario
+from ...model.plan import EnergyPlan
 from ..search import Search
 from .bounds import tighten
-from .interior import Pace, Settled, settle
+from .interior import BarrierParams, Optima, optimise
 from .layout import BAND, CLOUDS, CPU, Flow, first_plan, joined
 from .moves import neighbours
 from .starts import fresh, resumed
 
-_OPENING = Pace(first_gap=1, last_gap=1e-3, steps=22)
-_SCREENING = Pace(first_gap=0.1, last_gap=1e-3, steps=18)
-_FINISHING = Pace(first_gap=1e-2, last_gap=1e-5, steps=40, care=1e-2)
+_OPENING = BarrierParams(first_gap=1, last_gap=1e-3, steps=22)
+_SCREENING = BarrierParams(first_gap=0.1, last_gap=1e-3, steps=18)
+_FINISHING = BarrierParams(first_gap=1e-2, last_gap=1e-5, steps=40, care=1e-2)
 _WIDEST = 32  # layouts in a round ...
 _MOST_TASKS = 1200  # ... and their devices in all
 _SURVIVAL = 0.84  # the share of the families that goes on to the next round
-_GAIN = 3e-4
+_GAIN = 3e-4  # the least share of the objective that counts as progress
 _SEARCH_SHARE = 0.8  # of a time limit; the rest is for the last digits and the bound
 
 
@@ -51,7 +49,7 @@ def improve(scenario: Scenario, search: Search) -> Iterator[Plan]:
     tighten(scenario, pool[:1], search)
 
 
-def _rounds(scenario: Scenario, search: Search) -> Iterator[Settled]:
+def _rounds(scenario: Scenario, search: Search) -> Iterator[Optima]:
     """Start a family from each of many clusterings, and breed from ever fewer until no neighbour is better."""
     uavs, devices = len(scenario.uavs), len(scenario.devices)
     width = max(min(_MOST_TASKS // devices, _WIDEST, devices * uavs + 6), 2)
@@ -59,9 +57,9 @@ def _rounds(scenario: Scenario, search: Search) -> Iterator[Settled]:
     if isinstance(search.start, EnergyPlan):
         starts = joined(resumed(scenario, search.start, search.rng), starts)
     tried = {owner.tobytes() for owner in starts.owner}
-    opening, screening = (replace(pace, steps=pace.steps + uavs // 3) for pace in (_OPENING, _SCREENING))
-    yield (pool := settle(scenario, starts, search, replace(opening, steps=0)))
-    pool = settle(scenario, starts, search if pool.valid.any() else Search(search.rng), opening)  # late beats none
+    opening, screening = (replace(params, steps=params.steps + uavs // 3) for params in (_OPENING, _SCREENING))
+    yield (pool := optimise(scenario, starts, search, replace(opening, steps=0)))
+    pool = optimise(scenario, starts, search if pool.valid.any() else Search(search.rng), opening)  # late beats none
     pool, patience, idle = _fittest(pool, np.arange(len(pool.merit))), min(max(devices // 4, 1), 6 + uavs), 0
     yield pool
     for turn in range(18 + uavs if uavs > 1 else 1):
@@ -69,32 +67,32 @@ def _rounds(scenario: Scenario, search: Search) -> Iterator[Settled]:
             return
         parents = pool[: min(math.ceil(width / 2 * _SURVIVAL**turn), np.isfinite(pool.merit).sum())]
         parent, children = neighbours(scenario, parents, width, tried, search.rng)
-        everyone = joined(parents, settle(scenario, children, search, screening))
+        everyone = joined(parents, optimise(scenario, children, search, screening))
         pool = _fittest(everyone, np.concatenate([np.arange(len(parents.merit)), parent]))
         idle = idle + 1 if pool.merit[0] > parents.merit[0] - _GAIN else 0
         yield pool
 
 
-def _fittest(everyone: Settled, family: Ints) -> Settled:
+def _fittest(everyone: Optima, family: Ints) -> Optima:
     """The best of each family, in order of merit. Keeping families apart keeps unlike placements in the race."""
     order = np.argsort(everyone.merit, kind="stable")
     return everyone[order[np.sort(np.unique(family[order], return_index=True)[1])]]
 
 
-def _best(pool: Settled) -> Settled:
+def _best(pool: Optima) -> Optima:
     """The valid layout with the least objective, or else the one of best merit."""
     return pool[np.lexsort((np.where(pool.valid, pool.objective_w, pool.merit), ~pool.valid))[:1]]
 
 
-def _finished(scenario: Scenario, rough: Settled, search: Search) -> Settled:
+def _finished(scenario: Scenario, rough: Optima, search: Search) -> Optima:
     """The best of these layouts, to the last digits. Where moving keeps it from being valid, the UAVs hold still."""
-    fine = settle(scenario, rough.layouts, search, _FINISHING)
+    fine = optimise(scenario, rough.layouts, search, _FINISHING)
     if not fine.valid[fine.merit.argmin()]:
-        fine = joined(fine, settle(scenario, fine.layouts, search, replace(_FINISHING, move=False)))
+        fine = joined(fine, optimise(scenario, fine.layouts, search, replace(_FINISHING, move=False)))
     return _best(fine)
 
 
-def _obstacle(scenario: Scenario, nearest: Settled, search: Search) -> str:
+def _obstacle(scenario: Scenario, nearest: Optima, search: Search) -> str:
     """The latest device of the layout that came nearest, and the capacity that is dearest to it."""
     if search.expired:
         return " within the time limit; raise it"

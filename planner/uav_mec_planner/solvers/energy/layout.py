@@ -10,10 +10,9 @@ from typing import TypeVar
 
 import numpy as np
 
-from ...model.arrays import Floats, Ints
+from ...model import Floats, Ints, Scenario
 from ...model.compute import compute_rate_bps, cpu_power_w
 from ...model.plan import EnergyDevice, EnergyPlan, Onboard, Relayed, uav_paths
-from ...model.scenario import Scenario
 
 BAND, CPU, CLOUDS = 0, 1, slice(2, None)  # the columns of `grants`
 LEAST_RATE_BPS = 1e-9  # keeps the time of a dead link finite, so that it can be compared
@@ -72,8 +71,8 @@ class Flow:
         self.granted_hz = layouts.grants * capacities_hz(scenario)[owner]
         self.above_m = layouts.positions_m[self.of_owner]
 
-        signal_w = device.tx_power_w * scenario.link_gain(self.above_m, device.xy_m)
-        self.upload_bps = scenario.radio.rate_bps(signal_w, self.granted_hz[..., BAND]) + LEAST_RATE_BPS
+        links = self.above_m, device.xy_m, device.tx_power_w, self.granted_hz[..., BAND]
+        self.upload_bps = scenario.channel.rate_bps(*links) + LEAST_RATE_BPS
         self.backhaul_bps = scenario.backhaul_rate_bps(layouts.positions_m, uav.tx_power_w) + LEAST_RATE_BPS  # by UAV
         self.relay_bps = self.backhaul_bps[self.of_owner]
         self.branch_bps = compute_rate_bps(self.granted_hz[..., CPU:], device.cycles_per_bit[:, None])
@@ -91,11 +90,11 @@ class Flow:
 
 
 def first_plan(scenario: Scenario, layouts: Layouts) -> EnergyPlan:
-    """The first of the layouts, as a plan, without the specks of relaying that a task has the time to do without."""
+    """The first of the layouts, as a plan, without the traces of relaying that a task has the time to do without."""
     flow = Flow(scenario, layouts[:1])
     rates_bps = flow.branch_bps[0]
-    speck_bps = np.minimum(-flow.lateness[0] * flow.total_bps[0] / rates_bps.shape[1], 1e-4 * flow.total_bps[0])
-    rates_bps[:, 1:] *= rates_bps[:, 1:] > speck_bps[:, None]
+    negligible_bps = np.minimum(-flow.lateness[0] * flow.total_bps[0] / rates_bps.shape[1], 1e-4 * flow.total_bps[0])
+    rates_bps[:, 1:] *= rates_bps[:, 1:] > negligible_bps[:, None]
     shares = rates_bps / rates_bps.sum(axis=1, keepdims=True)
     return as_plan(scenario, layouts.positions_m[0], layouts.owner[0], flow.granted_hz[0], shares)
 

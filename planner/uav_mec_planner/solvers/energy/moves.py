@@ -1,16 +1,15 @@
-"""New associations near good ones, chosen by what the prices say that each change would cost."""
+"""The search's mutations: moves and swaps of devices between UAVs, ranked by their reduced costs."""
 
 import numpy as np
 
-from ...model.arrays import Floats, Ints
-from ...model.scenario import Scenario
-from .interior import Settled
+from ...model import Floats, Ints, Scenario
+from .interior import Optima
 from .layout import CLOUDS, CPU, Layouts, alike
 from .prices import task_costs_w
-from .starts import fair
+from .starts import shared_by_need
 
 _PARTS = 12
-_FLEET_SHARE = 0.2  # of the fleet's mean prices in a UAV's own, so that one with room does not seem bottomless
+_FLEET_SHARE = 0.2  # of the fleet's mean prices in a UAV's own, so that one with constraints does not seem bottomless
 _SOFTNESS = -1.2, 0.0  # the ranges of these two are powers of ten, times the mean task's cost
 _NOISE = -2.0, -0.9
 _KEPT = 0.7  # at most, of a grant in a neighbour
@@ -20,7 +19,7 @@ _STEEPEST = 100.0
 
 
 def neighbours(
-    scenario: Scenario, parents: Settled, count: int, tried: set[bytes], rng: np.random.Generator
+    scenario: Scenario, parents: Optima, count: int, tried: set[bytes], rng: np.random.Generator
 ) -> tuple[Ints, Layouts]:
     """Each neighbour's parent, and `count` neighbours. Associations not yet in `tried` come first, and join it."""
     parent = np.arange(2 * count) % len(parents.merit)
@@ -42,9 +41,9 @@ def neighbours(
 
 
 def _regranted(scenario: Scenario, parents: Layouts, owner: Ints, rng: np.random.Generator) -> Layouts:
-    """A device that stays keeps a part of its grants, and one that moves starts from a fair share."""
+    """A device that stays keeps a part of its grants, and one that moves starts from a shared_by_need share."""
     kept = (owner == parents.owner)[..., None] * _KEPT * rng.random((len(owner), 1, 1)) ** 0.5
-    grants = kept * parents.grants + (1 - kept) * fair(scenario, parents.positions_m, owner).grants
+    grants = kept * parents.grants + (1 - kept) * shared_by_need(scenario, parents.positions_m, owner).grants
     # A task's cost is not convex in its split, so which tasks end up relayed depends on where the solve starts.
     leaning = np.exp(_LEANING * rng.random((len(owner), 1)) * rng.normal(size=owner.shape))
     grants[..., CPU] *= np.minimum(leaning, 1)
@@ -52,11 +51,11 @@ def _regranted(scenario: Scenario, parents: Layouts, owner: Ints, rng: np.random
     return Layouts(parents.positions_m, owner, grants)
 
 
-def _costs_w(scenario: Scenario, settled: Settled) -> Floats:
+def _costs_w(scenario: Scenario, optima: Optima) -> Floats:
     """[P, U, K]: what each task adds to each UAV's load, counting the band and CPU that it takes from the others."""
-    count, uavs = settled.loads_w.shape
-    prices_w = (1 - _FLEET_SHARE) * settled.prices_w + _FLEET_SHARE * np.median(settled.prices_w, axis=1)[:, None]
-    positions_m, rows = settled.layouts.positions_m.reshape(-1, 3), np.tile(np.arange(uavs), count)
+    count, uavs = optima.loads_w.shape
+    prices_w = (1 - _FLEET_SHARE) * optima.prices_w + _FLEET_SHARE * np.median(optima.prices_w, axis=1)[:, None]
+    positions_m, rows = optima.layouts.positions_m.reshape(-1, 3), np.tile(np.arange(uavs), count)
     gain = scenario.link_gain(positions_m[:, None], scenario.device.xy_m)
     relay_bps = scenario.backhaul_rate_bps(positions_m, scenario.uav.tx_power_w[rows])
     costs_w = task_costs_w(scenario, rows, gain, relay_bps, prices_w.reshape(len(rows), -1), _PARTS)

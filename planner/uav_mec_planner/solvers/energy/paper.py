@@ -3,49 +3,24 @@
 import math
 from collections.abc import Iterator
 from dataclasses import astuple, replace
+from functools import partial
 
 import numpy as np
 
-from ...model.arrays import Bools
-from ...model.plan import EnergyPlan, Plan
-from ...model.scenario import Scenario
-from ..placement import clustered_positions, random_positions
+from ...model import Bools, Plan, Scenario
+from ...model.placement import clustered_positions, random_positions
+from ...model.plan import EnergyPlan
 from ..search import Search
 from .bounds import tighten
-from .interior import Pace, settle
+from .interior import BarrierParams, optimise
 from .layout import BAND, CLOUDS, CPU, Flow, Layouts, as_plan, capacities_hz
-from .starts import balanced, fair
+from .starts import balanced, shared_by_need
 from .surrogate import Held, Point, Surrogate
 
 _DECAY = 0.5  # λ of the step size
 _TOLERANCE = 1e-3  # δ, on the relative change of the objective
 _MOST_STEPS = 50
-_DOUBT = 0.3  # the part of each device's association that starts on the other UAVs
-
-
-def paper(scenario: Scenario, search: Search) -> Iterator[Plan]:
-    """Every variable is free."""
-    return _recover(scenario, search, None)
-
-
-def random_hover_points(scenario: Scenario, search: Search) -> Iterator[Plan]:
-    """RUP: the UAVs stay at random points."""
-    return _recover(scenario, search, "positions")
-
-
-def equal_cpu(scenario: Scenario, search: Search) -> Iterator[Plan]:
-    """FCP: a UAV's CPU is shared equally among its devices."""
-    return _recover(scenario, search, "cpu")
-
-
-def equal_bandwidth(scenario: Scenario, search: Search) -> Iterator[Plan]:
-    """FCM: a UAV's band is shared equally among its devices."""
-    return _recover(scenario, search, "band")
-
-
-def equal_split(scenario: Scenario, search: Search) -> Iterator[Plan]:
-    """FTS: the UAV and each edge cloud take equal shares of every task."""
-    return _recover(scenario, search, "split")
+_SPREAD = 0.3  # the part of each device's association that starts on the other UAVs
 
 
 def _recover(scenario: Scenario, search: Search, held: Held) -> Iterator[Plan]:
@@ -65,7 +40,7 @@ def _recover(scenario: Scenario, search: Search, held: Held) -> Iterator[Plan]:
         links[device] = np.arange(len(scenario.uavs)) == uav
         point = _normalised(point, held, links)
     layout = Layouts(point.positions_m[None], links.argmax(axis=1)[None], point.grants[links][None])
-    tighten(scenario, settle(scenario, layout, search, Pace(1, 1e-3, 30)), search)
+    tighten(scenario, optimise(scenario, layout, search, BarrierParams(1, 1e-3, 30)), search)
 
 
 def _approximate(
@@ -89,9 +64,9 @@ def _start(scenario: Scenario, search: Search, held: Held) -> Point:
     if held == "positions":
         positions_m = random_positions(airspace, uavs, search.rng)
     else:
-        positions_m = clustered_positions(airspace, scenario.device.xy_m, uavs, search.rng)
-    layout = fair(scenario, positions_m[None], balanced(scenario, positions_m[None]))
-    association = (_DOUBT / uavs + (1 - _DOUBT) * (np.arange(uavs) == layout.owner.T))[..., None]
+        positions_m = clustered_positions(scenario, search.rng)
+    layout = shared_by_need(scenario, positions_m[None], balanced(scenario, positions_m[None]))
+    association = (_SPREAD / uavs + (1 - _SPREAD) * (np.arange(uavs) == layout.owner.T))[..., None]
     each = replace(layout[[0] * uavs], owner=np.repeat(np.arange(uavs)[:, None], devices, axis=1))
     split = Flow(scenario, each).branch_bps.transpose(1, 0, 2) ** (held != "split")
     shares = association * split / split.sum(axis=2, keepdims=True)
@@ -116,6 +91,12 @@ def _plan(scenario: Scenario, point: Point, held: Held) -> EnergyPlan:
     owner = point.association.argmax(axis=1)
     links = owner[:, None] == np.arange(len(scenario.uavs))
     point = _normalised(point, held, links)
-    positions_m = np.clip(point.positions_m, scenario.airspace.low_m, scenario.airspace.high_m)
     granted_hz = point.grants[links] * capacities_hz(scenario)[owner]
-    return as_plan(scenario, positions_m, owner, granted_hz, point.shares[links])
+    return as_plan(scenario, scenario.airspace.clip(point.positions_m), owner, granted_hz, point.shares[links])
+
+
+paper = partial(_recover, held=None)
+random_hover_points = partial(_recover, held="positions")  # RUP: the UAVs stay at random points
+equal_cpu = partial(_recover, held="cpu")  # FCP: a UAV's CPU is shared equally among its devices
+equal_bandwidth = partial(_recover, held="band")  # FCM: and likewise its band
+equal_split = partial(_recover, held="split")  # FTS: the UAV and each edge cloud take equal shares of every task

@@ -1,12 +1,11 @@
-"""What a task costs at least, once load, band and CPU each have a price. It guides the search and proves the bound."""
+"""A task's least reduced cost, given shadow prices of load, band and CPU. It guides the search and proves the bound."""
 
 import numpy as np
 
-from ...model.arrays import Floats, Ints
+from ...model import Floats, Ints, Scenario
 from ...model.compute import cpu_power_w
-from ...model.scenario import Scenario
+from ...model.radio import elasticity
 from .layout import BAND, CLOUDS, CPU, LEAST_RATE_BPS
-from .slopes import elasticity
 
 _HALVINGS = 12
 _REACH = 1e3  # the factor, to either side of a guess, within which the worth of a bit is sought
@@ -53,7 +52,11 @@ def task_costs_w(
 
 
 class _Split:
-    """Each branch sells bits at a rising cost. Given what a bit is worth, its best rate has a closed form."""
+    """The cheapest split of a task between the UAV and the edge clouds, by water-filling.
+
+    The marginal cost of each branch rises with its share, so at a given dual price of a bit (its `worth`) each
+    branch's best rate has a closed form.
+    """
 
     def __init__(
         self, scenario: Scenario, uavs: Ints, relay_bps: Floats, joule_price: Floats, prices_w: Floats
@@ -83,7 +86,7 @@ class _Split:
         return np.array([dual_w[:-1] - sag * late_s, dual_w[1:] - sag * early_s]), dual_w
 
     def _worth(self, work_s: Floats) -> Floats:
-        """The worth of a bit at which the branches offer just under the whole task."""
+        """The worth of a bit at which the branches take just under the whole task, by bisection."""
         wanted_bps = self.bits / work_s
         onboard = 3 * self.cubic * wanted_bps**2 + self.linear / work_s
         guess = np.minimum(onboard, (self.relay + self.cloud / work_s).min(axis=0, initial=np.inf))

@@ -9,16 +9,14 @@ from typing import Any, Literal
 
 import cvxpy as cp
 import numpy as np
-from scipy import sparse
 
-from ...model.arrays import Floats, Ints
+from ...model import Floats, Scenario
 from ...model.compute import compute_energy_j, compute_time_s
-from ...model.radio import distance_m
-from ...model.scenario import Scenario
-from ..convex import solve_convex
+from ...model.radio import distance_m, elasticity
+from ...model.separation import pairs
+from ..convex import group_sums, solve_convex
 from ..search import Search, SolverError
 from .layout import BAND, CLOUDS, CPU, LEAST_RATE_BPS, capacities_hz
-from .slopes import elasticity
 
 Held = Literal["positions", "cpu", "band", "split"] | None
 
@@ -48,11 +46,11 @@ class Surrogate:
     def __init__(self, scenario: Scenario, start: Point, held: Held) -> None:
         airspace, uavs, devices = scenario.airspace, len(scenario.uavs), len(scenario.devices)
         self._scenario, self._unit_w = scenario, 1.0
-        self._unit_m = float(np.linalg.norm(airspace.high_m - airspace.low_m)) / 4 + airspace.altitude_m[0]
-        self._free = (airspace.high_m > airspace.low_m) & (held != "positions")
-        self._pairs = np.triu_indices(uavs if airspace.separation_m and self._free.any() else 0, 1)
+        self._unit_m = float(np.linalg.norm(airspace.size_m)) / 4 + airspace.floor_m
+        self._free = (airspace.size_m > 0) & (held != "positions")
+        self._pairs = pairs(uavs, airspace.separation_m * self._free.any())
         self._devices, self._uavs = np.divmod(np.arange(devices * uavs), uavs)
-        self._by_uav, self._by_device = _adder(self._uavs), _adder(self._devices)
+        self._by_uav, self._by_device = group_sums(self._uavs), group_sums(self._devices)
         self._given = {
             name: cp.Parameter(values.shape, nonneg=not name.startswith("signed"))
             for name, values in self._coefficients(start).items()
@@ -109,7 +107,7 @@ class Surrogate:
     def _place(self) -> None:
         """The airspace, and the tangent (43) of the separation. An axis that is held has no slope, and stays at 0."""
         given, shift, (first, second) = self._given, self._shift, self._pairs
-        self._constraints += [shift >= -given["room_below"], shift <= given["room_above"]]
+        self._constraints += [shift >= -given["most_fall"], shift <= given["most_rise"]]
         if len(first):
             closing = cp.multiply(given["signed_normals"], shift[second] - shift[first])
             self._constraints += [cp.sum(closing, axis=1) <= given["spare"]]
@@ -153,8 +151,8 @@ class Surrogate:
         association, above_m = shares.sum(axis=1), point.positions_m[uavs]
         granted_hz = np.where(grants > 0, grants, 1) * capacities_hz(scenario)[uavs]
         bits, cycles_per_bit = shares * device.task_bits[devices, None], device.cycles_per_bit[devices, None]
-        signal_w = device.tx_power_w[devices] * scenario.link_gain(above_m, device.xy_m[devices])
-        upload_bps = radio.rate_bps(signal_w, granted_hz[:, BAND]) + LEAST_RATE_BPS
+        link = above_m, device.xy_m[devices], device.tx_power_w[devices], granted_hz[:, BAND]
+        upload_bps = scenario.channel.rate_bps(*link) + LEAST_RATE_BPS
         relay_bps = scenario.backhaul_rate_bps(point.positions_m, uav.tx_power_w) + LEAST_RATE_BPS
         upload_s, relay_s = bits.sum(axis=1) / upload_bps, bits[:, 1:] / relay_bps[uavs]
 
@@ -169,7 +167,7 @@ class Surrogate:
         relay_in_snr = elasticity(relay_bps, radio.backhaul_bandwidth_hz)
         relay_bend, relay_slope = self._tangent(point.positions_m[:, None], scenario.cloud.xy_m, relay_in_snr)
         split = np.where(association[:, None] > 0, shares, 1)
-        return self._room(point.positions_m) | {
+        return self._placement(point.positions_m) | {
             "grants": grants,
             "association": association,
             "split": split / split.sum(axis=1, keepdims=True),
@@ -189,17 +187,17 @@ class Surrogate:
     def _tangent(self, uav_m: Floats, ground_m: Floats, in_snr: Floats) -> tuple[Floats, Floats]:
         """The share of a rate that a shift s loses, by the tangent in d², is bend × ‖s‖² + slope · s."""
         bend = in_snr * self._scenario.radio.path_loss_exponent / 2 * (self._unit_m / distance_m(uav_m, ground_m)) ** 2
-        offset = (uav_m - np.insert(ground_m, 2, 0, axis=1)) / self._unit_m
+        offset = (uav_m - self._scenario.airspace.above_ground(ground_m)) / self._unit_m
         return bend, 2 * bend[..., None] * offset * self._free
 
-    def _room(self, positions_m: Floats) -> dict[str, Floats]:
+    def _placement(self, positions_m: Floats) -> dict[str, Floats]:
         airspace, (first, second) = self._scenario.airspace, self._pairs
         between_m = positions_m[first] - positions_m[second]
         length_m = np.maximum(np.linalg.norm(between_m, axis=1), 1e-9)
         spare_m = (length_m**2 - (airspace.separation_m * (1 + _MARGIN)) ** 2) / (2 * length_m)
         return {
-            "room_below": np.where(self._free, np.maximum(positions_m - airspace.low_m, 0) / self._unit_m, 1),
-            "room_above": np.where(self._free, np.maximum(airspace.high_m - positions_m, 0) / self._unit_m, 1),
+            "most_fall": np.where(self._free, np.maximum(positions_m - airspace.low_m, 0) / self._unit_m, 1),
+            "most_rise": np.where(self._free, np.maximum(airspace.high_m - positions_m, 0) / self._unit_m, 1),
             "signed_normals": self._free * between_m / length_m[:, None],
             "spare": np.maximum(spare_m, 0) / self._unit_m,
         }
@@ -208,8 +206,3 @@ class Surrogate:
 def _product(first: Any, second: Any, power: int) -> Any:
     """Lemma 2's convex bound on first × second^power, which is exact where both are 1."""
     return cp.square(cp.pos(first + cp.power(second, power))) / 2 - first - power * (second - 1)
-
-
-def _adder(groups: Ints) -> Any:
-    """The matrix that sums links by group."""
-    return sparse.csr_array((np.ones(len(groups)), (groups, np.arange(len(groups)))))

@@ -1,10 +1,5 @@
 """Spare the worst-off device and UAV, by choosing trajectories and each slot's offloading (Diao et al.)."""
 
-from .bounds import bound
-
-__all__ = ["MAXIMISES", "METHODS", "bound"]
-
-MAXIMISES = False
 METHODS = {
     "default": "default:improve",
     "paper": "paper:paper",

@@ -1,14 +1,12 @@
-"""A lower bound that takes a few milliseconds, and the proofs that a scenario is impossible."""
+"""A lower bound from a relaxation in which every upload finds its nearest possible UAV; and proofs of infeasibility."""
 
 import math
 
 import numpy as np
 
-from ...model.arrays import Bools, Floats, Values
-from ...model.errors import InfeasibleError
-from ...model.scenario import Scenario
+from ...model import Bools, Floats, InfeasibleError, Scenario, Values
+from ...model.trajectories import ends_m
 from .costs import Costs
-from .loops import ends_m
 
 SLACK = 1e-5  # on every limit, so that the bound also holds for plans within the tolerance of `check`
 
@@ -26,7 +24,7 @@ class Relaxation:
     def __init__(self, costs: Costs) -> None:
         scenario, slots = costs.scenario, costs.scenario.time.slots
         self._costs, self._flights = costs, _least_flights(costs)
-        nearest_m = np.hypot(_shortfall_m(scenario), scenario.airspace.altitude_m[0]).clip(1)
+        nearest_m = np.hypot(_shortfall_m(scenario), scenario.airspace.floor_m).clip(1)
         linked = nearest_m <= costs.range_m[:, None] * (1 + SLACK)
         _require_links(costs, linked)
         sending = np.where(linked, costs.options(nearest_m)[..., :-1], np.inf).min(axis=-1)
@@ -61,11 +59,10 @@ def reach_m(scenario: Scenario) -> Floats:
 
 def _shortfall_m(scenario: Scenario) -> Floats:
     """[K, N, U]: the least distance over the ground between a device and a UAV."""
-    xy_m, airspace = scenario.device.xy_m, scenario.airspace
+    xy_m = scenario.device.xy_m
     apart_m = np.linalg.norm(xy_m[:, None, None] - ends_m(scenario)[..., :2], axis=-1)
-    outside_m = np.linalg.norm(xy_m - xy_m.clip(airspace.low_m[:2], airspace.high_m[:2]), axis=-1)
     short_m = (apart_m[..., None] - reach_m(scenario)).max(axis=2).swapaxes(1, 2)
-    return np.asarray(np.maximum(short_m, outside_m[:, None, None]))
+    return np.asarray(np.maximum(short_m, scenario.airspace.outside_m(xy_m)[:, None, None]))
 
 
 def _least_flights(costs: Costs) -> Floats:
@@ -93,11 +90,11 @@ def _require_flight(scenario: Scenario, index: int) -> None:
         drift_m = math.dist(way_m, np.multiply(uav.start_velocity_mps[:2], time.horizon_s))
         if drift_m > acceleration_mps2 * time.horizon_s * (time.horizon_s + time.slot_s) / 2 * (1 + SLACK):
             raise InfeasibleError(f"{uav.id} cannot turn for its home within horizon_s at its max_acceleration_mps2")
-    if uav.min_speed_mps * time.slot_s > math.dist(airspace.low_m, airspace.high_m) * (1 + SLACK):
+    if uav.min_speed_mps * time.slot_s > math.hypot(*airspace.size_m) * (1 + SLACK):
         raise InfeasibleError(
             f"{uav.id} crosses the whole airspace in one slot at its min_speed_mps; widen the airspace"
         )
-    if uav.min_speed_mps and _least_advance_m(scenario, index) > math.hypot(*way_m, np.ptp(airspace.altitude_m)):
+    if uav.min_speed_mps and _least_advance_m(scenario, index) > math.hypot(*way_m, airspace.size_m[2]):
         raise InfeasibleError(
             f"{uav.id} cannot close a loop within horizon_s at its min_speed_mps and max_acceleration_mps2; "
             f"a circle takes {max(2 * math.pi * uav.min_speed_mps / acceleration_mps2, 2 * time.slot_s):.3g} s"

@@ -6,7 +6,7 @@ import clarabel
 import numpy as np
 from scipy import sparse
 
-from ...model.arrays import Floats, Ints, Values
+from ...model import Floats, Ints, Values
 
 FIXED = -1  # in place of a column: a variable that stays at 0
 _LARGE = 1500  # variables, from which a supernodal factorisation pays

@@ -1,15 +1,15 @@
-"""What each choice adds to the objective.
+"""The objective's terms: what each choice of offloading and of flight costs.
 
-An `owner` is [K, N]: the UAV that takes each piece, or `LOCAL`. In a table of options, `LOCAL` indexes the last.
+A piece is one slot's share of a device's task. A seat is one of a UAV's `max_devices` places in a slot. An `owner` is
+[K, N]: the UAV that takes each piece, or `LOCAL`. In a table of options, `LOCAL` indexes the last.
 """
 
 import numpy as np
 
-from ...model.arrays import Floats, Ints, Values
+from ...model import Floats, Ints, Scenario, Values
 from ...model.compute import compute_energy_j, compute_time_s
 from ...model.plan import FairnessDevice, FairnessPlan, uav_paths
 from ...model.radio import distance_m
-from ...model.scenario import Scenario
 
 LOCAL = -1
 
@@ -63,7 +63,7 @@ class Costs:
         """Whether distance alone keeps some device from a UAV: the link is out of range, or dearer than local work."""
         furthest_m, everyone = self.distances_m(positions_m).max(axis=1), np.arange(len(self.bits))[:, None]
         local = np.where(self.must_send, np.inf, self.local)[:, None]
-        worthwhile = self.sending(np.array(self.scenario.airspace.altitude_m[0]), everyone) < local
+        worthwhile = self.sending(np.array(self.scenario.airspace.floor_m), everyone) < local
         lost = (furthest_m > self.range_m) | (self.sending(furthest_m, everyone) > local)
         return bool((lost & worthwhile & (self.range_m > 0)).any())
 
@@ -85,7 +85,7 @@ class Costs:
         needed_snr = np.expm1(np.minimum(np.log(2) * bits_per_hz / np.maximum(self.window_s, 1e-300), 700))
         snr_at_1_m = self.scenario.device.tx_power_w[:, None] * radio.reference_gain / radio.noise_w(self.bandwidth_hz)
         range_m = (snr_at_1_m / needed_snr) ** (1 / radio.path_loss_exponent)
-        return np.where(range_m >= max(self.scenario.airspace.altitude_m[0], 1), range_m, 0.0)
+        return np.where(range_m >= max(self.scenario.airspace.floor_m, 1), range_m, 0.0)
 
 
 def with_local(by_uav: Floats, local: Values) -> Floats:

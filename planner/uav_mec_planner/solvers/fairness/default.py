@@ -1,4 +1,7 @@
-"""The default method."""
+"""The `default` method: block-coordinate descent on a smoothed maximum, from several starts.
+
+One block is an exact assignment for each slot (`offloading`), and the other is SQP on the trajectories (`sqp`).
+"""
 
 import math
 from collections.abc import Generator, Iterator
@@ -6,36 +9,31 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ...model.arrays import Floats, Ints
-from ...model.plan import FairnessPlan, Plan
-from ...model.scenario import Scenario
+from ...model import Floats, Ints, Plan, Scenario
+from ...model.plan import FairnessPlan
 from ..search import Search
+from .constraints import Limits
 from .costs import LOCAL, Costs
-from .limits import Limits
-from .loops import in_formation, recalled, redrawn, straight_lines
 from .offloading import Offloading
-from .steering import Steering
+from .sqp import TrajectoryProblem
+from .starts import in_formation, redrawn, straight_lines, warm_start
 
 # Softness is given as a share of what one slot adds to the objective.
-_SKETCH = (0.3, 0.03, 0.01)
+_COARSE_SOFTNESS = (0.3, 0.03, 0.01)
 _POLISH = ((0.01, 4), (0.003, 6), (0.001, 3), (1e-4, 2), (1e-5, 1))  # each with its most rounds
-_STRETCH_PRICE = 0.1  # in the same unit
-_BREACH_PRICES = (
-    1e6,
-    0.01,
-    0.01,
-    0.1,
-)  # of starts in turn: a flyable one gives a plan at once, a bold one often a better
-_TRADES = 6
+_STRETCH_PRICE = 0.1  # in the same unit: the first penalty on a link that is out of range
+# For the starts in turn: a flyable one gives a plan at once, and one that breaks limits often a better plan.
+_BREACH_PRICES = (1e6, 0.01, 0.01, 0.1)
+_TRADES = 6  # rounds of pairwise swaps after each reassignment
 _MOST_STARTS = 12
 _MOST_REPAIRS = 30
 _SMALL_FLEET = 6  # in a larger one, crossing paths are slow to untangle
 _GRACE_S = 5.0  # past a time limit, for the first plan: a late one beats none
-_SKETCHING_SHARE = 0.4  # of a time limit
+_COARSE_SHARE = 0.4  # of a time limit
 
 
 @dataclass
-class _Draft:
+class _Trial:
     """One start on its way to a plan."""
 
     positions_m: Floats
@@ -45,20 +43,20 @@ class _Draft:
 
 
 def improve(scenario: Scenario, search: Search) -> Iterator[Plan]:
-    """Sketch a plan from each of a few starts, then polish the best under an ever sharper maximum."""
-    run, sketches = _Run(scenario, search), list[_Draft]()
+    """Make a coarse plan from each of a few starts, then polish the best under an ever sharper maximum."""
+    run, ranked = _Run(scenario, search), list[_Trial]()
     if isinstance(search.start, FairnessPlan):
         yield search.start.model_copy(update={"objective": None})
     for attempt in range(_MOST_STARTS):
-        draft = run.start(attempt, sketches[0] if len(sketches) > 1 else None)
-        if (yield from run.repair(draft)):
-            yield from run.sketch(draft)
-            if draft.objective < math.inf:
-                sketches = sorted([*sketches, draft], key=lambda sketch: sketch.objective)
-        if search.expired or (sketches and run.sketched_enough(len(sketches))):
+        trial = run.start(attempt, ranked[0] if len(ranked) > 1 else None)
+        if (yield from run.repair(trial)):
+            yield from run.coarse_search(trial)
+            if trial.objective < math.inf:
+                ranked = sorted([*ranked, trial], key=lambda one: one.objective)
+        if search.expired or (ranked and run.has_enough_starts(len(ranked))):
             break
-    if sketches:
-        yield from run.polish(sketches[0])
+    if ranked:
+        yield from run.polish(ranked[0])
     else:
         yield run.costs.plan(run.nearest.positions_m, run.nearest.owner)  # for `solve` to name what it breaks
 
@@ -73,88 +71,88 @@ class _Run:
         # A round should gain a fiftieth of what one piece adds, so small problems end soon.
         self._tolerance = float(np.clip(0.02 / (len(scenario.devices) * scenario.time.slots), 2e-5, 2e-4))
         self._best = self._least_breach = math.inf
-        self.nearest: _Draft
+        self.nearest: _Trial
 
-    def sketched_enough(self, count: int) -> bool:
+    def has_enough_starts(self, count: int) -> bool:
         """Few devices leave few shapes to try, and in a large problem luck averages out."""
         search, devices = self._search, len(self.costs.bits)
         wanted = min(max(devices // 4, 2), 5 if devices * self.costs.scenario.time.slots <= 2000 else 2)
-        hurried = search.elapsed_s > _SKETCHING_SHARE * search.time_limit_s
+        hurried = search.elapsed_s > _COARSE_SHARE * search.time_limit_s
         return count >= wanted or hurried or self._best <= (search.bound or 0) * (1 + self._tolerance)
 
-    def start(self, attempt: int, model: _Draft | None) -> _Draft:
+    def start(self, attempt: int, model: _Trial | None) -> _Trial:
         """The earlier plan's paths first; then new arcs, for the whole fleet or for half of a model's."""
         scenario, search = self.costs.scenario, self._search
         positions_m, uavs = straight_lines(scenario), search.rng.permutation(len(scenario.uavs)).tolist()
         if model is not None:
             positions_m, uavs = model.positions_m, uavs[: max(len(uavs) // 2, 1)]
         elif search.start is not None and not attempt:
-            positions_m, uavs = recalled(scenario, search.start)
+            positions_m, uavs = warm_start(scenario, search.start)
         price = _BREACH_PRICES[attempt % len(_BREACH_PRICES)] * self._slot_scale
         positions_m = redrawn(self.costs, self._limits, positions_m, uavs, price, search.rng)
         if self._limits.breach(positions_m) and len(scenario.uavs) > _SMALL_FLEET:
             positions_m = min(positions_m, in_formation(scenario, self._limits, search.rng), key=self._limits.breach)
-        return _Draft(positions_m, np.full((len(scenario.devices), scenario.time.slots), LOCAL))
+        return _Trial(positions_m, np.full((len(scenario.devices), scenario.time.slots), LOCAL))
 
-    def repair(self, draft: _Draft) -> Generator[Plan, None, bool]:
+    def repair(self, trial: _Trial) -> Generator[Plan, None, bool]:
         """Make it flyable, unless the breach stops falling."""
-        steering, breaches = self._reassign(draft, 1.0, 0), [math.inf] * 3
-        while (breach := self._limits.breach(draft.positions_m)) and len(breaches) < _MOST_REPAIRS:
+        problem, breaches = self._reassign(trial, 1.0, 0), [math.inf] * 3
+        while (breach := self._limits.breach(trial.positions_m)) and len(breaches) < _MOST_REPAIRS:
             left_s = self._search.left_s + _GRACE_S * (self._best == math.inf)
             falling = left_s > 0 and breach < 0.9 * breaches[-3]
-            moved_m = steering.repair(draft.positions_m, left_s) if falling else None
+            moved_m = problem.repair(trial.positions_m, left_s) if falling else None
             if moved_m is None:
                 break
-            draft.positions_m = moved_m
+            trial.positions_m = moved_m
             breaches.append(breach)
         if breach <= self._least_breach:
-            self._least_breach, self.nearest = breach, draft
+            self._least_breach, self.nearest = breach, trial
         if not breach:
-            yield from self._offer(draft, steering)
+            yield from self._offer(trial, problem)
         return not breach
 
-    def sketch(self, draft: _Draft) -> Iterator[Plan]:
+    def coarse_search(self, trial: _Trial) -> Iterator[Plan]:
         """Where links are too long to be used, first let them draw the UAVs nearer."""
-        if self.costs.too_far(draft.positions_m):
+        if self.costs.too_far(trial.positions_m):
             for factor in (1, 3, 10, 30):
-                yield from self._round(draft, _SKETCH[0], factor * _STRETCH_PRICE * self._slot_scale)
-        for softness in _SKETCH:
-            yield from self._round(draft, softness)
+                yield from self._round(trial, _COARSE_SOFTNESS[0], factor * _STRETCH_PRICE * self._slot_scale)
+        for softness in _COARSE_SOFTNESS:
+            yield from self._round(trial, softness)
 
-    def polish(self, draft: _Draft) -> Iterator[Plan]:
+    def polish(self, trial: _Trial) -> Iterator[Plan]:
         for softness, rounds in _POLISH:
             if self._search.expired:
                 return
-            offloading = Offloading(self.costs, draft.positions_m, self._scale)
-            draft.owner = offloading.shaken(draft.owner, softness * self._slot_scale, _TRADES, self._search.rng)
+            offloading = Offloading(self.costs, trial.positions_m, self._scale)
+            trial.owner = offloading.perturbed(trial.owner, softness * self._slot_scale, _TRADES, self._search.rng)
             for _ in range(rounds):
-                before = draft.objective
-                yield from self._round(draft, softness)
-                if abs(before - draft.objective) <= self._tolerance * before:
+                before = trial.objective
+                yield from self._round(trial, softness)
+                if abs(before - trial.objective) <= self._tolerance * before:
                     break
 
-    def _round(self, draft: _Draft, softness: float, stretch_price: float | None = None) -> Iterator[Plan]:
+    def _round(self, trial: _Trial, softness: float, stretch_price: float | None = None) -> Iterator[Plan]:
         if self._search.expired:
             return
-        steering = self._reassign(draft, softness, _TRADES, stretch_price)
-        yield from self._offer(draft, steering)
+        problem = self._reassign(trial, softness, _TRADES, stretch_price)
+        yield from self._offer(trial, problem)
         for _ in range(2):
-            draft.positions_m, draft.damping, gain = steering.step(
-                draft.positions_m, draft.damping, self._search.left_s
-            )
+            trial.positions_m, trial.damping, gain = problem.step(trial.positions_m, trial.damping, self._search.left_s)
             if gain < self._tolerance * self._scale:
                 break
-        yield from self._offer(draft, steering)
+        yield from self._offer(trial, problem)
 
-    def _reassign(self, draft: _Draft, softness: float, trades: int, stretch_price: float | None = None) -> Steering:
+    def _reassign(
+        self, trial: _Trial, softness: float, trades: int, stretch_price: float | None = None
+    ) -> TrajectoryProblem:
         """Improve its offloading, and return the trajectory problem that follows."""
         softness *= self._slot_scale
-        offloading = Offloading(self.costs, draft.positions_m, self._scale, stretch_price)
-        draft.owner = offloading.improved(draft.owner, softness, trades, self._search.rng)
-        return Steering(self.costs, self._limits, draft.owner, softness, self._scale, stretch_price)
+        offloading = Offloading(self.costs, trial.positions_m, self._scale, stretch_price)
+        trial.owner = offloading.improved(trial.owner, softness, trades, self._search.rng)
+        return TrajectoryProblem(self.costs, self._limits, trial.owner, softness, self._scale, stretch_price)
 
-    def _offer(self, draft: _Draft, steering: Steering) -> Iterator[Plan]:
-        draft.objective = steering.objective(draft.positions_m)
-        if draft.objective < self._best * (1 - 1e-8):
-            self._best = draft.objective
-            yield self.costs.plan(draft.positions_m, draft.owner)
+    def _offer(self, trial: _Trial, problem: TrajectoryProblem) -> Iterator[Plan]:
+        trial.objective = problem.objective(trial.positions_m)
+        if trial.objective < self._best * (1 - 1e-8):
+            self._best = trial.objective
+            yield self.costs.plan(trial.positions_m, trial.owner)

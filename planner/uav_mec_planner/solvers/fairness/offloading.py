@@ -1,14 +1,17 @@
-"""Chooses who offloads where, along fixed trajectories. Every choice is whole, so nothing is rounded."""
+"""Chooses who offloads where along fixed trajectories: a linear assignment for each slot, then pairwise swaps.
+
+Every choice is whole, so nothing is rounded.
+"""
 
 import numpy as np
 from scipy.optimize import linear_sum_assignment
 
-from ...model.arrays import Floats, Ints
-from .balance import Balance, soft_max
+from ...model import Floats, Ints
 from .costs import LOCAL, Costs, chosen, with_local
+from .softmax import SoftMax, soft_max
 
-_BARRED = 1e3  # the toll on a link that is out of range, in objectives
-_RELUCTANCE = 1.3
+_BARRED = 1e3  # the penalty on a link that is out of range, in objectives
+_LOCAL_MARKUP = 1.3
 _PARTNERS = 32  # the devices among which pieces are traded at once
 
 
@@ -23,28 +26,28 @@ class Offloading:
         distances_m, range_m = costs.distances_m(positions_m), costs.range_m[:, None]
         self._seats, self._spent, self._scale = costs.seats, costs.spent, scale
         self._options, self._flights = costs.options(distances_m), costs.flights(positions_m)
-        self._options[..., LOCAL] *= ~costs.must_send[:, None] * (1 if stretch_price is None else _RELUCTANCE)
+        self._options[..., LOCAL] *= ~costs.must_send[:, None] * (1 if stretch_price is None else _LOCAL_MARKUP)
         self._computing = with_local(costs.computing, 0.0)
         stretch = np.maximum(distances_m / np.maximum(range_m, 1) - 1, 0)
-        tolls = _BARRED * scale * (stretch + (stretch > 0)) if stretch_price is None else stretch_price * stretch
+        penalties = _BARRED * scale * (stretch + (stretch > 0)) if stretch_price is None else stretch_price * stretch
         never = _BARRED**2 * scale
-        self._tolls = with_local(
-            np.where(range_m > 0, tolls, 2 * never), np.where(costs.must_send, never, 0.0)[:, None]
+        self._penalties = with_local(
+            np.where(range_m > 0, penalties, 2 * never), np.where(costs.must_send, never, 0.0)[:, None]
         )
 
     def improved(self, owner: Ints, softness: float, rounds: int, rng: np.random.Generator) -> Ints:
         """One pass over the slots, then up to `rounds` of trades. It is never worse than `owner`."""
         reseated = self._reseated(owner, rng.permutation(owner.shape[1]), softness)
-        return self._settled(min(owner, reseated, key=lambda one: self._value(one, softness)), softness, rounds, rng)
+        return self._descended(min(owner, reseated, key=lambda one: self._value(one, softness)), softness, rounds, rng)
 
-    def shaken(self, owner: Ints, softness: float, rounds: int, rng: np.random.Generator) -> Ints:
+    def perturbed(self, owner: Ints, softness: float, rounds: int, rng: np.random.Generator) -> Ints:
         """Empty a third of the slots and fill them again, which can pass a seat along a chain of devices."""
         other, slots = owner.copy(), rng.permutation(owner.shape[1])[: owner.shape[1] // 3 + 2]
         other[:, slots] = LOCAL
-        other = self._settled(self._reseated(other, np.tile(slots, 2), softness), softness, rounds, rng)
+        other = self._descended(self._reseated(other, np.tile(slots, 2), softness), softness, rounds, rng)
         return min(owner, other, key=lambda one: self._value(one, softness))
 
-    def _settled(self, owner: Ints, softness: float, rounds: int, rng: np.random.Generator) -> Ints:
+    def _descended(self, owner: Ints, softness: float, rounds: int, rng: np.random.Generator) -> Ints:
         value = self._value(owner, softness)
         for _ in range(rounds):
             other = self._traded(owner, softness, rng)
@@ -62,7 +65,7 @@ class Offloading:
 
     def _value(self, owner: Ints, softness: float) -> float:
         devices, uavs = self._totals(owner)
-        return soft_max(devices, softness) + soft_max(uavs, softness) + float(chosen(self._tolls, owner).sum())
+        return soft_max(devices, softness) + soft_max(uavs, softness) + float(chosen(self._penalties, owner).sum())
 
     def _reseated(self, owner: Ints, slots: Ints, softness: float) -> Ints:
         """Give out the seats of each of these slots anew, as an assignment problem in which all others are held."""
@@ -77,10 +80,10 @@ class Offloading:
             return np.asarray(np.bincount(column + 1, self._computing[everyone, column], len(uavs) + 1)[1:])
 
         for slot in slots:
-            among_devices, among_uavs = Balance.of(devices, softness), Balance.of(uavs, softness)
+            among_devices, among_uavs = SoftMax.of(devices, softness), SoftMax.of(uavs, softness)
             options, column = self._options[:, slot], owner[:, slot]
             devices, uavs = devices - options[everyone, column], uavs - served(column)
-            terms = among_devices.terms(devices[:, None] + options) + self._tolls[:, slot]
+            terms = among_devices.terms(devices[:, None] + options) + self._penalties[:, slot]
             without, with_seat = among_uavs.terms(uavs[hosts] + filled)
             change = np.minimum(terms[:, hosts] - terms[:, LOCAL:] + pieces * (with_seat - without), 0)
             rows, seats = linear_sum_assignment(change)
@@ -95,14 +98,14 @@ class Offloading:
         Local work often costs many uploads, so no change within one slot can move a seat in time.
         """
         owner, (devices, uavs) = owner.copy(), self._totals(owner)
-        balance = Balance.of(devices, softness)
-        fees = self._computing * np.append(Balance.of(uavs, softness).prices(uavs), 0)
+        soft = SoftMax.of(devices, softness)
+        uav_costs = self._computing * np.append(SoftMax.of(uavs, softness).prices(uavs), 0)
         for group in np.array_split(rng.permutation(len(owner)), -(-len(owner) // _PARTNERS)):
             own, slots, places = np.arange(len(group)), np.arange(owner.shape[1]), owner[group]
             rise = self._options[group[:, None, None], slots, places]  # [a, b, N]: a in the place of b
-            fee = (self._tolls[group] + fees[group, None])[:, slots, places]
-            rise, fee = rise - rise[own, own][:, None], fee - fee[own, own][:, None]
-            guess = balance.prices(devices[group])[:, None, None] * rise + fee
+            extra = (self._penalties[group] + uav_costs[group, None])[:, slots, places]
+            rise, extra = rise - rise[own, own][:, None], extra - extra[own, own][:, None]
+            guess = soft.prices(devices[group])[:, None, None] * rise + extra
             guess = guess + guess.swapaxes(0, 1)
 
             seated = places != LOCAL
@@ -110,10 +113,10 @@ class Offloading:
             best = np.where(kinds, guess, np.inf).argmin(axis=-1)  # [3, a, b]: the slot in which to swap, give, take
             picks = (own[:, None], own, best)
             possible = np.take_along_axis(kinds, best[..., None], axis=-1)[..., 0]
-            rises, paid = rise[picks], np.where(possible, fee[picks], np.inf)
+            rises, paid = rise[picks], np.where(possible, extra[picks], np.inf)
             before = devices[group, None]
             after = before + np.stack([rises[0], rises[1] + rises[2]])
-            change = balance.terms(after) - balance.terms(before) + np.stack([paid[0], paid[1] + paid[2]])
+            change = soft.terms(after) - soft.terms(before) + np.stack([paid[0], paid[1] + paid[2]])
             change = change + change.swapaxes(1, 2)
             for a, b in _disjoint_pairs(change.min(axis=0)):
                 when = best[1:, a, b] if change[1, a, b] < change[0, a, b] else best[:1, a, b]

@@ -1,23 +1,22 @@
-"""Algorithm 2 of Diao et al. (JOST), and its five baselines."""
+"""Algorithm 2 of Diao et al. (JOST), which alternates a rounded LP with a convex trajectory step; and its baselines."""
 
 import math
 from collections.abc import Generator, Iterator
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 from scipy.optimize import linear_sum_assignment
 
 from ...check import check
-from ...model.arrays import Floats, Ints
-from ...model.plan import Plan
+from ...model import Floats, Ints, Plan, Scenario
 from ...model.propulsion import endurance_speed_mps
-from ...model.scenario import Scenario
 from ..search import Search, SolverError
 from ..trajectory import Trajectories
 from .costs import LOCAL, Costs
 from .default import improve
-from .loops import straight_lines
 from .rounding import rounded
+from .starts import straight_lines
 from .steps import TrajectoryStep, allowed_options, relaxed_offloading
 
 _TOLERANCE = 1e-4  # ε, as a share of the objective
@@ -25,20 +24,9 @@ _MOST_ROUNDS = 10  # the paper needs two; rounding can make them cycle
 _MOST_STEPS = 30
 
 
-def paper(scenario: Scenario, search: Search) -> Iterator[Plan]:
-    """JOST: from circles, alternate between rounded offloading and trajectories."""
-    return _alternate(Costs(scenario), search, rounds_each_time=True)
-
-
-def round_last(scenario: Scenario, search: Search) -> Iterator[Plan]:
-    """CA: the trajectories are fitted to the shares, which are rounded only to make a plan."""
-    return _alternate(Costs(scenario), search, rounds_each_time=False)
-
-
 def devices_only(scenario: Scenario, search: Search) -> Iterator[Plan]:
     """JOSTWUO: the paper's method, blind to the UAVs' energy."""
-    blind = scenario.replace(weights=scenario.weights.replace(uavs=0))
-    return _alternate(Costs(blind), search, rounds_each_time=True)
+    return paper(scenario.replace(weights=scenario.weights.replace(uavs=0)), search)
 
 
 def trajectory_only(scenario: Scenario, search: Search) -> Iterator[Plan]:
@@ -46,7 +34,7 @@ def trajectory_only(scenario: Scenario, search: Search) -> Iterator[Plan]:
     costs = Costs(scenario)
     positions_m, owner = _start(costs, search)
     yield costs.plan(positions_m, owner)
-    yield from _steer(costs, Trajectories(scenario), positions_m, _whole(costs, owner), owner, search)
+    yield from _fit_trajectories(costs, Trajectories(scenario), positions_m, _whole(costs, owner), owner, search)
 
 
 def offloading_only(scenario: Scenario, search: Search) -> Iterator[Plan]:
@@ -63,7 +51,9 @@ def unoptimised(scenario: Scenario, search: Search) -> Iterator[Plan]:
     yield costs.plan(*_start(costs, search))
 
 
-def _alternate(costs: Costs, search: Search, *, rounds_each_time: bool) -> Iterator[Plan]:
+def _alternate(scenario: Scenario, search: Search, *, rounds_each_time: bool) -> Iterator[Plan]:
+    """From circles, alternate between the offloading and the trajectories."""
+    costs = Costs(scenario)
     positions_m, owner = _start(costs, search)
     yield costs.plan(positions_m, owner)
     paths, values = Trajectories(costs.scenario), list[float]()
@@ -71,7 +61,7 @@ def _alternate(costs: Costs, search: Search, *, rounds_each_time: bool) -> Itera
         shares, owner = _offload(costs, positions_m, search)
         yield costs.plan(positions_m, owner)
         shares = _whole(costs, owner) if rounds_each_time else shares
-        positions_m, value = yield from _steer(costs, paths, positions_m, shares, owner, search)
+        positions_m, value = yield from _fit_trajectories(costs, paths, positions_m, shares, owner, search)
         if any(math.isclose(value, earlier, rel_tol=_TOLERANCE) for earlier in values):
             return
         values.append(value)
@@ -82,7 +72,7 @@ def _offload(costs: Costs, positions_m: Floats, search: Search) -> tuple[Floats,
     return shares, rounded(shares, allowed_options(costs, positions_m), costs.seats)
 
 
-def _steer(
+def _fit_trajectories(
     costs: Costs, paths: Trajectories, positions_m: Floats, shares: Floats, owner: Ints, search: Search
 ) -> Generator[Plan, None, tuple[Floats, float]]:
     """Repeat the trajectory step until its value settles."""
@@ -135,7 +125,11 @@ def _random_offloading(costs: Costs, positions_m: Floats, rng: np.random.Generat
     allowed, hosts = allowed_options(costs, positions_m), np.repeat(np.arange(len(costs.seats)), costs.seats)
     owner, urgency = np.full(allowed.shape[:2], LOCAL), len(hosts) * (1 + len(hosts) * costs.must_send[:, None])
     for slot in range(allowed.shape[1]):
-        liking = allowed[:, slot, hosts] * (urgency + rng.random((len(owner), len(hosts))))
-        devices, seats = linear_sum_assignment(liking, maximize=True)
-        owner[devices, slot] = np.where(liking[devices, seats] > 0, hosts[seats], LOCAL)
+        preference = allowed[:, slot, hosts] * (urgency + rng.random((len(owner), len(hosts))))
+        devices, seats = linear_sum_assignment(preference, maximize=True)
+        owner[devices, slot] = np.where(preference[devices, seats] > 0, hosts[seats], LOCAL)
     return owner
+
+
+paper = partial(_alternate, rounds_each_time=True)  # JOST
+round_last = partial(_alternate, rounds_each_time=False)  # CA: trajectories fit the shares, which are rounded last

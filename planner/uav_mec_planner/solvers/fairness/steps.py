@@ -2,17 +2,16 @@
 
 import cvxpy as cp
 import numpy as np
-from scipy import sparse
 
-from ...model.arrays import Bools, Floats, Ints
+from ...model import Bools, Floats
 from ...model.radio import distance_m
-from ..convex import solve_convex
+from ..convex import group_sums, solve_convex
 from ..search import Search
 from ..trajectory import Trajectories
 from .costs import LOCAL, Costs, with_local
 
 _NEGLIGIBLE_SHARE = 1e-4
-_HAIR = 1e-5
+_WINDOW_MARGIN = 1e-5  # of an upload's window, for the solver's own error
 _MOST_PARAMETERS = 10_000  # beyond this, cvxpy compiles a problem faster each time than once for all values
 
 
@@ -27,15 +26,15 @@ def relaxed_offloading(costs: Costs, positions_m: Floats, search: Search) -> Flo
     allowed, scale = allowed_options(costs, positions_m), search.bound or 1.0
     (devices, slots, options), (count, horizon, uavs) = np.nonzero(allowed), allowed[..., :-1].shape
     share, sent = cp.Variable(len(devices), nonneg=True), options < uavs
-    device_costs = _sums(devices, costs.options(costs.distances_m(positions_m))[allowed], count) @ share
-    computing = _sums(options, with_local(costs.computing, 0.0)[devices, options], uavs + 1)[:uavs] @ share
-    crowds = _sums(np.where(sent, slots * uavs + options, 0), sent * 1.0, horizon * uavs) @ share
+    device_costs = group_sums(devices, count, costs.options(costs.distances_m(positions_m))[allowed]) @ share
+    computing = group_sums(options, uavs + 1, with_local(costs.computing, 0.0)[devices, options])[:uavs] @ share
+    crowds = group_sums(np.where(sent, slots * uavs + options, 0), horizon * uavs, sent * 1.0) @ share
     problem = cp.Problem(
         cp.Minimize(
             cp.max((costs.spent + device_costs) / scale) + cp.max((computing + costs.flights(positions_m)) / scale)
         ),
         [
-            _sums(devices * horizon + slots, np.ones(len(devices)), count * horizon) @ share == 1,
+            group_sums(devices * horizon + slots, count * horizon) @ share == 1,
             crowds <= np.tile(costs.seats, horizon),
         ],
     )
@@ -56,18 +55,17 @@ class TrajectoryStep:
         constraints = list(paths.constraints)
         if len(self._devices):
             # A rate is measured against that at the least altitude, so `slowness` (t) is of order 1.
-            lowest_m = np.array(costs.scenario.airspace.altitude_m[0])
+            lowest_m = np.array(costs.scenario.airspace.floor_m)
             self._fastest_s = costs.upload_s(lowest_m, self._devices)
             self._intercept, self._slope = cp.Parameter(len(self._devices)), cp.Parameter(len(self._devices))
             slowness, (squares, held) = cp.Variable(len(self._devices)), self._squared_distances(horizon)
-            device_costs += (
-                _sums(self._devices, shares[links] * costs.sending(lowest_m, self._devices), count) @ slowness
-            )
-            room = costs.window_s[self._devices, self._uavs] / self._fastest_s
+            least_costs = shares[links] * costs.sending(lowest_m, self._devices)
+            device_costs += group_sums(self._devices, count, least_costs) @ slowness
+            window = costs.window_s[self._devices, self._uavs] / self._fastest_s
             constraints += [
                 held,
                 cp.inv_pos(slowness) <= self._intercept - cp.multiply(self._slope, squares),
-                cp.multiply(1 / room, slowness) <= 1 - _HAIR,
+                cp.multiply(1 / window, slowness) <= 1 - _WINDOW_MARGIN,
             ]
         computing = np.einsum("knu,ku->u", shares[..., :-1], costs.computing)
         lengths = cp.sum(cp.reshape(cp.norm(paths.steps, axis=1), (len(computing), horizon), order="C"), axis=1)
@@ -115,8 +113,3 @@ def _flight_prices(costs: Costs) -> tuple[Floats, Floats]:
             prices.append((slow, max(fast - slow, 0)))
     standing, per_step = np.array(prices).T
     return standing, per_step
-
-
-def _sums(rows: Ints, weights: Floats, count: int) -> sparse.csr_array:
-    """The matrix that adds each weighted entry of a vector to its row."""
-    return sparse.csr_array((weights, (rows, np.arange(len(rows)))), (count, len(rows)))

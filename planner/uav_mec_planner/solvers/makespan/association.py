@@ -1,24 +1,24 @@
-"""The best association for given hover points: by prices at large, and by tabu search in detail."""
+"""Assigns devices to given hover points: by Sinkhorn's iteration at large, and by tabu search in detail."""
 
 import numpy as np
 
-from ...model.arrays import Floats, Ints
+from ...model import Floats, Ints
 from .layout import Layout, loads_s
 
 _GROUP_UAVS, _GROUP_DEVICES = 6, 64  # the most that one tabu search handles
-_SINKHORN_ROUNDS = 16
+_TEMPERATURES = 0.8 ** np.arange(16)  # of the Sinkhorn rounds, as shares of the first
 _TENURES = (3, 10)  # steps for which a device may not go back to a UAV that it left
 
 
-def share_out(times_s: Floats, prices: Floats) -> Ints:
+def assign_by_prices(times_s: Floats, prices: Floats) -> Ints:
     """Give each device its cheapest UAV, at prices that even out the loads.
 
     This is Sinkhorn's iteration on the linear relaxation, cooled until the shares are nearly whole.
     """
     log_times, log_prices = np.log(times_s), np.log(prices)[:, None]
     costs = log_times + log_prices
-    warmth = float((costs.mean(axis=0) - costs.min(axis=0)).mean()) + 1e-9
-    for cooled in 0.3 * warmth * 0.8 ** np.arange(_SINKHORN_ROUNDS):
+    temperature = float((costs.mean(axis=0) - costs.min(axis=0)).mean()) + 1e-9
+    for cooled in 0.3 * temperature * _TEMPERATURES:
         costs = log_times + log_prices
         shares = np.exp((costs.min(axis=0) - costs) / cooled)
         loads = (shares * times_s) @ (1 / shares.sum(axis=0))
@@ -63,20 +63,20 @@ def _exchange(times_s: Floats, holder: Ints, loads: Floats, prices: Floats, soft
     """
     uavs, devices = times_s.shape
     aim_s, root = prices @ loads / prices.sum() - softness_s, np.sqrt(prices)
-    # Each UAV also holds a blank that never leaves it, so that a move is a swap with a blank.
+    # Each UAV also holds a dummy device that never leaves it, so that a move is a swap with a dummy.
     holder = np.concatenate([holder, np.arange(uavs)])
     sizes, excess = np.hstack([times_s * root[:, None], np.zeros((uavs, uavs))]), (loads - aim_s) * root
-    barred = np.where(holder == np.arange(uavs)[:, None], np.inf, 0.0)  # [u, j]: u holds j, or has just let it go
-    pardons: dict[int, list[tuple[int, int]]] = {}
+    tabu = np.where(holder == np.arange(uavs)[:, None], np.inf, 0.0)  # [u, j]: u holds j, or has just let it go
+    expiries: dict[int, list[tuple[int, int]]] = {}
     rows, best_s, best = sizes[holder], loads.max() - aim_s, holder.copy()
     for step, tenure in enumerate(tenures.tolist()):
-        for place in pardons.pop(step, ()):
-            barred[place] = 0.0
+        for place in expiries.pop(step, ()):
+            tabu[place] = 0.0
         before = excess[holder]
         change = rows + (before - rows.diagonal())[:, None]  # [i, j]: the excess of i's UAV with j in place of i
         change *= change
         change -= (before * before)[:, None]
-        change += barred.take(holder, axis=0)
+        change += tabu.take(holder, axis=0)
         change = change[:devices] + change.T[:devices]
         first, second = divmod(int(change.argmin()), len(holder))
         if change[first, second] == np.inf:
@@ -86,8 +86,8 @@ def _exchange(times_s: Floats, holder: Ints, loads: Floats, prices: Floats, soft
             if device < devices:
                 excess[source] -= sizes[source, device]
                 excess[target] += sizes[target, device]
-                holder[device], rows[device], barred[target, device] = target, sizes[target], np.inf
-                pardons.setdefault(step + tenure, []).append((source, device))
+                holder[device], rows[device], tabu[target, device] = target, sizes[target], np.inf
+                expiries.setdefault(step + tenure, []).append((source, device))
         worst_s = max((excess / root).tolist())
         if worst_s < best_s:
             best_s, best = worst_s, holder.copy()

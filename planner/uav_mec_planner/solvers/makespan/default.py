@@ -1,4 +1,6 @@
-"""The default method: iterated local search over associations, with the hover points following."""
+"""The `default` method: iterated local search, which alternates tabu search on the association with compass search on
+the hover points.
+"""
 
 import math
 from bisect import insort
@@ -6,22 +8,23 @@ from collections.abc import Generator, Iterator, Sequence
 
 import numpy as np
 
-from ...model.arrays import Floats
-from ...model.plan import MakespanPlan, Plan
-from ...model.scenario import Scenario
-from ..placement import clustered_positions, crowded, separate
+from ...model import Floats, Plan, Scenario
+from ...model.placement import clustered_positions, separate
+from ...model.plan import MakespanPlan
+from ...model.separation import crowded
 from ..search import Search
-from .association import rebalance, share_out
+from .association import assign_by_prices, rebalance
 from .bounds import tighten
-from .hover import settle
+from .hover import compass_search
 from .layout import Layout, as_plan, layout_at, task_times_s
 
-_FRESH_STARTS, _KICKS, _FINALISTS = 6, 15, 3
+_FRESH_STARTS, _PERTURBATIONS, _FINALISTS = 6, 15, 3
 # Each stage of a polish is a softness and a number of tabu steps.
 _QUICK = ((1.0, 20), (0.3, 20))
 _CAREFUL = ((1.0, 70), (0.3, 70))
 _THOROUGH = ((0.4, 120), (0.15, 120))
-_DRIFT = 0.015  # kicks go on from a layout that is within this share of the best
+_MOVE_DEVICE, _SWAP_UAVS = 0.2, 0.65  # the cumulative odds of the first two kinds of perturbation
+_DRIFT = 0.015  # the search goes on from a layout that is within this share of the best
 _CLOSE = 1e-6  # a share of the makespan that is not worth searching for
 
 
@@ -29,7 +32,7 @@ def improve(scenario: Scenario, search: Search) -> Iterator[Plan]:
     """Search, yielding each gain. Once the plan is good, spend a little on a tighter bound."""
     best_s, starts_m = math.inf, _starts_m(scenario, search.start)
     for layout in _search(scenario, search):
-        if crowded(scenario.airspace, layout.positions_m).any():
+        if crowded(layout.positions_m, scenario.airspace.separation_m).any():
             yield as_plan(scenario, layout)  # for the checker to name the UAVs, should no layout have room
         elif layout.makespan_s < best_s * (1 - 1e-12):
             best_s = layout.makespan_s
@@ -42,19 +45,21 @@ def _search(scenario: Scenario, search: Search) -> Iterator[Layout]:
     rng = search.rng
 
     def merit(layout: Layout) -> tuple[bool, float]:
-        return bool(crowded(scenario.airspace, layout.positions_m).any()), layout.makespan_s
+        return bool(crowded(layout.positions_m, scenario.airspace.separation_m).any()), layout.makespan_s
 
     current = _first_layout(scenario, search)
     yield current
     found: list[Layout] = []
-    kicks = _KICKS * (2 if np.ptp(_prices(scenario)) > 0 else 1)  # unequal UAVs must also find who goes where
-    for trial in range(1 + _FRESH_STARTS + kicks):
+    perturbations = _PERTURBATIONS * (
+        2 if np.ptp(_prices(scenario)) > 0 else 1
+    )  # unequal UAVs must also find who goes where
+    for trial in range(1 + _FRESH_STARTS + perturbations):
         if trial == 0:
             layout = current
         elif trial <= _FRESH_STARTS:
-            layout = _cluster(scenario, _fresh_positions(scenario, rng))
+            layout = _cluster(scenario, clustered_positions(scenario, rng))
         else:
-            layout = _kick(scenario, current, rng)
+            layout = _perturb(scenario, current, rng)
         layout = yield from _polish(scenario, layout, _QUICK, rng)
         insort(found, layout, key=merit)
         if trial <= _FRESH_STARTS:
@@ -68,14 +73,15 @@ def _search(scenario: Scenario, search: Search) -> Iterator[Layout]:
     best = found[0]
     for _ in range(math.ceil(len(scenario.devices) / 50)):  # a large fleet takes longer to level out
         best = yield from _polish(scenario, best, _THOROUGH, rng)
-    yield layout_at(scenario, settle(scenario, best.positions_m, best.owner, rounds=24, stride=0.02), best.owner)
+    positions_m = compass_search(scenario, best.positions_m, best.owner, rounds=24, stride=0.02)
+    yield layout_at(scenario, positions_m, best.owner)
 
 
 def _first_layout(scenario: Scenario, search: Search) -> Layout:
     """What still fits of the earlier plan, if there is one. Otherwise a clustering, roughly balanced."""
-    positions_m, start = _fresh_positions(scenario, search.rng), search.start
+    positions_m, start = clustered_positions(scenario, search.rng), search.start
     if not isinstance(start, MakespanPlan):
-        positions_m = settle(scenario, positions_m, _priced(scenario, positions_m).owner, rounds=3, stride=0.2)
+        positions_m = compass_search(scenario, positions_m, _priced(scenario, positions_m).owner, rounds=3, stride=0.2)
         return rebalance(_priced(scenario, positions_m), _prices(scenario), 0.7, 25, search.rng)
     index = {name: uav for uav, name in enumerate(scenario.uav.ids)}
     for path in start.uavs:
@@ -87,10 +93,6 @@ def _first_layout(scenario: Scenario, search: Search) -> Layout:
     return Layout(layout.positions_m, owner, layout.times_s)
 
 
-def _fresh_positions(scenario: Scenario, rng: np.random.Generator) -> Floats:
-    return clustered_positions(scenario.airspace, scenario.device.xy_m, len(scenario.uavs), rng)
-
-
 def _prices(scenario: Scenario) -> Floats:
     """What a second of each UAV's weighted load is worth: the cycles that fit in it."""
     return scenario.uav.cpu_hz / scenario.uav.load_weight / float(scenario.uav.cpu_hz.max())
@@ -98,27 +100,27 @@ def _prices(scenario: Scenario) -> Floats:
 
 def _priced(scenario: Scenario, positions_m: Floats) -> Layout:
     times_s = task_times_s(scenario, positions_m)
-    return Layout(positions_m, share_out(times_s, _prices(scenario)), times_s)
+    return Layout(positions_m, assign_by_prices(times_s, _prices(scenario)), times_s)
 
 
 def _cluster(scenario: Scenario, positions_m: Floats) -> Layout:
     """Lloyd's algorithm on true times, with clusters of even load."""
     for _ in range(2):
-        positions_m = settle(scenario, positions_m, _priced(scenario, positions_m).owner, rounds=4, stride=0.2)
+        positions_m = compass_search(scenario, positions_m, _priced(scenario, positions_m).owner, rounds=4, stride=0.2)
     return _priced(scenario, positions_m)
 
 
-def _kick(scenario: Scenario, layout: Layout, rng: np.random.Generator) -> Layout:
+def _perturb(scenario: Scenario, layout: Layout, rng: np.random.Generator) -> Layout:
     """Take a device from the busiest UAV, let two unequal UAVs trade places, or send one somewhere else."""
     positions_m, prices, draw = layout.positions_m.copy(), _prices(scenario), rng.random()
-    if draw < 0.2:
+    if draw < _MOVE_DEVICE:
         owner, busiest = layout.owner.copy(), layout.loads_s.argmax()
         device = rng.choice(np.flatnonzero(owner == busiest))
         costs = layout.times_s[:, device] * prices * rng.uniform(1, 2, len(prices))
         costs[busiest] = np.inf
         owner[device] = costs.argmin()
-        return layout_at(scenario, settle(scenario, positions_m, owner, rounds=6, stride=0.25), owner)
-    if draw < 0.65 and np.ptp(prices) > 0:
+        return layout_at(scenario, compass_search(scenario, positions_m, owner, rounds=6, stride=0.25), owner)
+    if draw < _SWAP_UAVS and np.ptp(prices) > 0:
         pair = rng.choice(len(prices), 2, replace=False)
         positions_m[pair] = positions_m[pair[::-1]]
     else:
@@ -133,7 +135,7 @@ def _polish(
     for softness, steps in stages:
         layout = rebalance(layout, _prices(scenario), softness, steps, rng)
         yield layout
-        positions_m = settle(scenario, layout.positions_m, layout.owner, rounds=4, stride=0.1 * softness)
+        positions_m = compass_search(scenario, layout.positions_m, layout.owner, rounds=4, stride=0.1 * softness)
         layout = layout_at(scenario, positions_m, layout.owner)
     yield layout
     return layout

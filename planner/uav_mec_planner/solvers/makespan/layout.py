@@ -4,10 +4,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ...model.arrays import Floats, Ints
+from ...model import Floats, Ints, Scenario
 from ...model.compute import compute_time_s
 from ...model.plan import MakespanDevice, MakespanPlan, uav_paths
-from ...model.scenario import Scenario
 
 _LEAST_RATE_BPS = 1e-30  # keeps the time of a dead link finite, so that it can be compared
 

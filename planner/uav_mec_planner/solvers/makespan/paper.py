@@ -1,12 +1,10 @@
-"""Algorithm 1 of Sun et al., and its three baselines."""
+"""Algorithm 1 of Sun et al., block-coordinate descent with successive convex approximation; and its baselines."""
 
 import math
 from collections.abc import Iterator, Sequence
 
-from ...model.arrays import Floats
-from ...model.plan import Plan
-from ...model.scenario import Scenario
-from ..placement import clustered_positions, random_positions
+from ...model import Floats, Plan, Scenario
+from ...model.placement import clustered_positions, random_positions
 from ..search import Search
 from .layout import Layout, as_plan, layout_at, task_times_s
 from .steps import AssociationStep, HorizontalStep, PositionStep, VerticalStep
@@ -25,8 +23,7 @@ def paper(scenario: Scenario, search: Search) -> Iterator[Plan]:
 
 def horizontal_only(scenario: Scenario, search: Search) -> Iterator[Plan]:
     """HPO: every UAV stays in the middle of the altitude band, which is the paper's 60 m."""
-    middle_m = sum(scenario.airspace.altitude_m) / 2
-    level = scenario.airspace.replace(altitude_m=(middle_m, middle_m))
+    level = scenario.airspace.at_height((scenario.airspace.floor_m + scenario.airspace.ceiling_m) / 2)
     positions_m = random_positions(level, len(scenario.uavs), search.rng)
     for layout in _alternate(scenario, search, positions_m, [HorizontalStep]):
         yield as_plan(scenario, layout)
@@ -34,7 +31,7 @@ def horizontal_only(scenario: Scenario, search: Search) -> Iterator[Plan]:
 
 def vertical_only(scenario: Scenario, search: Search) -> Iterator[Plan]:
     """VPO: every UAV stays above a k-means centre of the devices."""
-    positions_m = clustered_positions(scenario.airspace, scenario.device.xy_m, len(scenario.uavs), search.rng)
+    positions_m = clustered_positions(scenario, search.rng)
     for layout in _alternate(scenario, search, positions_m, [VerticalStep]):
         yield as_plan(scenario, layout)
 

@@ -9,9 +9,9 @@ from abc import ABC, abstractmethod
 import cvxpy as cp
 import numpy as np
 
-from ...model.arrays import Floats, Ints
-from ...model.radio import distance_m
-from ...model.scenario import Scenario
+from ...model import Floats, Ints, Scenario
+from ...model.radio import distance_m, elasticity
+from ...model.separation import pairs
 from ..convex import solve_convex
 from ..search import Search
 from .layout import Layout, cpu_times_s, upload_times_s
@@ -45,10 +45,10 @@ class PositionStep(ABC):
     def __init__(self, scenario: Scenario) -> None:
         airspace, uavs, devices = scenario.airspace, len(scenario.uavs), len(scenario.devices)
         self.scenario, self.fit = scenario, scenario.radio.outage_fit or (1.0, 0.0, 0.0, 0.0)
-        self.unit_m = max(airspace.altitude_m[0], math.dist(airspace.low_m, airspace.high_m) / (4 * math.sqrt(uavs)))
-        self.origin_m = airspace.low_m * (1, 1, 0)
+        self.unit_m = max(airspace.floor_m, math.hypot(*airspace.size_m) / (4 * math.sqrt(uavs)))
+        self.origin_m = airspace.above_ground(airspace.low_m)
         low, high = self._scaled(airspace.low_m)[self.axes], self._scaled(airspace.high_m)[self.axes]
-        self.ground = self._scaled(np.column_stack([scenario.device.xy_m, np.zeros(devices)]))
+        self.ground = self._scaled(airspace.above_ground(scenario.device.xy_m))
 
         self.members, self.uploads = cp.Parameter((devices, uavs)), cp.Parameter((uavs, devices), nonneg=True)
         self.cpu, self.sine_now, self.ceiling = cp.Parameter(uavs), cp.Parameter(devices), cp.Parameter(devices)
@@ -87,7 +87,7 @@ class PositionStep(ABC):
         solve_convex(self.problem, search, ignore_dpp=members.size > _MOST_PARAMETERS)
         positions_m = layout.positions_m.copy()
         positions_m[:, self.axes] = np.asarray(self.position.value) * self.unit_m + self.origin_m[self.axes]
-        return np.clip(positions_m, airspace.low_m, airspace.high_m)
+        return airspace.clip(positions_m)
 
     @abstractmethod
     def _elevation(self, sine: cp.Variable, offset: cp.Expression, square: cp.Variable) -> list[cp.Constraint]:
@@ -107,10 +107,9 @@ class PositionStep(ABC):
         offset, range_m = self._scaled(above_m) - self.ground, distance_m(above_m, device.xy_m)
         sine = above_m[:, 2] / range_m
         clear = 1 / (1 + np.exp(-shift - slope * sine))
-        snr = device.tx_power_w * gain / radio.noise_w(radio.bandwidth_hz)
-        elasticity = snr / ((1 + snr) * np.log1p(snr))  # of the rate, in the gain
-        by_fading = elasticity * span * clear * (1 - clear) / (floor + span * clear)
-        by_range = elasticity * radio.path_loss_exponent / (2 * (range_m / self.unit_m) ** 2)
+        in_gain = elasticity(radio.rate_bps(device.tx_power_w * gain, radio.bandwidth_hz), radio.bandwidth_hz)
+        by_fading = in_gain * span * clear * (1 - clear) / (floor + span * clear)
+        by_range = in_gain * radio.path_loss_exponent / (2 * (range_m / self.unit_m) ** 2)
         self.sine_now.value, self.by_fading.value, self.by_range.value = sine, by_fading, by_range
         self.ceiling.value = 1 + by_fading + by_range * (offset[:, self.axes] ** 2).sum(axis=1)
         if span * slope > 0:
@@ -118,7 +117,7 @@ class PositionStep(ABC):
 
     def _separation(self, uavs: int, axes: int) -> list[cp.Constraint]:
         """Not in the paper: each pair stays apart along the line that joins it now."""
-        self.first, self.second = np.triu_indices(uavs if self.scenario.airspace.separation_m else 0, 1)
+        self.first, self.second = pairs(uavs, self.scenario.airspace.separation_m)
         if not len(self.first):
             return []
         self.normals, self.apart = cp.Parameter((len(self.first), axes)), cp.Parameter(len(self.first))

@@ -10,9 +10,9 @@ from typing import Annotated
 import numpy as np
 import typer
 
-from uav_mec_ground.calibration.fit import Fit, fit_propulsion
-from uav_mec_ground.calibration.logs import read_log
-from uav_mec_ground.calibration.steady import Samples, in_flight, steady_samples
+from uav_mec_ground.autopilots.calibration.fit import Fit, fit_propulsion
+from uav_mec_ground.autopilots.calibration.logs import read_log
+from uav_mec_ground.autopilots.calibration.steady import Samples, in_flight, steady_samples
 from uav_mec_planner import InputError
 from uav_mec_planner.files.disk import write_file
 

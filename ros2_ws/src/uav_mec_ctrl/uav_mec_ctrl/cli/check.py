@@ -7,9 +7,9 @@ from typing import Annotated
 import typer
 
 import uav_mec_planner as planner
+from uav_mec_planner.model.planners import OBJECTIVES
 
 from .options import ScenarioArgument, SeedOption
-from .terminal import UNITS
 
 
 def check(
@@ -23,6 +23,6 @@ def check(
     for violation in verdict.violations:
         print(violation)
     if math.isfinite(verdict.objective):
-        print(f"objective  {verdict.objective:.6g} {UNITS[scenario.planner]}")
+        print(f"objective  {verdict.objective:.6g} {OBJECTIVES[scenario.planner].unit}")
     print("the plan is valid" if verdict.valid else "the plan breaks the constraints above")
     raise typer.Exit(not verdict.valid)

@@ -6,7 +6,7 @@ from typing import Annotated
 
 import typer
 
-from uav_mec_ground.export import OVERHEAD_ITEMS, mission_files
+from uav_mec_ground.autopilots.export import OVERHEAD_ITEMS, mission_files
 from uav_mec_planner import InfeasibleError, InputError, Scenario, check, load_plan, load_scenario
 from uav_mec_planner.files.disk import write_file
 
@@ -35,8 +35,8 @@ def export(
             f"{out / mission.uav}.plan and .waypoints: {len(mission.items) + 1} items at {mission.speed_mps:g} m/s, "
             f"within {mission.error_m:.2f} m of the plan's path"
         )
-        if mission.room_m < scenario.mission.tracking_margin_m:
-            print(f"  it comes within {mission.room_m:.1f} m of its fence; widen that before you upload it")
+        if mission.fence_gap_m < scenario.mission.tracking_margin_m:
+            print(f"  it comes within {mission.fence_gap_m:.1f} m of its fence; widen that before you upload it")
         if mission.fixed_wing:
             print("  it ends with a return; add the landing pattern that your field needs")
     print("These files keep the path but not the timing, so they do not keep the separation between UAVs.")

@@ -7,7 +7,7 @@ from typing import Annotated
 
 import typer
 
-from uav_mec_ground.run_folder import RunFolder
+from uav_mec_ground.runs.folder import RunFolder
 from uav_mec_planner import InfeasibleError, InputError, Scenario, load_scenario
 from uav_mec_planner.requests import LocalPlanner, Refusal
 from uav_mec_planner.service.client import PlannerClient
@@ -64,7 +64,7 @@ def fly(
 
 
 def _check_autopilots(scenario: Scenario, speed: float | None, arm: bool) -> None:
-    from uav_mec_ground.briefing import as_flown
+    from uav_mec_ground.execution.problems import as_flown
 
     from ..onboard.vehicles.mavlink import check_scenario  # pymavlink is slow to import
 
@@ -111,7 +111,7 @@ def _supervise(scenario: Scenario, folder: RunFolder, members: list[Member], dom
 
 
 def _ensure_summary(scenario: Scenario, folder: RunFolder, reason: str) -> None:
-    """Close the books from the checkpoint, where the ground station could not."""
+    """Write the summary from the checkpoint, where the ground station could not."""
     if not folder.summary_path.exists():
         from uav_mec_ground.station import Station  # slow to import, and seldom needed
 

@@ -5,10 +5,10 @@ from typing import Annotated
 
 import typer
 
-from uav_mec_planner import Plan, load_plan, load_scenario, save_plan, solve
+from uav_mec_planner import load_plan, load_scenario, save_plan, solve
+from uav_mec_planner.model.planners import OBJECTIVES
 
 from .options import MethodOption, ScenarioArgument, SeedOption
-from .terminal import UNITS
 
 _ENDINGS = {"converged": "", "time_limit": ", cut by the time limit", "solver_failed": ", until a solver failed"}
 
@@ -25,7 +25,7 @@ def plan(
     """Solve a scenario without flying it."""
     scenario = load_scenario(source, seed=seed)
     if plot:
-        from uav_mec_ground.plots import check_format, plans  # Matplotlib is slow to import
+        from uav_mec_ground.views.plots import check_format, plans  # Matplotlib is slow to import
 
         check_format(plot)
     result = solve(scenario, method, time_limit_s=time_limit, start=load_plan(start) if start else None)
@@ -34,11 +34,7 @@ def plan(
     if plot:
         plans.plot_plan(scenario, result, plot)
     print(f"{scenario.name}: {result.planner} by method {method} in {result.solve_s:.2f} s{_ENDINGS[result.status]}")
-    print(_figures(result))
-
-
-def _figures(result: Plan) -> str:
-    unit = UNITS[result.planner]
-    return (
+    unit = OBJECTIVES[scenario.planner].unit
+    print(
         f"objective  {result.objective:.6g} {unit}\nbound      {result.bound:.6g} {unit}\ngap        {result.gap:.2%}"
     )

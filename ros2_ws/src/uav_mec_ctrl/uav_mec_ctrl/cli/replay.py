@@ -2,8 +2,8 @@
 
 from contextlib import suppress
 
-from uav_mec_ground.dashboard import Dashboard
-from uav_mec_ground.run_folder import RunFolder
+from uav_mec_ground.runs.folder import RunFolder
+from uav_mec_ground.views.dashboard import Dashboard
 from uav_mec_planner import InputError
 
 from .options import PortOption, RunArgument

@@ -1,7 +1,7 @@
 """`uav-mec report`."""
 
-from uav_mec_ground.report import write_report
-from uav_mec_ground.run_folder import RunFolder
+from uav_mec_ground.runs.folder import RunFolder
+from uav_mec_ground.views.report import write_report
 
 from .options import RunArgument
 from .terminal import console

@@ -2,7 +2,7 @@
 
 import typer
 
-from uav_mec_ground.run_folder import RunFolder
+from uav_mec_ground.runs.folder import RunFolder
 from uav_mec_planner import load_scenario
 from uav_mec_planner.solvers.methods import find_method
 

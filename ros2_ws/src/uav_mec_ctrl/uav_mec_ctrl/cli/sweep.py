@@ -6,8 +6,8 @@ from typing import Annotated, Any
 import typer
 from rich.progress import BarColumn, MofNCompleteColumn, Progress, TimeRemainingColumn
 
-from uav_mec_ground.plots import drawing, save
-from uav_mec_ground.plots.sweeps import draw_sweep
+from uav_mec_ground.views.plots import drawing, save
+from uav_mec_ground.views.plots.sweeps import draw_sweep
 from uav_mec_planner import InputError
 from uav_mec_planner.files.documents import parse_yaml
 from uav_mec_planner.files.tables import write_table

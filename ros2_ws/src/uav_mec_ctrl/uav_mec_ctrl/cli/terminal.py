@@ -9,11 +9,11 @@ from rich.console import Console
 from rich.progress import BarColumn, Progress, TextColumn
 from rich.table import Table
 
-from uav_mec_ground.summary import Summary
+from uav_mec_ground.runs.summary import Summary
 from uav_mec_planner import Scenario
 from uav_mec_planner.model.messages import FleetStatus
+from uav_mec_planner.model.planners import OBJECTIVES
 
-UNITS = {"makespan": "s", "energy": "W", "deadlines": "served", "fairness": "", "online": "W a device"}
 _LINE_INTERVAL_S = 5.0  # where the output is not a terminal
 _ROUTINE_EVENTS = ("phase", "plan", "landed")
 _MOST_EVENTS = 12
@@ -30,7 +30,8 @@ def mission_progress(scenario: Scenario) -> Iterator[Callable[[FleetStatus], Non
     out = console()
     columns = (BarColumn(bar_width=24), TextColumn("{task.description}", markup=False))
     with Progress(*columns, console=out, transient=True, disable=not out.is_terminal) as progress:
-        task = progress.add_task("starting", total=None if scenario.planner == "makespan" else scenario.time.horizon_s)
+        total_s = scenario.time.horizon_s if scenario.formulation.fixed_horizon else None
+        task = progress.add_task("starting", total=total_s)
         shown = ("", 0.0)
 
         def show(status: FleetStatus) -> None:
@@ -54,14 +55,9 @@ def print_summary(summary: Summary, folder: Path) -> None:
         table.add_column(heading, justify="left" if heading in ("UAV", "state") else "right")
     for uav in summary["uavs"]:
         energy = uav["energy_j"]
-        values = (
-            uav["mean_power_w"],
-            energy["propulsion"] / 1e3,
-            energy["compute"],
-            energy["radio"],
-            uav["energy_queue_j"],
-        )
-        table.add_row(uav["id"], uav["state"], *(_shown(value, ".1f") for value in (*values, uav["battery_left_wh"])))
+        values = [uav["mean_power_w"], energy["propulsion"] / 1e3, energy["compute"], energy["radio"]]
+        values += [uav["energy_queue_j"], uav["battery_left_wh"]]
+        table.add_row(uav["id"], uav["state"], *(_shown(value, ".1f") for value in values))
     out.print()
     out.print(table, soft_wrap=False)
     out.print()
@@ -72,7 +68,7 @@ def print_summary(summary: Summary, folder: Path) -> None:
         out.print(f"           and {len(notable) - _MOST_EVENTS} more events in summary.json")
     planned = "" if objective["planned"] is None else f" (planned {objective['planned']:.5g})"
     out.print(f"outcome     {summary['outcome']}", style="bold")
-    out.print(f"objective   {_shown(objective['flown'], '.5g')} {UNITS[summary['planner']]}".rstrip() + planned)
+    out.print(f"objective   {_shown(objective['flown'], '.5g')} {OBJECTIVES[summary['planner']].unit}" + planned)
     if bits["arrived"]:
         shares = ", ".join(f"{bits[kind] / bits['arrived']:.1%} {kind}" for kind in ("completed", "queued", "lost"))
         out.print(f"bits        {bits['arrived'] / 1e6:,.0f} Mbit arrived: {shares}")

@@ -15,7 +15,7 @@ from builtin_interfaces.msg import Time
 from std_msgs.msg import Header
 from uav_mec_interfaces import msg
 
-from uav_mec_planner.model.arrays import Floats, Ints
+from uav_mec_planner.model import Floats, Ints
 from uav_mec_planner.model.messages import Devices, Waypoints
 
 T = TypeVar("T")

@@ -11,7 +11,8 @@ from typing import Any
 from rclpy.node import Node
 from std_srvs.srv import Trigger
 
-from uav_mec_ground.dashboard import COMMANDS, Dashboard
+from uav_mec_ground.mission.operator import COMMANDS, Answer
+from uav_mec_ground.views.dashboard import Dashboard
 from uav_mec_planner import InputError
 
 from ..processes.supervisor import SUPERVISED, Notice, report
@@ -26,7 +27,7 @@ _SEND_S, _ANSWER_S = 3.0, 10.0  # how long a press may wait to be sent, and to b
 class _Press:
     command: str
     time_s: float
-    answer: "Future[tuple[bool, str]]" = field(default_factory=Future)
+    answer: "Future[Answer]" = field(default_factory=Future)
     call: Any = None
 
 
@@ -68,23 +69,23 @@ class DashboardShell(Shell):
     def close(self) -> None:
         self._dashboard.close()
 
-    def _command(self, command: str) -> tuple[bool, str]:
+    def _command(self, command: str) -> Answer:
         """On a thread of the web server's, which leaves ROS to the node's own."""
         self._pressed.put(press := _Press(command, time.monotonic()))
         return press.answer.result()
 
-    def _attend(self, press: _Press, now_s: float) -> tuple[bool, str] | None:
+    def _attend(self, press: _Press, now_s: float) -> Answer | None:
         client = self._clients[press.command]
         if press.call is None:
             if now_s > press.time_s + _SEND_S:
-                return False, "the ground station cannot be reached, so nothing was sent"
+                return Answer(False, "the ground station cannot be reached, so nothing was sent")
             if client.service_is_ready():
                 press.call = client.call_async(Trigger.Request())
         elif press.call.done():
-            return press.call.result().success, press.call.result().message
+            return Answer(press.call.result().success, press.call.result().message)
         elif now_s > press.time_s + _ANSWER_S:
             client.remove_pending_request(press.call)
-            return False, "the ground station has not answered, and may yet carry it out"
+            return Answer(False, "the ground station has not answered, and may yet carry it out")
         return None
 
 

@@ -10,7 +10,8 @@ from typing import Any
 from rclpy.node import Node
 from std_srvs.srv import Trigger
 
-from uav_mec_ground.run_folder import RunFolder
+from uav_mec_ground.mission.operator import COMMANDS, Answer
+from uav_mec_ground.runs.folder import RunFolder
 from uav_mec_ground.station import Orders, Station
 from uav_mec_planner import InputError
 from uav_mec_planner.model.messages import Devices, Telemetry, Waypoints
@@ -85,8 +86,8 @@ class GroundShell(Shell):
             self.listen(topics.TELEMETRY.of(name), Telemetry)
         self.listen(topics.DEVICES, Devices)
         self.follow_clock()
-        for name in ("hold", "resume", "replan", "return_home"):
-            self.node.create_service(Trigger, f"fleet/{name}", partial(_answer, getattr(self._station, name)))
+        for name in COMMANDS:
+            self.node.create_service(Trigger, f"fleet/{name}", partial(_answer, getattr(self._station.operator, name)))
         peers = {topics.UAV_TURNS: self.uav_names, topics.WORLD_TURNS: [WORLD]}
         self.join(GROUND, topics.GROUND_TURNS, peers, stage=3)
 
@@ -143,7 +144,7 @@ class GroundShell(Shell):
         self._viewed_s = time.monotonic()
 
 
-def _answer(command: Callable[[], tuple[bool, str]], _request: Any, response: Any) -> Any:
+def _answer(command: Callable[[], Answer], _request: Any, response: Any) -> Any:
     response.success, response.message = command()
     return response
 

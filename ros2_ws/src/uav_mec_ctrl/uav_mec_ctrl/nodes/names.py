@@ -4,8 +4,8 @@ import re
 import unicodedata
 from collections.abc import Sequence
 
-from uav_mec_planner.model.errors import InputError, suggest
-from uav_mec_planner.model.scenario import Scenario
+from uav_mec_planner.model import InputError, Scenario
+from uav_mec_planner.model.errors import suggest
 
 GROUND, WORLD, RECORDER, DASHBOARD = "ground", "world", "recorder", "dashboard"
 _RESERVED = (GROUND, WORLD, RECORDER, DASHBOARD, "clock", "devices", "diagnostics", "fleet", "rosout", "turns")

@@ -1,4 +1,4 @@
-"""The life of a process that holds nodes: start ROS on the right network, spin, and always end."""
+"""Runs a process that holds nodes: it starts ROS on the right network, spins, and always exits."""
 
 import gc
 import os

@@ -12,7 +12,7 @@ from typing import Any
 from rclpy.node import Node
 from rclpy.serialization import serialize_message
 
-from uav_mec_ground.recording import Channel, Recording
+from uav_mec_ground.runs.recording import Channel, Recording
 from uav_mec_planner import InputError
 
 from . import topics

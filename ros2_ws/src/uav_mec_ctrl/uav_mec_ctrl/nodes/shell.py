@@ -11,7 +11,7 @@ from rcl_interfaces.msg import ParameterDescriptor
 from rclpy.node import Node
 from uav_mec_interfaces.msg import Turn
 
-from uav_mec_ground.run_folder import RunFolder
+from uav_mec_ground.runs.folder import RunFolder
 from uav_mec_planner import InputError, load_scenario
 
 from ..processes.members import parse_speed

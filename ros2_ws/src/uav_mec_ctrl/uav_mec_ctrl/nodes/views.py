@@ -11,10 +11,9 @@ from sensor_msgs.msg import BatteryState
 from std_msgs.msg import ColorRGBA
 from visualization_msgs.msg import Marker, MarkerArray
 
-from uav_mec_planner.model.arrays import Floats
+from uav_mec_planner.model import Floats, Scenario
 from uav_mec_planner.model.messages import Devices, FleetStatus, Telemetry, UavState, Waypoints
 from uav_mec_planner.model.rows import Uav
-from uav_mec_planner.model.scenario import Scenario
 
 from .convert import header
 
@@ -61,7 +60,7 @@ def path(waypoints: Waypoints, slot_s: float) -> Path:
 def markers(
     scenario: Scenario, status: FleetStatus, telemetry: Mapping[int, Telemetry], devices: Devices | None
 ) -> MarkerArray:
-    unit_m = max(float(np.max(scenario.airspace.high_m - scenario.airspace.low_m)) / _MARKERS_ACROSS, 0.1)
+    unit_m = max(float(np.max(scenario.airspace.size_m)) / _MARKERS_ACROSS, 0.1)
     stamped = header(status.tick * scenario.time.slot_s)
 
     def marker(group: str, shape: int, size: float, colour: tuple[float, float, float], **more: object) -> Marker:

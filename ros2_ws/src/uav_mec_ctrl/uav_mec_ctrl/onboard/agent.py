@@ -1,21 +1,29 @@
-"""The mind of one UAV: orders and time go in, telemetry comes out."""
+"""The onboard controller of one UAV: orders and time go in, telemetry comes out."""
 
-from dataclasses import replace
+from dataclasses import dataclass, replace
 
 import numpy as np
 
-from uav_mec_planner.model.arrays import Floats
+from uav_mec_planner.model import Scenario
 from uav_mec_planner.model.envelope import Envelope
 from uav_mec_planner.model.messages import Beacon, Offloading, Telemetry, UavState, Uplink, Waypoints, Work
-from uav_mec_planner.model.scenario import Scenario
 from uav_mec_planner.model.work import work_fault
 
 from .battery import Battery
 from .server import EdgeServer
+from .validation import waypoints_fault
 from .vehicles import Reading, Vehicle
-from .vetting import waypoints_fault
 
 _IDLE = Work()
+
+
+@dataclass
+class _Sortie:
+    """What a UAV forgets when it gets a fresh battery."""
+
+    flown: bool = False
+    low_battery: bool = False
+    forced_down: bool = False
 
 
 class Agent:
@@ -36,7 +44,7 @@ class Agent:
         self._reading: Reading | None = None
         self._waypoints = Waypoints(0, "", 0, self._envelope.home_m[None], 0, 0, 0)
         self._offloading = Offloading(-1, "", -1, _IDLE)
-        self._has_flown = self._low_battery = self._forced_down = False
+        self._sortie = _Sortie()
         self._refused, self._notice = 0, ""
 
     @property
@@ -48,7 +56,7 @@ class Agent:
     def state(self) -> UavState:
         reading, waypoints = self._reading, self._waypoints
         if reading is None or not reading.airborne:
-            if self._has_flown:
+            if self._sortie.flown:
                 return UavState.LANDED
             return UavState.READY if reading and reading.ready and not reading.overridden else UavState.PREPARING
         if reading.overridden:
@@ -69,20 +77,26 @@ class Agent:
             self._mission = message.mission
 
     def step(self, tick: int) -> tuple[Telemetry, Beacon]:
-        """Live through the slots since the last step, and report."""
+        """Do the work of the slots since the last step, and report."""
         now = self._vehicle.read(tick)
         before, first_slot = (self._reading, self._tick) if self._reading else (now, tick)
         work = _IDLE
         for slot in range(first_slot, tick):
             work = self._server.run(self._work(slot, before), before.position_m)
         self._tick, self._reading = tick, now
-        self._has_flown |= now.airborne
+        self._sortie.flown |= now.airborne
         self._battery.update(before, now, tick - first_slot, self._server.compute_j + self._server.radio_j)
         if now.airborne and not now.overridden:
             self._watch_battery(now)
         flying = before.airborne or now.airborne
         links = (work.link_devices, work.link_airtime, work.link_bandwidth_hz)
         return self._telemetry(now), Beacon(tick, self._index, flying, before.position_m, now.position_m, *links)
+
+    def swap_battery(self) -> None:
+        """Make a UAV that has landed at home ready for its next sortie."""
+        if self.state is UavState.LANDED and not self._sortie.forced_down:
+            self._sortie = _Sortie()
+            self._battery.recharge()
 
     def _consider(self, order: Waypoints | Offloading) -> str:
         """Take the order, or say why not."""
@@ -106,13 +120,13 @@ class Agent:
             return "repeated or out of order"
         if order.tick != self._tick:  # the ground station keeps a late order's way clear no longer
             return "late" if order.tick < self._tick else "dated ahead"
-        if self._forced_down or self.state in (UavState.PREPARING, UavState.LANDED, UavState.OVERRIDDEN):
+        if self._sortie.forced_down or self.state in (UavState.PREPARING, UavState.LANDED, UavState.OVERRIDDEN):
             return "the UAV is not free to fly"
-        remaining_m = self._remaining_m()
+        remaining_m = self._waypoints.onward(self._tick)
         if fault := waypoints_fault(order, self._envelope, remaining_m[0], now.wind_mps):
             return fault
-        self._low_battery = self._low_battery or not self._battery.affords(order.positions_m)
-        if self._low_battery and self._battery.cost_j(order.positions_m) > self._battery.cost_j(remaining_m):
+        self._sortie.low_battery = self._sortie.low_battery or not self._battery.affords(order.positions_m)
+        if self._sortie.low_battery and self._battery.cost_j(order.positions_m) > self._battery.cost_j(remaining_m):
             return "the battery is too low"
         self._follow(order)
         return ""
@@ -121,16 +135,13 @@ class Agent:
         self._waypoints = waypoints
         self._vehicle.follow(waypoints)
 
-    def _remaining_m(self) -> Floats:
-        return self._waypoints.between(self._tick, max(self._waypoints.end_tick, self._tick))
-
     def _watch_battery(self, now: Reading) -> None:
-        remaining_m = self._remaining_m()
-        self._low_battery = self._low_battery or not self._battery.affords(remaining_m)
-        if not self._low_battery or self._forced_down:
+        remaining_m = self._waypoints.onward(self._tick)
+        self._sortie.low_battery = self._sortie.low_battery or not self._battery.affords(remaining_m)
+        if not self._sortie.low_battery or self._sortie.forced_down:
             return
         if (descent_m := self._battery.last_descent(now, remaining_m)) is not None:
-            self._forced_down, self._notice = True, "landing away from home: the battery cannot reach it"
+            self._sortie.forced_down, self._notice = True, "landing away from home: the battery cannot reach it"
             past = self._tick - 1
             self._follow(replace(self._waypoints, tick=self._tick, positions_m=descent_m, return_tick=past))
 
@@ -139,7 +150,7 @@ class Agent:
             return _IDLE
         if slot >= self._waypoints.return_tick:
             slots_left = self._waypoints.end_tick - slot
-            return self._server.finishing_work(slots_left) if slots_left > 0 and not self._low_battery else _IDLE
+            return self._server.finishing_work(slots_left) if slots_left > 0 and not self._sortie.low_battery else _IDLE
         return self._offloading.work if slot - self._offloading.tick <= self._serve_ticks else _IDLE
 
     def _telemetry(self, now: Reading) -> Telemetry:
@@ -155,7 +166,7 @@ class Agent:
             velocity_mps=now.velocity_mps,
             wind_mps=now.wind_mps,
             battery_left_j=self._battery.left_j,
-            low_battery=self._low_battery,
+            low_battery=self._sortie.low_battery,
             energy_measured=now.energy_measured,
             propulsion_j=now.propulsion_j,
             modelled_propulsion_j=self._battery.modelled_j,

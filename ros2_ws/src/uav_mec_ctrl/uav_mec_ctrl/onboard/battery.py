@@ -1,11 +1,12 @@
-"""A UAV's own judgement of its battery."""
+"""Estimates a UAV's remaining energy, and decides when it must go home or land where it is."""
 
 import math
 
 import numpy as np
 
-from uav_mec_planner.model.arrays import Floats
-from uav_mec_planner.model.envelope import Envelope, level
+from uav_mec_planner.model import Floats
+from uav_mec_planner.model.envelope import Envelope
+from uav_mec_planner.model.kinematics import level
 from uav_mec_planner.model.propulsion import next_power_scale
 from uav_mec_planner.model.settings import MissionSettings
 
@@ -22,6 +23,7 @@ class Battery:
         self._capacity_j = 3600 * (envelope.uav.battery_wh or math.inf)
         self._power_scale = 1.0
         self._wind_mps = np.zeros(3)
+        self._drawn_j = self._drawn_before_j = 0.0  # in all, and from earlier batteries
         self.left_j = self._capacity_j
         self.modelled_j = 0.0
 
@@ -34,8 +36,12 @@ class Battery:
             self.modelled_j += power_w * duration_s
             drawn_j = now.propulsion_j - before.propulsion_j
             self._power_scale = next_power_scale(self._power_scale, drawn_j, power_w * duration_s, duration_s)
-        counted_j = self._capacity_j - now.propulsion_j - payload_j
+        self._drawn_j = now.propulsion_j + payload_j
+        counted_j = self._capacity_j + self._drawn_before_j - now.propulsion_j - payload_j
         self.left_j = counted_j if now.battery_left_j is None else min(now.battery_left_j, counted_j)
+
+    def recharge(self) -> None:
+        self.left_j, self._drawn_before_j = self._capacity_j, self._drawn_j
 
     def cost_j(self, positions_m: Floats) -> float:
         return max(self._power_scale, 1.0) * self._envelope.flight_energy_j(positions_m, self._wind_mps)
@@ -52,8 +58,9 @@ class Battery:
         if self.cost_j(remaining_m) < self.left_j:
             return None
         slot_s = self._envelope.slot_s
-        slots = math.ceil(now.position_m[2] / (self._envelope.vertical_mps * slot_s)) + 1
+        slots = math.ceil(self._envelope.airspace.height_m(now.position_m) / (self._envelope.vertical_mps * slot_s)) + 1
         ahead_m = level(now.velocity_mps) * slots * slot_s if self._envelope.uav.fixed_wing else 0.0
-        descent_m = np.linspace(now.position_m, level(now.position_m) + ahead_m, slots + 1)
+        touchdown_m = self._envelope.airspace.above_ground(now.position_m + ahead_m)
+        descent_m = np.linspace(now.position_m, touchdown_m, slots + 1)
         spare_j = self.left_j - 3 * self.cost_j(descent_m[:2])
         return descent_m if spare_j < _LAST_RESORT_MARGIN * self.cost_j(descent_m) else None

@@ -4,11 +4,10 @@ from dataclasses import replace
 
 import numpy as np
 
-from uav_mec_planner.model.arrays import Floats, Ints
+from uav_mec_planner.model import Floats, Ints, Scenario
 from uav_mec_planner.model.compute import compute_energy_j, compute_rate_bps, compute_time_s
 from uav_mec_planner.model.envelope import SLACK
 from uav_mec_planner.model.messages import Uplink, Work
-from uav_mec_planner.model.scenario import Scenario
 
 
 class EdgeServer:
@@ -52,7 +51,8 @@ class EdgeServer:
     def _compute(self, devices: Ints, bits: Floats, cpu_hz: Floats) -> None:
         slot_s, cycles_per_bit = self._scenario.time.slot_s, self._scenario.device.cycles_per_bit[devices]
         bits = self._at_hand(devices, np.minimum(bits, compute_rate_bps(cpu_hz, cycles_per_bit) * slot_s * (1 + SLACK)))
-        bits = bits * _fit(float(bits @ cycles_per_bit), self._uav.cpu_hz * slot_s)
+        busy_s = self._scenario.formulation.cpu_busy_s(bits * cycles_per_bit, cpu_hz, self._uav.cpu_hz)
+        bits = bits * _fit(busy_s, slot_s)
         self.computed_bits += self._dequeue(devices, bits)
         self.compute_j += float(compute_energy_j(bits * cycles_per_bit, cpu_hz, self._uav.capacitance).sum())
         self.compute_s += float(compute_time_s(bits, cycles_per_bit, np.maximum(cpu_hz, 1e-9)).sum())
@@ -62,8 +62,7 @@ class EdgeServer:
         rate_bps = self._scenario.backhaul_rate_bps(position_m, self._uav.tx_power_w)[work.relay_clouds]
         bits = self._at_hand(work.relay_devices, np.minimum(work.relay_bits, rate_bps * slot_s))
         time_s = bits / np.maximum(rate_bps, 1e-9)
-        own_channels = self._scenario.planner == "energy"  # elsewhere a UAV's relays share one
-        fit = 1.0 if own_channels else _fit(float(time_s.sum()), slot_s)
+        fit = _fit(float(time_s.sum()), slot_s) if self._scenario.channel.shared_backhaul else 1.0
         self.relayed_bits += self._dequeue(work.relay_devices, bits * fit)
         self._relay_j += self._uav.tx_power_w * float(time_s.sum()) * fit
 

@@ -8,7 +8,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field
 from pathlib import Path
 
-from uav_mec_ground.run_folder import RunFolder
+from uav_mec_ground.runs.folder import RunFolder
 from uav_mec_planner import InputError, Scenario
 
 from ..nodes.names import DASHBOARD, GROUND, RECORDER, WORLD, uav_names

@@ -2,10 +2,10 @@
 
 from collections.abc import Callable
 
-from uav_mec_ground.run_folder import RunFolder
+from uav_mec_ground.runs.folder import RunFolder
+from uav_mec_ground.runs.summary import Summary, with_separation
 from uav_mec_ground.station import Orders, Station
-from uav_mec_ground.summary import Summary, with_separation
-from uav_mec_planner.model.scenario import Scenario
+from uav_mec_planner.model import Scenario
 from uav_mec_planner.requests import LocalPlanner
 
 from .uav import SimulatedUav

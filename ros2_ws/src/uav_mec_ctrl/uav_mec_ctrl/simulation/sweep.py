@@ -87,7 +87,7 @@ def run_sweep(
 
 def run_case(scenario: Scenario, method: str, fly: bool, time_limit_s: float | None) -> Row:
     try:
-        if fly or scenario.planner == "online":
+        if fly or scenario.formulation.flight == "policy":
             return _mission_row(simulate(scenario, method))
         plan = solve(scenario, method, time_limit_s=time_limit_s)
     except Exception as error:  # whatever went wrong, the sweep goes on

@@ -1,10 +1,11 @@
-"""A UAV to which the scenario's faults happen."""
+"""Injects the scenario's faults into one UAV: link losses, failures and extra power."""
 
 import math
 
+from uav_mec_planner.model import Scenario
 from uav_mec_planner.model.envelope import Envelope
 from uav_mec_planner.model.messages import Beacon, Offloading, Telemetry, UavState, Uplink, Waypoints
-from uav_mec_planner.model.scenario import Fault, Scenario
+from uav_mec_planner.model.scenario import Fault
 
 from ..onboard.agent import Agent
 from ..onboard.vehicles import Vehicle

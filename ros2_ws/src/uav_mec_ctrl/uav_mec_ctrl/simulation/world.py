@@ -1,19 +1,29 @@
-"""The devices on the ground, and the air between them and the UAVs."""
+"""Simulates the devices: their arrivals, queues, CPUs and energy, and their uplinks at the true rates."""
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 
-from uav_mec_planner.model.arrays import Floats, Ints
+from uav_mec_planner.model import Floats, Ints, Scenario
 from uav_mec_planner.model.compute import compute_energy_j, compute_rate_bps
 from uav_mec_planner.model.envelope import SLACK
-from uav_mec_planner.model.geometry import separations_m
 from uav_mec_planner.model.messages import Beacon, DeviceOrders, Devices, Uplink
-from uav_mec_planner.model.scenario import Scenario
+from uav_mec_planner.model.separation import least_separation_m
 
-from .workload import Arrivals, Walk
+from .mobility import Walk
 
-_NO_DELIVERIES: tuple[Ints, Ints, Floats] = (np.zeros(0, np.int64), np.zeros(0, np.int64), np.zeros(0))
+
+class _Deliveries(NamedTuple):
+    """A row for each link of a slot."""
+
+    uavs: Ints
+    devices: Ints
+    bits: Floats
+    time_s: Floats
+
+
+_NO_DELIVERIES = _Deliveries(np.zeros(0, np.int64), np.zeros(0, np.int64), np.zeros(0), np.zeros(0))
 
 
 class World:
@@ -22,7 +32,7 @@ class World:
     def __init__(self, scenario: Scenario) -> None:
         uavs, devices = len(scenario.uavs), len(scenario.devices)
         self._scenario = scenario
-        self._arrivals = Arrivals(scenario, np.random.default_rng([scenario.seed, 1]))
+        self._arrivals = scenario.formulation.workload(scenario, np.random.default_rng([scenario.seed, 1]))
         self._walk = Walk(scenario, np.random.default_rng([scenario.seed, 2]))
         self._orders = DeviceOrders(-1, "", -1, False, np.zeros(devices), np.zeros(devices))
         self._beacons: dict[int, Beacon] = {}
@@ -46,7 +56,8 @@ class World:
     def step(self, tick: int) -> tuple[Devices, dict[int, Uplink]]:
         """Live through the slots since the last step, and report."""
         beacons = [self._beacons.pop(uav) for uav in sorted(self._beacons)]
-        self._measure_separation([beacon for beacon in beacons if beacon.tick == tick])
+        steps = [(beacon.start_m, beacon.end_m, beacon.flying) for beacon in beacons if beacon.tick == tick]
+        self.min_separation_m = min(self.min_separation_m, least_separation_m(steps))
         deliveries = _NO_DELIVERIES
         for slot in range(self._tick, tick) if self._orders.serving else ():
             deliveries = self._serve([beacon for beacon in beacons if slot == tick - 1 and len(beacon.link_devices)])
@@ -56,58 +67,43 @@ class World:
             devices = np.flatnonzero(self._sent_bits[uav])
             uplinks[uav] = Uplink(tick, devices, self._sent_bits[uav, devices], float(self._airtime_s[uav]))
         totals = (self._arrived_bits, self._computed_bits, self._energy_j, self._sent_bits.sum(axis=1))
-        return Devices(
-            tick, self._walk.positions_m, self._backlog_bits, self._arriving_bits, *totals, *deliveries
-        ), uplinks
+        queues = (self._walk.positions_m, self._backlog_bits, self._arriving_bits)
+        return Devices(tick, *queues, *totals, *deliveries[:3]), uplinks
 
-    def _measure_separation(self, beacons: list[Beacon]) -> None:
-        flying = [index for index, beacon in enumerate(beacons) if beacon.flying]
-        if flying and len(beacons) > 1:
-            paths_m = np.array([(beacon.start_m, beacon.end_m) for beacon in beacons])
-            self.min_separation_m = min(self.min_separation_m, float(separations_m(paths_m)[flying].min()))
-
-    def _serve(self, beacons: list[Beacon]) -> tuple[Ints, Ints, Floats]:
+    def _serve(self, beacons: list[Beacon]) -> _Deliveries:
         device, slot_s = self._scenario.device, self._scenario.time.slot_s
         self._backlog_bits = self._backlog_bits + self._arriving_bits
         self._arrived_bits = self._arrived_bits + self._arriving_bits
         alive = self._energy_j < device.energy_budget_j * (1 + SLACK)
         tx_power_w = np.where(alive, np.minimum(self._orders.tx_power_w, device.tx_power_w * (1 + SLACK)), 0.0)
-        deliveries, sending_s = self._send(beacons, tx_power_w) if beacons else (_NO_DELIVERIES, 0.0)
-        if self._scenario.planner == "deadlines":  # a device that is on pays for the whole slot
-            sending_s = slot_s
+        deliveries = self._send(beacons, tx_power_w) if beacons else _NO_DELIVERIES
+        sending_s = np.bincount(deliveries.devices, deliveries.time_s, len(alive)).astype(float)
 
         cpu_hz = np.where(alive, np.minimum(self._orders.cpu_hz, device.cpu_hz * (1 + SLACK)), 0.0)
         local_bits = np.minimum(self._backlog_bits, compute_rate_bps(cpu_hz, device.cycles_per_bit) * slot_s)
         local_j = compute_energy_j(local_bits * device.cycles_per_bit, cpu_hz, device.capacitance)
         self._backlog_bits = self._backlog_bits - local_bits
         self._computed_bits = self._computed_bits + local_bits
-        self._energy_j = self._energy_j + local_j + tx_power_w * sending_s
+        self._energy_j = self._energy_j + local_j + tx_power_w * self._scenario.channel.billed_s(sending_s, slot_s)
 
         self._slot += 1
         self._walk.step()
         self._arriving_bits = self._arrivals.bits(self._slot)
         return deliveries
 
-    def _send(self, beacons: list[Beacon], tx_power_w: Floats) -> tuple[tuple[Ints, Ints, Floats], Floats | float]:
-        """Move bits to the UAVs. Returns the deliveries, and how long each device sent."""
-        count = len(self._backlog_bits)
+    def _send(self, beacons: list[Beacon], tx_power_w: Floats) -> _Deliveries:
+        """Move bits to the UAVs."""
+        count, channel, devices_m = len(self._backlog_bits), self._scenario.channel, self._walk.positions_m
         uavs = np.concatenate([np.full(len(beacon.link_devices), beacon.uav) for beacon in beacons])
         devices = np.concatenate([beacon.link_devices for beacon in beacons])
         airtime = np.concatenate([beacon.link_airtime for beacon in beacons])
-        rate_bps = np.concatenate([self._rate_bps(beacon, tx_power_w) for beacon in beacons])
+        grants = [(b.start_m, devices_m, tx_power_w, b.link_devices, b.link_bandwidth_hz) for b in beacons]
+        rate_bps = np.concatenate([channel.granted_bps(*grant) for grant in grants])
         time_s = self._scenario.time.slot_s * airtime / np.maximum(np.bincount(devices, airtime)[devices], 1)
-        room_bits = np.bincount(devices, time_s * rate_bps)[devices]
-        time_s = time_s * (rate_bps > 0) * np.minimum(self._backlog_bits[devices] / np.maximum(room_bits, 1e-9), 1)
+        capacity_bits = np.bincount(devices, time_s * rate_bps)[devices]
+        time_s = time_s * (rate_bps > 0) * np.minimum(self._backlog_bits[devices] / np.maximum(capacity_bits, 1e-9), 1)
         bits = time_s * rate_bps
         np.add.at(self._sent_bits, (uavs, devices), bits)
         np.add.at(self._airtime_s, uavs, time_s)
         self._backlog_bits = np.maximum(self._backlog_bits - np.bincount(devices, bits, count), 0)
-        return (uavs, devices, bits), np.bincount(devices, time_s, count).astype(float)
-
-    def _rate_bps(self, beacon: Beacon, tx_power_w: Floats) -> Floats:
-        scenario, devices, positions_m = self._scenario, beacon.link_devices, self._walk.positions_m
-        if scenario.planner == "deadlines":
-            signal_w = tx_power_w * scenario.link_gain(beacon.start_m, positions_m)
-            return scenario.radio.shared_rate_bps(signal_w)[devices]
-        signal_w = tx_power_w[devices] * scenario.link_gain(beacon.start_m, positions_m[devices])
-        return scenario.radio.rate_bps(signal_w, np.maximum(beacon.link_bandwidth_hz, 1e-9))
+        return _Deliveries(uavs, devices, bits, time_s)

@@ -1,9 +1,9 @@
-"""What the onboard agent needs of whatever flies it."""
+"""The interface between the onboard agent and whatever flies it: the simulator, or an autopilot."""
 
 from dataclasses import dataclass
 from typing import Protocol
 
-from uav_mec_planner.model.arrays import Floats
+from uav_mec_planner.model import Floats
 from uav_mec_planner.model.messages import Waypoints
 
 

@@ -4,9 +4,9 @@ import math
 
 import numpy as np
 
-from uav_mec_planner.model.arrays import Floats
-from uav_mec_planner.model.envelope import Envelope, level
-from uav_mec_planner.model.geometry import limit_length
+from uav_mec_planner.model import Floats
+from uav_mec_planner.model.envelope import Envelope
+from uav_mec_planner.model.kinematics import level, limit_length
 from uav_mec_planner.model.messages import Waypoints
 
 from . import Reading
@@ -43,7 +43,7 @@ class KinematicVehicle:
 
     @property
     def _airborne(self) -> bool:
-        return bool(self._position_m[2] > 0)
+        return bool(self._envelope.airspace.height_m(self._position_m) > 0)
 
     def _fly(self, from_m: Floats, to_m: Floats) -> None:
         envelope, slot_s = self._envelope, self._envelope.slot_s
@@ -55,8 +55,8 @@ class KinematicVehicle:
         before_mps = wanted_mps if launched else self._velocity_mps
         self._velocity_mps = envelope.next_velocity_mps(before_mps, wanted_mps, self._wind_mps)
         self._position_m = self._position_m + self._velocity_mps * slot_s
-        if self._position_m[2] < _TOUCHDOWN_M and to_m[2] <= 0:
-            self._position_m[2] = 0.0
+        if envelope.airspace.height_m(self._position_m) < _TOUCHDOWN_M and envelope.airspace.height_m(to_m) <= 0:
+            self._position_m = envelope.airspace.above_ground(self._position_m)
         power_w = float(envelope.uav.propulsion.flight_power_w(self._velocity_mps - self._wind_mps))
         self._propulsion_j += self.power_factor * power_w * slot_s
 

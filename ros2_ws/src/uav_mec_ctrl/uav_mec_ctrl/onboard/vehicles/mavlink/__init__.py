@@ -4,8 +4,8 @@ import threading
 import time
 from contextlib import closing
 
+from uav_mec_planner.model import Scenario
 from uav_mec_planner.model.messages import Waypoints
-from uav_mec_planner.model.scenario import Scenario
 
 from .. import Reading
 from .checks import check_scenario

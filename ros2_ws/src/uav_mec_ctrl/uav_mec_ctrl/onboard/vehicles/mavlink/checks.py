@@ -5,10 +5,9 @@ from collections.abc import Iterator
 
 from pymavlink.dialects.v20 import common as mavlink
 
+from uav_mec_planner.model import InputError, Scenario
 from uav_mec_planner.model.battery_status import battery_voltage_v
 from uav_mec_planner.model.envelope import AUTOPILOT_VERTICAL, Envelope
-from uav_mec_planner.model.errors import InputError
-from uav_mec_planner.model.scenario import Scenario
 
 from .link import check_url
 from .stacks import Stack

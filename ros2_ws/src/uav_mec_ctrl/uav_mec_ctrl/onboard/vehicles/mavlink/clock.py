@@ -1,4 +1,4 @@
-"""The mission's time between its ticks."""
+"""Interpolates mission time between ticks, with a slewed offset from the wall clock."""
 
 from collections import deque
 

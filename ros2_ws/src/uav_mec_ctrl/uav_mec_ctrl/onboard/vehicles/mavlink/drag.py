@@ -1,8 +1,8 @@
-"""A copter's drag, learnt in flight from how far it leans."""
+"""Estimates a copter's drag in flight, by least squares on how far it leans."""
 
 import numpy as np
 
-from uav_mec_planner.model.arrays import Floats
+from uav_mec_planner.model import Floats
 
 from .status import Status
 

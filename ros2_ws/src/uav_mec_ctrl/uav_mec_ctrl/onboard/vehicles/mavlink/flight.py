@@ -9,9 +9,9 @@ from uav_mec_planner.model.scenario import Origin
 
 from .drag import Drag
 from .link import Link
+from .setpoints import steer_copter, steer_plane
 from .stacks import Stack
 from .status import STALE_S, Status
-from .steering import steer_copter, steer_plane
 from .track import Track
 
 Steps = Iterator[None]
@@ -85,7 +85,7 @@ class Flight:
         status = self._status
         while status.now_s < self.track.end_s + (0 if self._stack.fixed_wing else _ARRIVAL_TIMEOUT_S):
             if status.now_s >= self.track.end_s:
-                end_m = self.track.at(status.now_s)[0]
+                end_m = self.track.at(status.now_s).position_m
                 if math.dist(end_m[:2], status.position_m[:2]) < _ARRIVED_M:
                     return
             yield from self._wait()

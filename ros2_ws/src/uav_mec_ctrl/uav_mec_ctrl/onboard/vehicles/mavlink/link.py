@@ -6,7 +6,7 @@ from typing import Any, TypeAlias
 from pymavlink import mavutil
 from pymavlink.dialects.v20 import common as mavlink
 
-from uav_mec_planner.model.errors import InputError
+from uav_mec_planner.model import InputError
 from uav_mec_planner.model.rows import Autopilot
 
 Message: TypeAlias = Any  # pymavlink has no types

@@ -1,4 +1,4 @@
-"""All that is said to one autopilot, as a machine that is stepped with the mission's time."""
+"""The MAVLink client of one autopilot: preflight checks, then a flight. It is stepped with mission time."""
 
 import math
 import re
@@ -7,9 +7,9 @@ from dataclasses import replace
 import numpy as np
 from pymavlink.dialects.v20 import common as mavlink
 
+from uav_mec_planner.model import Scenario
 from uav_mec_planner.model.envelope import Envelope
 from uav_mec_planner.model.messages import Waypoints
-from uav_mec_planner.model.scenario import Scenario
 
 from .. import Reading
 from .checks import objections

@@ -7,7 +7,7 @@ from collections import deque
 import numpy as np
 from pymavlink.dialects.v20 import common as mavlink
 
-from uav_mec_planner.model.arrays import Floats
+from uav_mec_planner.model import Floats
 from uav_mec_planner.model.battery_status import battery_power_w
 from uav_mec_planner.model.geodesy import to_local_m
 from uav_mec_planner.model.scenario import Origin

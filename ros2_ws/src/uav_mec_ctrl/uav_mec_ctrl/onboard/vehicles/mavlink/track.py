@@ -1,12 +1,19 @@
-"""Waypoints as a smooth function of time."""
+"""Waypoints as a smooth function of time: a quadratic B-spline."""
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 
-from uav_mec_planner.model.arrays import Floats
+from uav_mec_planner.model import Floats
 from uav_mec_planner.model.envelope import Envelope
 from uav_mec_planner.model.messages import Waypoints
+
+
+class Setpoint(NamedTuple):
+    position_m: Floats
+    velocity_mps: Floats
+    acceleration_mps2: Floats
 
 
 class Track:
@@ -17,21 +24,21 @@ class Track:
         self._slot_s, self._tick = slot_s, waypoints.tick - 1
         came_from_m = before._corners_m(waypoints.tick)[0] if before else waypoints.positions_m[0]
         self._positions_m = np.vstack([came_from_m, waypoints.positions_m])
-        aloft = np.flatnonzero(self._positions_m[:, 2] > 0)
+        home_z_m = waypoints.positions_m[-1, 2]  # waypoints end on the ground
+        aloft = np.flatnonzero(self._positions_m[:, 2] > home_z_m)
         self.lift_off_s: float = (self._tick + int(aloft[0]) - 1) * slot_s if len(aloft) else math.inf
-        if before and came_from_m[2] > 0:
+        if before and came_from_m[2] > home_z_m:
             self.lift_off_s = before.lift_off_s
         self.end_s = waypoints.end_tick * slot_s
 
-    def at(self, time_s: float) -> tuple[Floats, Floats, Floats]:
-        """Position, velocity and acceleration."""
+    def at(self, time_s: float) -> Setpoint:
         tick = round(time_s / self._slot_s)
         past_m, corner_m, next_m = self._corners_m(tick)
         acceleration_mps2 = (past_m - 2 * corner_m + next_m) / self._slot_s**2
         since_s = time_s - (tick - 0.5) * self._slot_s
         entry_mps = (corner_m - past_m) / self._slot_s
         position_m = (past_m + corner_m) / 2 + entry_mps * since_s + acceleration_mps2 * since_s**2 / 2
-        return position_m, entry_mps + acceleration_mps2 * since_s, acceleration_mps2
+        return Setpoint(position_m, entry_mps + acceleration_mps2 * since_s, acceleration_mps2)
 
     def _corners_m(self, tick: int) -> Floats:
         return self._positions_m.take(np.arange(tick - 1, tick + 2) - self._tick, axis=0, mode="clip")

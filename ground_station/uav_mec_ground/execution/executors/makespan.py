@@ -1,0 +1,70 @@
+"""Flies a `makespan` plan: each UAV takes in its devices' tasks one by one, just ahead of its CPU."""
+
+import numpy as np
+
+from uav_mec_planner.model import Floats, Ints, Scenario
+from uav_mec_planner.model.compute import compute_time_s, first_come
+from uav_mec_planner.model.messages import Work
+from uav_mec_planner.model.plan import MakespanPlan
+from uav_mec_planner.model.situation import Allocation, Situation
+from uav_mec_planner.model.work import work_of
+
+from ...fleet.accounting import ServiceTotals
+from . import RESIDUAL, unsent_bits
+
+
+def allocate(scenario: Scenario, plan: MakespanPlan, first_slot: int, situation: Situation) -> Allocation:
+    rate_bps = scenario.uplink_rate_bps(situation.positions_m, situation.device_positions_m)
+    queues = _queues(scenario, plan, situation, rate_bps)
+    work = tuple(
+        _work(scenario, situation, uav, queue, rate_bps[uav, queue]) if situation.available[uav] else Work()
+        for uav, queue in enumerate(queues)
+    )
+    return Allocation(work, np.zeros(len(scenario.devices)), scenario.device.tx_power_w)
+
+
+def remaining(
+    scenario: Scenario, plan: MakespanPlan, first_slot: int, situation: Situation, lead: int
+) -> Scenario | None:
+    """What has not left the devices. New hover points take effect at once, so `lead` is 0."""
+    left_bits = unsent_bits(scenario, situation)
+    devices = [
+        row.replace(task_bits=bits)
+        for row, bits in zip(scenario.devices, left_bits.tolist(), strict=True)
+        if bits > RESIDUAL * row.task_bits
+    ]
+    return scenario.replace(devices=devices) if devices else None
+
+
+def flown(scenario: Scenario, totals: ServiceTotals) -> float:
+    return float((scenario.uav.load_weight * (totals.receive_s + totals.compute_s)).max())
+
+
+def _queues(scenario: Scenario, plan: MakespanPlan, situation: Situation, rate_bps: Floats) -> list[Ints]:
+    """The devices that wait for each UAV. One that a re-plan wrongly took for done goes to its best link."""
+    index = {name: uav for uav, name in enumerate(scenario.uav.ids)}
+    planned = {row.id: index[row.uav] for row in plan.devices}
+    best = (rate_bps * situation.available[:, None]).argmax(axis=0)
+    owner = np.array([planned.get(name, uav) for name, uav in zip(scenario.device.ids, best, strict=True)])
+    waiting = situation.backlog_bits > RESIDUAL * scenario.device.task_bits
+    return [np.flatnonzero(waiting & (owner == uav) & (rate_bps[uav] > 0)) for uav in index.values()]
+
+
+def _work(scenario: Scenario, situation: Situation, uav: int, queue: Ints, rate_bps: Floats) -> Work:
+    """Fill the slot with receiving and computing, and end it with at most a slot's computing on board."""
+    slot_s, cycles_per_bit, cpu_hz = scenario.time.slot_s, scenario.device.cycles_per_bit, scenario.uav.cpu_hz[uav]
+    held = np.flatnonzero(situation.onboard_bits[uav] > 0)
+    held_bits, waiting_bits = situation.onboard_bits[uav, held], situation.backlog_bits[queue]
+    held_s = compute_time_s(held_bits, cycles_per_bit[held], cpu_hz)
+    upload_s, cpu_s = waiting_bits / rate_bps, compute_time_s(waiting_bits, cycles_per_bit[queue], cpu_hz)
+    # A second spent receiving also leaves a second of the work in hand undone, hence the last limit.
+    sent = np.minimum(_shares(upload_s, slot_s), _shares(cpu_s, slot_s))
+    sent = np.minimum(sent, _shares(upload_s + cpu_s, 2 * slot_s - held_s.sum()))
+    airtime, computed_bits = np.zeros((2, len(cycles_per_bit)))
+    airtime[queue] = sent * upload_s / slot_s
+    computed_bits[held] = held_bits * _shares(held_s, slot_s * (1 - airtime[queue].sum()))
+    return work_of(airtime, scenario.radio.bandwidth_hz, computed_bits, cpu_hz)
+
+
+def _shares(needs_s: Floats, budget_s: float) -> Floats:
+    return first_come(needs_s, budget_s) / needs_s

@@ -1,0 +1,92 @@
+"""Runs the service by an online policy, which is asked in every slot."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from uav_mec_planner.check.decision import decision_fault
+from uav_mec_planner.model import Floats
+from uav_mec_planner.model.kinematics import level
+from uav_mec_planner.model.situation import Allocation, Decision, Situation
+from uav_mec_planner.requests import DecideRequest, Refusal, Reply, Request
+
+from ..flight.dispatcher import Opening
+from .context import Context, Objective
+
+
+class PolicyExecution:
+    """When an answer is late or unsound, the last allocation stays in force and the UAVs fly out their orders."""
+
+    def __init__(self, context: Context) -> None:
+        self._context = context
+        self._allocation = context.idle()
+        self._paths: tuple[int, Floats] | None = None  # with their slot
+        self.prepared = False
+        self.memory: dict[str, Floats] = {}
+        self.overload = ""
+
+    def first_request(self, uavs: list[int], situation: Situation) -> Request:
+        """A trial, so that an impossible budget is refused on the ground."""
+        positions_m, velocities_mps = zip(*map(self.opening, range(len(situation.available))), strict=True)
+        return self._decide(
+            replace(situation, positions_m=np.concatenate(positions_m), velocities_mps=np.array(velocities_mps))
+        )
+
+    def request(self, uavs: list[int], situation: Situation, held: bool) -> Request:
+        in_band = [self._context.dispatcher.in_band(uav) for uav in range(len(situation.available))]
+        return self._decide(replace(situation, available=situation.available & in_band))
+
+    def take(self, request: Request, reply: Reply) -> None:
+        context = self._context
+        assert isinstance(request, DecideRequest)
+        if not isinstance(reply, Decision):
+            reason = reply.reason if isinstance(reply, Refusal) else "not a decision"
+            context.log.note_recurring("planner_failed", reason)
+        elif not self.prepared:
+            self.prepared = True
+        elif fault := decision_fault(context.scenario, reply):
+            context.log.note_recurring("decision_refused", fault)
+        else:
+            self._allocation, self.memory = reply.allocation, reply.memory
+            self._paths = (request.situation.slot, reply.paths_m)
+            if reply.overload != self.overload:
+                kind = "overloaded" if reply.overload else "overload_over"
+                context.log.note_recurring(kind, reply.overload or self.overload)
+            self.overload = reply.overload
+
+    def opening(self, uav: int) -> Opening:
+        context = self._context
+        station_m, airspace = context.above_home_m(uav), context.scenario.airspace
+        inward_m = level((airspace.low_m + airspace.high_m) / 2 - station_m)
+        heading = inward_m / np.linalg.norm(inward_m) if inward_m.any() else level((1.0, 0.0))
+        return Opening(station_m[None], heading * context.dispatcher.routes[uav].cruise_mps)
+
+    def guide(self, uav: int, slot: int) -> None:
+        dispatcher = self._context.dispatcher
+        if slot >= 0 and dispatcher.in_band(uav):
+            dispatcher.intend(uav, None)
+            if self._paths and self._paths[0] == slot:
+                dispatcher.steer(uav, self._paths[1][uav])
+            else:
+                dispatcher.hold(uav)
+        elif dispatcher.follow(uav):
+            return
+        elif dispatcher.in_band(uav):
+            dispatcher.hold(uav)
+        else:
+            dispatcher.climb(uav)
+
+    def allocate(self, situation: Situation) -> Allocation:
+        return self._allocation
+
+    def finished(self, situation: Situation) -> bool:
+        return situation.slot >= self._context.scenario.time.slots
+
+    def ask_replan(self, reason: str) -> None:
+        """It plans afresh in every slot anyway."""
+
+    def objective(self) -> Objective:
+        return Objective(None, self._context.accounts.mean_device_power_w)
+
+    def _decide(self, situation: Situation) -> DecideRequest:
+        return DecideRequest(self._context.scenario, self._context.method, replace(situation, memory=self.memory))

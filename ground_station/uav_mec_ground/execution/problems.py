@@ -1,0 +1,49 @@
+"""Builds the problem that a planner is given: the UAVs that can serve, with the limits that they can really fly."""
+
+import math
+from itertools import combinations
+
+from uav_mec_planner.model import Floats, Scenario
+from uav_mec_planner.model.kinematics import State
+from uav_mec_planner.model.rows import Uav
+
+_DEADLINE_STRETCH = 1.5
+
+
+def as_flown(scenario: Scenario) -> Scenario:
+    """As the station knows it, with an autopilot's limits, and a margin for its error where the homes allow."""
+    known = scenario.as_known()
+    known = known.replace(uavs=[uav.replace(max_acceleration_mps2=uav.flown_acceleration_mps2) for uav in known.uavs])
+    if len(known.uavs) == 1 or not any(uav.autopilot for uav in known.uavs):
+        return known
+    wanted_m = known.airspace.separation_m + 2 * known.mission.tracking_margin_m
+    separation_m = min(wanted_m, min(math.dist(*pair) for pair in combinations(known.uav.xy_m, 2)))
+    return known.replace(airspace=known.airspace.replace(separation_m=separation_m))
+
+
+def build_problem(
+    scenario: Scenario, uavs: list[int], wind_mps: Floats, weights: Floats, states: dict[int, State]
+) -> Scenario:
+    """The problem for these UAVs. `states` has the position and velocity of those that start in mid-flight."""
+    rows = [scenario.uavs[uav].replace(load_weight=scenario.uavs[uav].load_weight * weights[uav]) for uav in uavs]
+    if scenario.formulation.flight == "trajectory":
+        rows = [_flyable(row, math.hypot(*wind_mps), states.get(uav)) for uav, row in zip(uavs, rows, strict=True)]
+    return scenario.replace(uavs=rows)
+
+
+def relaxed(problem: Scenario) -> Scenario | None:
+    """A laxer problem for a fleet that has become too small, where late work is better than none."""
+    if not problem.formulation.hard_deadlines:
+        return None
+    devices = [device.replace(deadline_s=_DEADLINE_STRETCH * (device.deadline_s or 1)) for device in problem.devices]
+    return problem.replace(devices=devices)
+
+
+def _flyable(uav: Uav, wind_speed_mps: float, state: State | None) -> Uav:
+    """Ground speeds that the wind allows on any heading, from the state in which the trajectory will find the UAV."""
+    least_mps = uav.min_speed_mps + wind_speed_mps * uav.fixed_wing
+    uav = uav.replace(min_speed_mps=least_mps, max_speed_mps=max(uav.max_speed_mps - wind_speed_mps, least_mps))
+    if state is not None:
+        return uav.replace(start_m=state.position_m.tolist(), start_velocity_mps=state.velocity_mps.tolist())
+    at_rest = not uav.fixed_wing and uav.max_acceleration_mps2 is not None
+    return uav.replace(start_m=None, start_velocity_mps=(0, 0, 0) if at_rest else None)

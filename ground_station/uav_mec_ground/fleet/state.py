@@ -1,0 +1,129 @@
+"""The latest valid telemetry of each UAV and of the devices, and the health of each link."""
+
+from itertools import compress
+
+import numpy as np
+
+from uav_mec_planner.model import Floats, Scenario
+from uav_mec_planner.model.kinematics import level
+from uav_mec_planner.model.messages import Devices, Telemetry, UavState
+
+from .events import EventLog
+from .validation import devices_fault, most_power_w, telemetry_fault
+
+ON_GROUND = (UavState.PREPARING, UavState.READY, UavState.LANDED)
+_UNDER_ORDERS = (UavState.READY, UavState.TRANSIT, UavState.SERVING, UavState.HOLDING, UavState.RETURNING)
+
+
+class Fleet:
+    """The latest sound messages, and the health of each link."""
+
+    def __init__(self, scenario: Scenario, mission: str, log: EventLog) -> None:
+        self._scenario, self._mission, self._log = scenario, mission, log
+        count = len(scenario.uavs)
+        self._limits_w = [most_power_w(scenario, uav) for uav in range(count)]
+        self._inbox: list[Telemetry | Devices] = []
+        self.telemetry: list[Telemetry | None] = [None] * count
+        self.devices: Devices | None = None
+        self.linked = [False] * count
+        self.failed = [False] * count
+
+    def receive(self, message: Telemetry | Devices) -> None:
+        self._inbox.append(message)
+
+    def update(self, tick: int) -> list[tuple[Telemetry | None, Telemetry]]:
+        """Read what has come by this tick. Returns each new telemetry, after the one that it replaces."""
+        due = [message for message in self._inbox if message.tick <= tick]
+        horizon_tick = tick + self._scenario.link_timeout_ticks
+        self._inbox = [message for message in self._inbox if tick < message.tick <= horizon_tick]
+        changes = []
+        for message in sorted(due, key=lambda m: (m.tick, m.uav if isinstance(m, Telemetry) else -1)):
+            if isinstance(message, Devices):
+                self._take_devices(message)
+            elif self._accepts(message):
+                changes.append((self.telemetry[message.uav], message))
+                self._note_changes(*changes[-1])
+                self.telemetry[message.uav] = message
+        for uav in range(len(self.linked)):
+            self._watch_link(uav, tick)
+        return changes
+
+    def state(self, uav: int) -> UavState:
+        telemetry = self.telemetry[uav]
+        return UavState.FAILED if self.failed[uav] else telemetry.state if telemetry else UavState.PREPARING
+
+    def silent_ticks(self, uav: int, tick: int) -> int:
+        telemetry = self.telemetry[uav]
+        return tick - telemetry.tick if telemetry else tick
+
+    def fit(self, uav: int) -> bool:
+        """Whether it is in reach, and would take orders to serve."""
+        telemetry = self.telemetry[uav]
+        return bool(self.linked[uav] and telemetry and telemetry.state in _UNDER_ORDERS and not telemetry.low_battery)
+
+    def write_off(self, uav: int, why: str) -> None:
+        self.failed[uav] = True
+        self._log.note("uav_failed", why, self._scenario.uav.ids[uav])
+
+    def wind_mps(self) -> Floats:
+        """The median of what the UAVs in reach measure."""
+        winds = [telemetry.wind_mps for telemetry in compress(self.telemetry, self.linked) if telemetry]
+        return level(np.sort(winds, axis=0)[len(winds) // 2] if winds else (0.0, 0.0))
+
+    def onboard_bits(self) -> Floats:
+        """Each UAV's queue for each device, as [U, K], with the deliveries that its telemetry does not show yet."""
+        bits = np.zeros((len(self.telemetry), len(self._scenario.devices)))
+        for uav, telemetry in enumerate(self.telemetry):
+            if telemetry is not None:
+                bits[uav, telemetry.devices] = telemetry.queued_bits
+        if (devices := self.devices) is not None:
+            unseen = np.array([telemetry is None or telemetry.tick <= devices.tick for telemetry in self.telemetry])
+            links = devices.delivered_uavs, devices.delivered_devices
+            np.add.at(bits, links, devices.delivered_bits * unseen[devices.delivered_uavs])
+        return bits
+
+    def completed_bits(self) -> Floats:
+        """Of each device, wherever they were done."""
+        bits = self.devices.computed_bits.copy() if self.devices else np.zeros(len(self._scenario.devices))
+        for telemetry in filter(None, self.telemetry):
+            bits[telemetry.devices] += telemetry.done_bits
+        return bits
+
+    def _take_devices(self, message: Devices) -> None:
+        if fault := devices_fault(message, self._scenario):
+            self._log.note_recurring("devices_refused", fault)
+        elif self.devices is None or message.tick > self.devices.tick:
+            self.devices = message
+
+    def _accepts(self, message: Telemetry) -> bool:
+        if not 0 <= message.uav < len(self.telemetry) or message.mission not in ("", self._mission):
+            self._log.note_recurring("telemetry_refused", "from another mission")
+            return False
+        old = self.telemetry[message.uav]
+        if old is not None and message.tick <= old.tick:
+            return False
+        if fault := telemetry_fault(message, old, self._scenario, self._limits_w[message.uav]):
+            self._log.note_recurring("telemetry_refused", fault, self._scenario.uav.ids[message.uav])
+        return not fault
+
+    def _note_changes(self, old: Telemetry | None, new: Telemetry) -> None:
+        name = self._scenario.uav.ids[new.uav]
+        self.failed[new.uav] = False
+        if new.low_battery and not (old and old.low_battery):
+            self._log.note("low_battery", f"going home with {new.battery_left_j / 3600:.1f} Wh", name)
+        if new.refused_orders > (old.refused_orders if old else 0):
+            self._log.note_recurring("order_refused", new.notice, name)
+        elif new.notice and new.notice != (old.notice if old else ""):
+            self._log.note_recurring("notice", new.notice, name)
+        if old and new.state is not old.state and new.state in (UavState.LANDED, UavState.OVERRIDDEN):
+            self._log.note(new.state.value, "", name)
+
+    def _watch_link(self, uav: int, tick: int) -> None:
+        telemetry, name = self.telemetry[uav], self._scenario.uav.ids[uav]
+        silent_ticks = self.silent_ticks(uav, tick)
+        linked = telemetry is not None and silent_ticks < self._scenario.link_timeout_ticks
+        if self.linked[uav] and not linked:
+            self._log.note("link_lost", f"no telemetry for {silent_ticks * self._scenario.time.slot_s:g} s", name)
+        elif linked and not self.linked[uav] and telemetry and telemetry.sequence:
+            self._log.note("link_restored", f"it is {telemetry.state.value}", name)
+        self.linked[uav] = linked

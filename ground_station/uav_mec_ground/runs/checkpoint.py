@@ -1,0 +1,39 @@
+"""The station's state on disk, written before each tick's orders leave, so that a restart knows what is in the air.
+
+The state of a part is its public attributes. Those with an underscore are derived from the scenario, or short-lived.
+"""
+
+from collections.abc import Sequence
+from pathlib import Path
+
+from uav_mec_planner import InputError, wire
+from uav_mec_planner.files.disk import write_file
+from uav_mec_planner.model.messages import Devices, Phase, Telemetry, UavState, Waypoints
+
+from ..fleet.accounting import ServiceTotals
+from ..mission.sorties import Sortie, Stage
+from ..fleet.events import Event
+from ..flight.dispatcher import Intention
+
+_TYPES = (Devices, Event, Intention, Phase, ServiceTotals, Sortie, Stage, Telemetry, UavState, Waypoints)
+
+
+def save(path: Path, mission: str, parts: Sequence[object]) -> None:
+    states = [{name: value for name, value in vars(part).items() if not name.startswith("_")} for part in parts]
+    write_file(path, wire.pack({"mission": mission, "parts": states}))
+
+
+def saved_mission(path: Path) -> str | None:
+    return str(_read(path)["mission"]) if path.is_file() else None
+
+
+def restore(path: Path, parts: Sequence[object]) -> None:
+    for part, state in zip(parts, _read(path)["parts"], strict=True):
+        vars(part).update(state)
+
+
+def _read(path: Path) -> dict[str, list[dict[str, object]]]:
+    try:
+        return dict(wire.unpack(path.read_bytes(), _TYPES))
+    except ValueError as error:
+        raise InputError(f"{path}: {error}; start a new run in another folder") from None

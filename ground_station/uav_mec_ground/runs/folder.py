@@ -1,0 +1,101 @@
+"""The folder in which a run keeps its scenario, plans, history and summary."""
+
+import json
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any
+
+from uav_mec_planner import InputError, Plan, Scenario, load_plan, load_scenario, save_plan
+from uav_mec_planner.files.disk import write_file
+from uav_mec_planner.files.documents import read_document
+
+from ..fleet.events import EventLog
+from .summary import Summary, with_separation
+
+_RESERVE_BYTES = 2**17
+
+
+class RunFolder:
+    def __init__(self, path: str | Path) -> None:
+        self.path = Path(path)
+        self.scenario_path = self.path / "scenario.json"
+        self.summary_path = self.path / "summary.json"
+        self.history_path = self.path / "history.jsonl"
+        self.checkpoint_path = self.path / "checkpoint.msgpack"
+        self._reserve_path = self.path / ".reserve"  # keeps room for the summary, should the disk fill
+
+    @classmethod
+    def create(cls, path: str | Path, scenario: Scenario) -> "RunFolder":
+        """Start a run in a folder. An earlier run there is moved aside, into `earlier/<n>/`."""
+        folder = cls(path)
+        if folder.path.exists() and not folder.path.is_dir():
+            raise InputError(f"{path}: this is a file; give a folder for the run")
+        folder._move_aside()
+        write_file(folder.scenario_path, _scenario_json(scenario))
+        write_file(folder._reserve_path, bytes(_RESERVE_BYTES))
+        return folder
+
+    def scenario(self) -> Scenario:
+        if not self.scenario_path.is_file():
+            raise InputError(f"{self.path}: there is no scenario.json here; give a folder that fly or simulate wrote")
+        return load_scenario(self.scenario_path)
+
+    def summary(self) -> Summary:
+        return read_document(self.summary_path)
+
+    def write_summary(self, summary: Summary) -> None:
+        self._reserve_path.unlink(missing_ok=True)
+        write_file(self.summary_path, json.dumps(summary, indent=1, allow_nan=False) + "\n")
+
+    def note_separation(self, true_m: float) -> None:
+        """Add the simulator's measure of the least separation to the summary."""
+        if self.summary_path.is_file():
+            self.write_summary(with_separation(self.summary(), true_m))
+
+    def plan_path(self, number: int) -> Path:
+        return self.path / "plans" / f"{number:03}.json"
+
+    def problem_path(self, number: int) -> Path:
+        """The scenario that the plan of that number solves, and against which it checks."""
+        return self.path / "problems" / f"{number:03}.json"
+
+    def append_history(self, frame: dict[str, Any]) -> None:
+        with self.history_path.open("a", encoding="utf-8") as file:
+            file.write(json.dumps(frame, separators=(",", ":"), allow_nan=False) + "\n")
+
+    def _move_aside(self) -> None:
+        own = [self.scenario_path, self.summary_path, self.history_path, self.checkpoint_path]
+        own += [self.path / name for name in ("plans", "problems", "recording", "logs", "report.html")]
+        if found := [path for path in own if path.exists()]:
+            earlier = next(path for n in range(1, 1 << 30) if not (path := self.path / "earlier" / str(n)).exists())
+            earlier.mkdir(parents=True)
+            for path in found:
+                path.rename(earlier / path.name)
+
+
+class PlanArchive:
+    """The plans that a run has issued, by number."""
+
+    def __init__(self, folder: RunFolder | None, log: EventLog) -> None:
+        self._folder, self._log = folder, log
+        self._plans: dict[int, Plan] = {}
+        self.count = 0
+
+    def add(self, plan: Plan, problem: Scenario) -> None:
+        number, self.count = self.count, self.count + 1
+        self._plans[number] = plan
+        if self._folder is not None:
+            try:
+                write_file(self._folder.problem_path(number), _scenario_json(problem))
+                save_plan(plan, self._folder.plan_path(number))
+            except OSError as error:
+                self._log.note("write_failed", str(error))
+
+    def plan(self, number: int) -> Plan:
+        if number not in self._plans and self._folder is not None:
+            self._plans[number] = load_plan(self._folder.plan_path(number))
+        return self._plans[number]
+
+
+def _scenario_json(scenario: Scenario) -> str:
+    return scenario.model_dump_json(exclude_none=True) + "\n"

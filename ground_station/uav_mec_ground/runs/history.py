@@ -1,0 +1,164 @@
+"""The format of `history.jsonl`, with one frame for each tick: the model that reads a frame, and its writer."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from uav_mec_planner.model import Floats
+from uav_mec_planner.model.messages import FleetStatus
+from uav_mec_planner.model.situation import Allocation
+
+from ..fleet.events import Event
+from ..fleet.state import Fleet
+from ..execution.context import Context
+from .summary import finite
+from typing import Literal, TypeAlias
+from pydantic import BaseModel, ConfigDict
+from uav_mec_planner.model.messages import Phase, UavState
+
+_PATH_POINTS, _FLEET_PATH_POINTS = (8, 60), 400  # the least and most for one UAV, and what the fleet shares
+_TOTALS_INTERVAL_TICKS = 10
+_ROUTINE_EVENTS = ("phase", "plan", "replan", "operator", "landed", "link_restored", "overload_over")
+
+Pair: TypeAlias = tuple[float, float]
+Triple: TypeAlias = tuple[float, float, float]
+
+
+class _Part(BaseModel):
+    model_config = ConfigDict(allow_inf_nan=False)  # unknown keys are passed over
+
+
+class UavTable(_Part):
+    state: list[UavState]
+    position_m: list[Triple | None]
+    path_m: list[list[Pair]]
+    link_age_s: list[float]
+    battery_left_wh: list[float | None]
+    power_w: list[float]
+    mean_power_w: list[float]
+    energy_j: list[Triple | None]
+    energy_queue_j: list[float]
+    backlog_bits: list[float]
+    links: list[list[int]]
+    relays: list[list[int]]
+
+
+class DeviceTable(_Part):
+    backlog_bits: list[float] | None = None
+    position_m: list[Pair] | None = None
+    arrived_bits: list[float] | None = None
+    completed_bits: list[float] | None = None
+    energy_j: list[float] | None = None
+
+
+class PlanStart(_Part):
+    number: int
+    first_slot: int
+
+
+class Note(_Part):
+    uav: str | None
+    kind: str
+    detail: str
+
+    @property
+    def alarming(self) -> bool:
+        return self.kind not in _ROUTINE_EVENTS
+
+
+class Frame(_Part):
+    """One line, as `frame` writes it."""
+
+    format: Literal[1]
+    tick: int
+    service_tick: int
+    phase: Phase
+    held: bool
+    arrived_bits: float
+    completed_bits: float
+    plan: PlanStart | None
+    uavs: UavTable
+    devices: DeviceTable
+    events: list[Note]
+
+
+
+
+def frame(
+    context: Context, status: FleetStatus, allocation: Allocation, events: list[Event], first_slots: Sequence[int] = ()
+) -> dict[str, Any]:
+    """A frame stands alone. Its tables are columns of rounded values. `first_slots` has the start of each plan."""
+    totals_due = status.tick % _TOTALS_INTERVAL_TICKS == 0 or any(event.kind == "phase" for event in events)
+    return {
+        "format": 1,
+        "tick": status.tick,
+        "service_tick": context.accounts.service_tick,
+        "phase": status.phase.value,
+        "held": status.held,
+        "arrived_bits": round(status.arrived_bits),
+        "completed_bits": round(status.completed_bits),
+        "plan": {"number": len(first_slots) - 1, "first_slot": first_slots[-1]} if first_slots else None,
+        "uavs": _uavs(context, status, allocation),
+        "devices": _devices(context) | (_device_totals(context.fleet) if totals_due else {}),
+        "events": [{"uav": event.uav, "kind": event.kind, "detail": event.detail} for event in events],
+    }
+
+
+def _uavs(context: Context, status: FleetStatus, allocation: Allocation) -> dict[str, Any]:
+    accounts, heard = context.accounts, context.fleet.telemetry
+    points = int(np.clip(_FLEET_PATH_POINTS // len(heard), *_PATH_POINTS))
+    return {
+        "state": [state.value for state in status.states],
+        "position_m": [t and t.position_m.round(1).tolist() for t in heard],
+        "path_m": [_path_m(context, uav, status.tick, points) for uav in range(len(heard))],
+        "link_age_s": status.link_age_s.round(3).tolist(),
+        "battery_left_wh": [t and finite(round(t.battery_left_j / 3600, 3)) for t in heard],
+        "power_w": accounts.power_w.round(1).tolist(),
+        "mean_power_w": (accounts.spent_j / np.where(accounts.served_s > 0, accounts.served_s, 1)).round(1).tolist(),
+        "energy_j": [t and _figures([t.propulsion_j, t.compute_j, t.radio_j]) for t in heard],
+        "energy_queue_j": status.energy_queue_j.round(2).tolist(),
+        "backlog_bits": _whole(status.uav_backlog_bits),
+        "links": [work.link_devices[work.link_airtime > 0].tolist() for work in allocation.work],
+        "relays": [sorted(set(work.relay_clouds[work.relay_bits > 0].tolist())) for work in allocation.work],
+    }
+
+
+def _path_m(context: Context, uav: int, tick: int, points: int) -> Any:
+    """Where the station wants the UAV, from now on, seen from above."""
+    dispatcher = context.dispatcher
+    order, intention = dispatcher.unconfirmed[uav] or dispatcher.orders[uav], dispatcher.intentions[uav]
+    last_tick = intention.end_tick if intention else order.hold_tick if tick < order.hold_tick else order.end_tick
+    ahead_m = (intention or order).between(tick, max(last_tick, tick))[:, :2]
+    ahead_m = ahead_m[np.append(True, (ahead_m[1:] != ahead_m[:-1]).any(axis=1))]
+    if len(ahead_m) > points:
+        ahead_m = ahead_m[np.arange(points) * (len(ahead_m) - 1) // (points - 1)]
+    return ahead_m.round(1).tolist()
+
+
+def _devices(context: Context) -> dict[str, Any]:
+    """Positions are left out while they are the scenario's."""
+    if (devices := context.fleet.devices) is None:
+        return {}
+    moved = not np.array_equal(devices.positions_m, context.scenario.device.xy_m)
+    positions = {"position_m": devices.positions_m.round(1).tolist()} if moved else {}
+    return {"backlog_bits": _whole(devices.backlog_bits), **positions}
+
+
+def _device_totals(fleet: Fleet) -> dict[str, Any]:
+    if (devices := fleet.devices) is None:
+        return {}
+    return {
+        "arrived_bits": _whole(devices.arrived_bits),
+        "completed_bits": _whole(fleet.completed_bits()),
+        "energy_j": _figures(devices.energy_j.tolist()),
+    }
+
+
+def _figures(values: list[float]) -> list[float]:
+    """Six of them, since energies range from microjoules to megajoules."""
+    return [float(f"{value:.6g}") for value in values]
+
+
+def _whole(bits: Floats) -> list[int]:
+    return list(map(round, bits.tolist()))

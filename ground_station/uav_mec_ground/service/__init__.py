@@ -1,1 +1,0 @@
-"""The service time: who serves whom from where, by an online policy or by a plan."""

@@ -1,0 +1,1 @@
+"""How runs and plans are shown: the dashboard, the report and plots."""

@@ -1,0 +1,88 @@
+"""The JSON that the dashboard's page asks for. Each answer has a bounded size, however long the mission."""
+
+import time
+from typing import Any
+
+import numpy as np
+
+from uav_mec_planner.model import Floats
+
+from ...runs.folder import RunFolder
+from ..timeline import Timeline, thinned
+
+_TRAIL_S, _MOST_TRAIL_FRAMES = 45.0, 90
+_MOST_EVENTS = 100
+_MOST_TIMES = 300
+
+
+class Feed:
+    """It reads the history only when asked, so without a browser it does no work."""
+
+    def __init__(self, folder: RunFolder) -> None:
+        self._folder = folder
+        self.timeline = Timeline(folder)
+
+    def scene(self) -> dict[str, Any]:
+        """All that never changes. Wind and faults are the simulator's secrets, and are left out."""
+        scenario = self.timeline.scenario
+        site = {"id", "x_m", "y_m"}
+        return {
+            "name": scenario.name,
+            "planner": scenario.planner,
+            "slot_s": scenario.time.slot_s,
+            "link_timeout_s": round(scenario.link_timeout_ticks * scenario.time.slot_s, 3),
+            "airspace": scenario.airspace.model_dump(),
+            "uavs": [uav.model_dump(include=site | {"battery_wh", "power_budget_w"}) for uav in scenario.uavs],
+            "devices": [device.model_dump(include=site) for device in scenario.devices],
+            "edge_clouds": [cloud.model_dump(include=site) for cloud in scenario.edge_clouds],
+        }
+
+    def view(self, index: int | None) -> dict[str, Any] | None:
+        """The frame of that number, or the latest, with what led up to it. None before the first."""
+        timeline = self.timeline
+        timeline.update()
+        if not len(timeline):
+            return None
+        index = len(timeline) - 1 if index is None else min(index, len(timeline) - 1)
+        frame = timeline.frame(index)
+        trail_frames = min(timeline.scenario.time.ticks(_TRAIL_S), _MOST_TRAIL_FRAMES)
+        trails_m = timeline.samples(slice(max(index - trail_frames, 0), index + 1)).position_m
+        return {
+            "index": index,
+            "frames": len(timeline),
+            "age_s": time.time() - self._folder.history_path.stat().st_mtime,
+            "time_s": timeline.time_s(frame.tick),
+            "in_service_time": timeline.zero_tick is not None,
+            "frame": frame.model_dump(mode="json"),
+            "trails_m": _columns(trails_m),
+            "full_backlog_bits": float(np.percentile(timeline.peak_backlog_bits, 90, method="higher")),
+            "events": [
+                {"time_s": timeline.time_s(entry.tick), "alarming": entry.note.alarming, **entry.note.model_dump()}
+                for entry in timeline.entries_until(index, _MOST_EVENTS)
+            ],
+        }
+
+    def series(self) -> dict[str, Any] | None:
+        """The whole mission so far, thinned for the charts."""
+        timeline = self.timeline
+        if not len(timeline):
+            return None
+        samples = timeline.samples()
+        times_s = timeline.time_s(samples.tick)
+        backlogs_bits = np.column_stack([samples.device_backlog_bits, samples.uav_backlog_bits])
+        alarms = [entry for entry in timeline.entries if entry.note.alarming]
+        alarm_ticks = {entry.index * _MOST_TIMES // len(timeline): entry.tick for entry in alarms}  # one for each point
+        return {
+            "frames": len(timeline),
+            "end_s": float(times_s[-1]),
+            "alarms_s": [timeline.time_s(tick) for tick in alarm_ticks.values()],
+            "times_s": thinned(times_s, times_s, _MOST_TIMES)[0].tolist(),
+            "backlog_bits": _columns(thinned(times_s, backlogs_bits, _MOST_TIMES)[1]),
+            "energy_queue_j": _columns(thinned(times_s, samples.energy_queue_j, _MOST_TIMES)[1]),
+            "power_w": _columns(thinned(times_s, samples.power_w, _MOST_TIMES, peaks=False)[1]),
+        }
+
+
+def _columns(series: Floats) -> Any:
+    """A series [n, m, ...] as m lists."""
+    return series.swapaxes(0, 1).round(2).tolist()

@@ -1,0 +1,97 @@
+"""A plan as a map, beside the UAVs' altitudes or speeds."""
+
+from collections import Counter
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.collections import LineCollection
+from matplotlib.patches import Rectangle
+
+from uav_mec_planner.model import Floats, Plan, Scenario
+from uav_mec_planner.model.plan import DeadlinesDevice, EnergyDevice, EnergyPlan, FairnessDevice, MakespanDevice
+
+from . import GREY, colour, drawing, save
+
+_MOST_NAMED = 10
+
+
+def plot_plan(scenario: Scenario, plan: Plan, path: Path) -> None:
+    """Each device has the colour of the UAV that does most for it; grey for none, and a cross if it is not served."""
+    with drawing(10.5, 5.6) as figure:
+        plane, side = figure.subplots(1, 2, width_ratios=(3, 2))
+        draw_ground(plane, scenario)
+        _draw_plan(plane, scenario, plan)
+        (_draw_altitudes if plan.positions_m.shape[1] == 1 else _draw_speeds)(side, scenario, plan)
+        figures = f"objective {plan.objective:.5g}, bound {plan.bound:.5g}"
+        figure.suptitle(f"{scenario.name}: {plan.planner} by {plan.method}; {figures}", x=0.01, ha="left")
+        save(figure, path)
+
+
+def draw_ground(axes: Axes, scenario: Scenario) -> None:
+    """The airspace, the homes and the edge clouds, to scale."""
+    low_m, (width_m, depth_m, _) = scenario.airspace.low_m, scenario.airspace.size_m
+    axes.add_patch(Rectangle((low_m[0], low_m[1]), width_m, depth_m, fill=False, edgecolor=GREY, linestyle=":"))
+    edges = [colour(uav) for uav in range(len(scenario.uavs))]
+    _mark(axes, scenario.uav.xy_m, marker="s", s=30, facecolors="white", edgecolors=edges, zorder=3, label="home")
+    if scenario.edge_clouds:
+        _mark(axes, scenario.cloud.xy_m, marker="D", s=45, color="#111827", zorder=3, label="edge cloud")
+    axes.set(aspect="equal", xlabel="east (m)", ylabel="north (m)")
+
+
+def _mark(axes: Axes, points_m: Floats, **style: Any) -> None:
+    axes.scatter(points_m[:, 0], points_m[:, 1], **style)
+
+
+def _draw_plan(axes: Axes, scenario: Scenario, plan: Plan) -> None:
+    positions_m, devices_m = plan.positions_m, scenario.device.xy_m
+    number = {name: uav for uav, name in enumerate(scenario.uav.ids)}
+    owners = [number.get(_main_uav(row) or "") for row in plan.devices]
+    colours = np.array([GREY if uav is None else colour(uav) for uav in owners])
+    served = np.array([getattr(row, "served", True) for row in plan.devices])
+    _mark(axes, devices_m[served], s=16, c=colours[served], zorder=2, label="device")
+    if not served.all():
+        _mark(axes, devices_m[~served], s=30, marker="x", color="#b91c1c", label="not served")
+    if positions_m.shape[1] == 1:
+        links = [(device_m, positions_m[uav or 0, 0, :2]) for device_m, uav in zip(devices_m, owners, strict=True)]
+        axes.add_collection(LineCollection(links, colors=colours.tolist(), linewidths=0.6, alpha=0.45))
+    if isinstance(plan, EnergyPlan):
+        clouds_m = dict(zip(scenario.cloud.ids, scenario.cloud.xy_m, strict=True))
+        used = {(row.uav, part.edge_cloud) for row in plan.devices for part in row.relayed if part.share > 0.01}
+        relays = [(positions_m[number[uav], 0, :2], clouds_m[cloud]) for uav, cloud in sorted(used)]
+        axes.add_collection(LineCollection(relays, colors=GREY, linewidths=0.8, linestyles="--"))
+    for uav, path_m in enumerate(positions_m):
+        axes.plot(*path_m[:, :2].T, color=colour(uav), linewidth=1.4)
+        _mark(axes, path_m[:1], marker="^", s=90, color=colour(uav), edgecolors="white", zorder=4)
+    axes.legend(loc="lower left", bbox_to_anchor=(0, 1), ncols=4)
+
+
+def _main_uav(row: MakespanDevice | EnergyDevice | DeadlinesDevice | FairnessDevice) -> str | None:
+    if isinstance(row, DeadlinesDevice):
+        return max(row.links, key=lambda link: sum(link.cpu_hz)).uav if row.links else None
+    if isinstance(row, FairnessDevice):
+        return next((uav for uav, _ in Counter(filter(None, row.uav_by_slot)).most_common(1)), None)
+    return row.uav
+
+
+def _draw_altitudes(axes: Axes, scenario: Scenario, plan: Plan) -> None:
+    uavs, counts = range(len(scenario.uavs)), Counter(_main_uav(row) for row in plan.devices)
+    bars = axes.bar(uavs, [counts[name] for name in scenario.uav.ids], color=[colour(uav) for uav in uavs], width=0.6)
+    if len(uavs) <= _MOST_NAMED:
+        axes.set_xticks(uavs, scenario.uav.ids)
+        axes.bar_label(bars, [f"{altitude_m:.0f} m" for altitude_m in plan.positions_m[:, 0, 2]], padding=2)
+    axes.set(ylabel="devices", title="Devices of each UAV, and its altitude")
+    axes.locator_params(axis="y", integer=True)
+
+
+def _draw_speeds(axes: Axes, scenario: Scenario, plan: Plan) -> None:
+    slot_s = scenario.time.slot_s
+    speeds_mps = np.linalg.norm(np.diff(plan.positions_m, axis=1), axis=2) / slot_s
+    edges_s = np.arange(speeds_mps.shape[1] + 1) * slot_s
+    lines = [axes.stairs(speed_mps, edges_s, baseline=None, color=colour(u)) for u, speed_mps in enumerate(speeds_mps)]
+    if len(lines) <= _MOST_NAMED:
+        axes.legend(lines, scenario.uav.ids, loc="upper center", ncols=5)
+    axes.set(
+        xlabel="service time (s)", ylabel="speed (m/s)", title="Speed", ylim=(0, 1.2 * scenario.uav.max_speed_mps.max())
+    )

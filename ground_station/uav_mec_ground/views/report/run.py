@@ -1,0 +1,162 @@
+"""What a report says of a run. The history alone is enough; the summary and the plans add to it."""
+
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+from pydantic import BaseModel
+
+from uav_mec_planner import InputError, Plan, load_plan
+from uav_mec_planner.model import Floats
+
+from ...runs.folder import RunFolder
+from ...runs.history import Note
+from ..timeline import Sample, Timeline
+
+
+class _Objective(BaseModel):
+    flown: float | None = None
+
+
+class _TimedNote(Note):
+    time_s: float
+
+
+class Ending(BaseModel):
+    """The part of `summary.json` that no frame has."""
+
+    outcome: str = "unfinished"
+    method: str = ""
+    min_separation_m: float | None = None
+    objective: _Objective = _Objective()
+    bits: dict[str, float] = {}
+    events: list[_TimedNote] = []
+
+
+@dataclass(frozen=True)
+class Issued:
+    """A plan, and the slots of service in which it was in force. The last one has no end."""
+
+    number: int
+    plan: Plan
+    first_slot: int
+    end_slot: int | None
+
+
+@dataclass(frozen=True)
+class UavRow:
+    id: str
+    state: str
+    energy_j: tuple[float, float, float]  # propulsion, compute and radio
+    mean_power_w: float
+    budget_w: float | None
+    energy_queue_j: float
+    battery_left_wh: float | None
+    stray_m: float  # the farthest that it was seen from its waypoints
+
+
+class Shares(NamedTuple):
+    """What each device got and paid, and what each UAV paid."""
+
+    completed: Floats  # of its bits, for each device that had any
+    device_energy_j: Floats
+    uav_energy_j: Floats
+
+    @property
+    def indices(self) -> list[float | None]:
+        return [jain_index(values) for values in self]
+
+
+def jain_index(values: Floats) -> float | None:
+    """1 when all are equal, and 1/n when one has everything; None when nobody has anything."""
+    return float(values.sum() ** 2 / (len(values) * (values**2).sum())) if values.any() else None
+
+
+class Run:
+    """`caveats` says what is missing or damaged."""
+
+    def __init__(self, folder: RunFolder) -> None:
+        self._folder = folder
+        self.timeline = timeline = Timeline(folder)
+        timeline.update()
+        self.scenario, self.last = timeline.scenario, timeline.last
+        self.samples = timeline.samples() if timeline.last else None
+        self.caveats = [] if timeline.last else ["No frame of this run was recorded."]
+        if timeline.damaged_lines:
+            self.caveats.append(f"Damaged lines of history.jsonl are left out: {timeline.damaged_lines}.")
+        self.ending = self._ending()
+        self.plans = self._plans()
+        self.uavs = self._uavs(self.samples) if self.samples else []
+        self.events = self._events()
+        self.shares = self._shares()
+
+    @property
+    def first_plan(self) -> Plan | None:
+        return self.plans[0].plan if self.plans and self.plans[0].number == 0 else None
+
+    @property
+    def service_s(self) -> float:
+        ticks = self.samples.tick[self.samples.serving] if self.samples else []
+        return float(ticks[-1] + 1 - ticks[0]) * self.scenario.time.slot_s if len(ticks) else 0.0
+
+    @property
+    def clock_name(self) -> str:
+        return "time since the start" if self.timeline.zero_tick is None else "service time"
+
+    def _ending(self) -> Ending:
+        if not self._folder.summary_path.exists():
+            self.caveats.append("There is no summary.json: the run was cut off, or is still under way.")
+            return Ending()
+        try:
+            return Ending.model_validate(self._folder.summary())
+        except ValueError:
+            self.caveats.append("summary.json is damaged, so the outcome is not known.")
+            return Ending(outcome="unknown")
+
+    def _plans(self) -> list[Issued]:
+        starts, plans = sorted(self.timeline.first_slots.items()), []
+        for (number, first_slot), (_, end_slot) in zip(starts, [*starts[1:], (0, None)], strict=False):
+            try:
+                plan = load_plan(self._folder.plan_path(number))
+            except InputError:
+                self.caveats.append(f"Plan {number} is missing or damaged.")
+            else:
+                plans.append(Issued(number, plan.model_copy(update={"devices": []}), first_slot, end_slot))
+        return plans
+
+    def _uavs(self, samples: Sample) -> list[UavRow]:
+        assert self.last is not None
+        table = self.last.uavs
+        strays_m = np.fmax.reduce(np.linalg.norm(samples.position_m - samples.ordered_m, axis=2))
+        return [
+            UavRow(
+                uav.id,
+                table.state[index].value,
+                table.energy_j[index] or (0.0, 0.0, 0.0),
+                table.mean_power_w[index],
+                uav.power_budget_w,
+                table.energy_queue_j[index],
+                table.battery_left_wh[index],
+                float(strays_m[index]),
+            )
+            for index, uav in enumerate(self.scenario.uavs)
+        ]
+
+    def _events(self) -> list[tuple[float, Note]]:
+        """An interruption comes after the last frame, so only the summary has it."""
+        timeline = self.timeline
+        events = [(timeline.time_s(entry.tick), entry.note) for entry in timeline.entries]
+        if not any(note.kind == "aborted" for _, note in events):
+            end_s = timeline.time_s(self.last.tick) if self.last else 0.0
+            events += [(end_s, note) for note in self.ending.events if note.kind == "aborted"]
+        return events
+
+    def _shares(self) -> Shares | None:
+        if self.timeline.totals is None:
+            return None
+        devices = self.timeline.totals.devices
+        arrived_bits, completed_bits = np.array(devices.arrived_bits), np.array(devices.completed_bits)
+        if not (busy := arrived_bits > 0).any():
+            return None
+        uav_energy_j = np.array([sum(uav.energy_j) for uav in self.uavs])
+        return Shares(completed_bits[busy] / arrived_bits[busy], np.array(devices.energy_j), uav_energy_j)

@@ -1,0 +1,105 @@
+"""Where UAVs may fly: the box in which they serve, and the ground below it.
+
+Ask these methods rather than assume a box over z = 0. Points are [..., 3]; where a method says so, [..., 2] will do.
+"""
+
+from typing import Annotated
+
+import numpy as np
+from numpy.typing import NDArray
+from pydantic import AfterValidator
+
+from .arrays import Bools, Floats, Values
+from .record import NonNegative, Number, Positive, Record
+
+_BELOW_GROUND_M = 1e-6  # the rounding that a touchdown may leave
+
+
+def _ordered(span: tuple[float, float]) -> tuple[float, float]:
+    if span[0] > span[1]:
+        raise ValueError(f"write the low end first: [{span[1]:g}, {span[0]:g}]")
+    return span
+
+
+Span = Annotated[tuple[Number, Number], AfterValidator(_ordered)]
+
+
+class Airspace(Record):
+    """The box in which UAVs serve."""
+
+    x_m: Span
+    """West and east edges."""
+    y_m: Span
+    """South and north edges."""
+    altitude_m: Annotated[tuple[Positive, Positive], AfterValidator(_ordered)] = (100.0, 100.0)
+    """The band that holds during service."""
+    separation_m: NonNegative = 10.0
+    """The least distance between two UAVs, at all times."""
+
+    @property
+    def low_m(self) -> Floats:
+        """With `high_m`, the bounds that an optimiser puts on a position."""
+        return np.array([self.x_m[0], self.y_m[0], self.floor_m])
+
+    @property
+    def high_m(self) -> Floats:
+        return np.array([self.x_m[1], self.y_m[1], self.ceiling_m])
+
+    @property
+    def size_m(self) -> Floats:
+        return self.high_m - self.low_m
+
+    @property
+    def floor_m(self) -> float:
+        """The least height in service, at which links are shortest."""
+        return self.altitude_m[0]
+
+    @property
+    def ceiling_m(self) -> float:
+        return self.altitude_m[1]
+
+    def at_height(self, height_m: float) -> "Airspace":
+        """The same airspace with its band narrowed to one height."""
+        return self.replace(altitude_m=(height_m, height_m))
+
+    def ground_m(self, points_m: Floats) -> Values:
+        """The z of the ground under points [..., 2 or 3]. It is flat."""
+        return 0.0
+
+    def above_ground(self, points_m: Floats, height_m: Values = 0.0) -> Floats:
+        """The positions at that height over points [..., 2 or 3]; by default, on the ground."""
+        placed_m = np.empty((*points_m.shape[:-1], 3))
+        placed_m[..., :2], placed_m[..., 2] = points_m[..., :2], self.ground_m(points_m) + height_m
+        return placed_m
+
+    def at_floor(self, points_m: Floats) -> Floats:
+        """The lowest positions in the band over points [..., 2 or 3]."""
+        return self.above_ground(points_m, self.floor_m)
+
+    def height_m(self, positions_m: Floats) -> Floats:
+        """Above the ground below; 0 for a UAV that stands on it."""
+        return positions_m[..., 2] - self.ground_m(positions_m)
+
+    def is_clear(self, path_m: Floats) -> bool:
+        """Whether a path [n, 3] meets nothing solid."""
+        return bool(self.height_m(path_m).min(initial=0) >= -_BELOW_GROUND_M)
+
+    def clip(self, points_m: Floats) -> Floats:
+        """The nearest points inside it, for points [..., 2 or 3]."""
+        axes = points_m.shape[-1]
+        return np.minimum(np.maximum(points_m, self.low_m[:axes]), self.high_m[:axes])
+
+    def contains(self, points_m: Floats, tolerance_m: Values = 0.0) -> Bools:
+        """For each point [..., 2 or 3], whether it is inside."""
+        return np.asarray((np.abs(points_m - self.clip(points_m)) <= tolerance_m).all(axis=-1))
+
+    def outside_m(self, points_m: Floats) -> Floats:
+        """How far each point [..., 2 or 3] is from it."""
+        return np.asarray(np.linalg.norm(points_m - self.clip(points_m), axis=-1))
+
+    def overhang_m(self, centres_m: NDArray[np.complex128], radius_m: Values = 0.0) -> Floats:
+        """How far level circles reach past its sides, summed over the axes. A centre is east + i × north."""
+        (west, east), (south, north) = self.x_m, self.y_m
+        across_m = np.abs(centres_m.real - (west + east) / 2) + radius_m - (east - west) / 2
+        along_m = np.abs(centres_m.imag - (south + north) / 2) + radius_m - (north - south) / 2
+        return np.asarray(np.maximum(across_m, 0) + np.maximum(along_m, 0))

@@ -1,0 +1,81 @@
+"""The channel models: what a link between a UAV and the ground carries, and what sending on it costs.
+
+`uav_m` is [..., 3] and `ground_m` is [..., 2]; they broadcast. For every UAV against every device, as [U, K], pass
+`uav_m[:, None]`.
+"""
+
+import numpy as np
+
+from .arrays import Floats, Ints, Values
+from .radio import Radio, distance_m
+
+
+class Channel:
+    """Path loss alone, on links that do not interfere. A UAV's relays take turns on one backhaul link."""
+
+    shared_backhaul = True
+
+    def __init__(self, radio: Radio) -> None:
+        self._radio = radio
+
+    def gain(self, uav_m: Floats, ground_m: Floats) -> Floats:
+        """The power gain of each link."""
+        return self._radio.gain_at(distance_m(uav_m, ground_m))
+
+    def rate_bps(
+        self, uav_m: Floats, ground_m: Floats, tx_power_w: Values, bandwidth_hz: Values | None = None
+    ) -> Floats:
+        """The rate of each link while no other is heard. By default it has the whole of `radio.bandwidth_hz`."""
+        bandwidth_hz = self._radio.bandwidth_hz if bandwidth_hz is None else bandwidth_hz
+        return self._radio.rate_bps(tx_power_w * self.gain(uav_m, ground_m), bandwidth_hz)
+
+    def granted_bps(self, uav_m: Floats, devices_m: Floats, power_w: Floats, links: Ints, band_hz: Floats) -> Floats:
+        """The rates of one UAV's `links`, each on its band, while all devices [K] send at `power_w`."""
+        return self.rate_bps(uav_m, devices_m[links], power_w[links], np.maximum(band_hz, 1e-9))
+
+    def billed_s(self, sending_s: Values, slot_s: float) -> Values:
+        """For how long a device draws its transmit power, if it sends for `sending_s` of a slot."""
+        return sending_s
+
+
+class DedicatedBackhaulChannel(Channel):
+    """Each relayed flow has a backhaul link of its own."""
+
+    shared_backhaul = False
+
+
+class OutageChannel(Channel):
+    """Rician fading, as the gain that holds outside an outage: φ g / Γ, with φ logistic in elevation (Sun et al.)."""
+
+    def gain(self, uav_m: Floats, ground_m: Floats) -> Floats:
+        gain = super().gain(uav_m, ground_m) / self._radio.snr_gap
+        if self._radio.outage_fit is None:
+            return gain
+        floor, span, offset, slope = self._radio.outage_fit
+        return np.asarray(gain * (floor + span / (1 + np.exp(-offset - slope * _sin_elevation(uav_m, ground_m)))))
+
+
+class ProbabilisticLosChannel(Channel):
+    """The mean gain over clear and blocked paths, by the chance of a line of sight at the link's elevation."""
+
+    def gain(self, uav_m: Floats, ground_m: Floats) -> Floats:
+        gain, sight = super().gain(uav_m, ground_m), self._radio.line_of_sight
+        if sight is None:
+            return gain
+        elevation_deg = np.degrees(np.arcsin(_sin_elevation(uav_m, ground_m)))
+        clear = 1 / (1 + sight.a * np.exp(-sight.b * (elevation_deg - sight.a)))
+        return np.asarray(gain * (clear + (1 - clear) * sight.attenuation))
+
+
+class InterferenceChannel(Channel):
+    """All devices send on one band, and one that is on pays for the whole slot (Zhan et al.)."""
+
+    def granted_bps(self, uav_m: Floats, devices_m: Floats, power_w: Floats, links: Ints, band_hz: Floats) -> Floats:
+        return self._radio.shared_rate_bps(power_w * self.gain(uav_m, devices_m))[links]
+
+    def billed_s(self, sending_s: Values, slot_s: float) -> Values:
+        return slot_s
+
+
+def _sin_elevation(uav_m: Floats, ground_m: Floats) -> Floats:
+    return np.asarray(np.minimum(uav_m[..., 2] / distance_m(uav_m, ground_m), 1))

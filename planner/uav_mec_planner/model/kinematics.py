@@ -1,0 +1,59 @@
+"""Point-mass motion in slots, under limits on speed and acceleration. Every kind of guidance is built on these."""
+
+import math
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from .arrays import Floats
+
+
+class State(NamedTuple):
+    position_m: Floats  # [3]
+    velocity_mps: Floats  # [3], over the ground in the slot that led there
+
+    def after(self, path_m: Floats, slot_s: float) -> "State":
+        """The state at the end of a path [n, 3] that goes on from this one."""
+        if not len(path_m):
+            return self
+        return State(path_m[-1], (path_m[-1] - (path_m[-2] if len(path_m) > 1 else self.position_m)) / slot_s)
+
+
+def level(horizontal: Floats | tuple[float, float]) -> Floats:
+    """An east and north vector in three dimensions."""
+    return np.array([horizontal[0], horizontal[1], 0.0])
+
+
+def limit_length(vectors: Floats, most: Floats | float) -> Floats:
+    """Shorten the vectors along the last axis that are longer than `most`."""
+    length = np.maximum(np.sqrt((vectors * vectors).sum(axis=-1)), 1e-12)
+    return np.asarray(vectors * np.minimum(1.0, most / length)[..., None])
+
+
+def approach_step(distance: Any, brake: Any) -> Any:
+    """The longest step from which a UAV can stop on a point, if each later step is `brake` shorter.
+
+    It solves s + (s − brake) + (s − 2 brake) + … = distance, for numbers or arrays. numba compiles it too.
+    """
+    steps = np.floor(np.sqrt(2 * distance / brake + 0.25) + 0.5)
+    return distance / steps + brake * (steps - 1) / 2
+
+
+def ground_speed_mps(airspeed_mps: Any, wind_mps: Any) -> Any:
+    """The wind triangle: the speed along a course. `wind_mps` is complex, as tailwind + i × crosswind."""
+    return wind_mps.real + np.sqrt(np.maximum(airspeed_mps**2 - wind_mps.imag**2, 0))
+
+
+def leg(start: Floats, end: Floats, speed_mps: float, acceleration_mps2: float, slot_s: float) -> Floats:
+    """A straight path from rest to rest, on a trapezoidal speed profile, without its start.
+
+    Its first and last slots use half the acceleration, so legs can be chained.
+    """
+    distance_m = math.dist(start, end)
+    if distance_m < 1e-9:
+        return np.zeros((0, len(start)))
+    peak_mps = min(speed_mps, math.sqrt(distance_m * acceleration_mps2))
+    slots = math.ceil((distance_m / peak_mps + peak_mps / acceleration_mps2) / slot_s)
+    ramp_mps = (np.arange(slots) + 0.5) * acceleration_mps2 * slot_s
+    covered = np.minimum(np.minimum(ramp_mps, ramp_mps[::-1]), speed_mps).cumsum()
+    return np.asarray(end + (covered / covered[-1] - 1)[:, None] * (end - start))

@@ -1,0 +1,131 @@
+"""Flies each UAV toward its target, by receding-horizon choice among motion primitives.
+
+The cost ranks the airspace first, then separation, then the power cap, and last progress against energy at the energy
+queue's price.
+"""
+
+import numpy as np
+
+from ..model import Bools, Floats, Ints, Scenario
+from ..model.propulsion import Propulsion
+from ..model.separation import passing_m
+from ..model.situation import Situation
+from .budget import Allowance, Budget
+from .end_point import EndPoints
+from .manoeuvres import Plane, Primitives, direction, plane, roll_out, stops_m, usable_mps2
+
+_PER_M_OUTSIDE = 1e7
+_PER_SEPARATION_LOST = 1e6
+_PER_POWER_OVER_CAP = 1e4  # in units of the least power
+_PER_M_FROM_END = 10.0
+_PER_MARGIN_LOST = 20.0
+_MARGIN = 2.5  # separations at which UAVs start to avoid each other
+_CLEARANCE = 1.2  # separations, under which nothing but the airspace counts more
+_BASE_ENERGY_PRICE = 0.5  # at an empty queue, where a multirotor still flies well above its range speed
+_ARRIVAL_S = 15.0  # before the horizon, when a UAV may spend its reserve to stop at its end
+
+
+class Guidance:
+    """Flies the fleet toward its targets, and each UAV to its `end_m` when the time comes."""
+
+    def __init__(self, scenario: Scenario, budget: Budget, end_points: EndPoints) -> None:
+        self._scenario, self._budget, uav = scenario, budget, scenario.uav
+        self._end_points = end_points
+        self._circles = uav.min_speed_mps > 0
+        self._usable_mps2 = usable_mps2(scenario)
+        self._slots = max(scenario.time.ticks(scenario.mission.serve_s), 1)
+        dodge_s = np.sqrt(2 * _MARGIN * scenario.airspace.separation_m / self._usable_mps2.min())
+        self._lookahead = max(self._slots, scenario.time.ticks(dodge_s), 2)
+        self._airframes: dict[Propulsion, list[int]] = {}
+        for index, row in enumerate(scenario.uavs):
+            self._airframes.setdefault(row.propulsion, []).append(index)
+
+    def paths_m(
+        self,
+        situation: Situation,
+        targets_m: Floats,
+        homing: Bools,
+        trip_mps: Floats,
+        allowance: Allowance,
+        work_w: Floats,
+    ) -> Floats:
+        """The next positions, [U, n, 3]."""
+        scenario, left_s = self._scenario, self._end_points.left_s(situation)
+        targets = np.where(homing, self._end_points.ends_m, plane(targets_m))
+        due_s = np.where(homing & self._circles, left_s, np.inf)
+        fan = roll_out(scenario, situation, targets, self._speeds_mps(homing, trip_mps), due_s, self._lookahead)
+
+        least_w = (self._budget.least_w * situation.power_scale)[:, None, None]
+        power = self._power_w(fan) * situation.power_scale[:, None, None] / least_w
+        cap_w = allowance.cap_w + allowance.reserve_w * (homing & (left_s <= _ARRIVAL_S))
+        over = np.maximum(power - np.maximum((cap_w - work_w)[:, None, None] / least_w, 1), 0)
+        costs = (_BASE_ENERGY_PRICE + allowance.pressure)[:, None, None] * power + self._distance_cost(fan, targets)
+        if homing.any():
+            costs[homing] = (power + _PER_M_FROM_END * self._end_points.miss_m(situation, fan))[homing]
+        costs += _PER_POWER_OVER_CAP * over + _PER_M_OUTSIDE * self._outside_m(situation, fan)
+        choice = self._kept_apart(situation, fan, costs.mean(axis=2), homing)
+
+        points = fan.points_m[np.arange(len(choice)), choice]
+        paths_m = np.stack([points.real, points.imag, fan.altitudes_m], axis=-1)[:, : self._slots]
+        return np.where(situation.available[:, None, None], paths_m, situation.positions_m[:, None])
+
+    def _speeds_mps(self, homing: Bools, trip_mps: Floats) -> Floats:
+        cruise_mps = self._budget.endurance_mps
+        top_mps = np.where(homing, trip_mps, self._scenario.uav.max_speed_mps)
+        slow_mps = cruise_mps * np.where(self._circles, 0.8, 0.6)
+        between_mps = (cruise_mps + trip_mps) / 2, trip_mps, (trip_mps + top_mps) / 2
+        return np.array([slow_mps, cruise_mps, *between_mps, top_mps]).T
+
+    def _power_w(self, fan: Primitives) -> Floats:
+        power_w = np.abs(fan.air_mps)
+        for propulsion, uavs in self._airframes.items():
+            power_w[uavs] = propulsion.power_w(power_w[uavs])
+        return power_w
+
+    def _distance_cost(self, fan: Primitives, targets_m: Plane) -> Floats:
+        """Distance to the target, which stops mattering well within an altitude. Cruising toward it earns 1."""
+        near_m = self._scenario.airspace.floor_m / 4
+        cruised_m = self._budget.endurance_mps * self._scenario.time.slot_s * (self._lookahead + 1) / 2
+        return np.asarray(np.hypot(np.abs(fan.points_m - targets_m[:, None, None]), near_m) / cruised_m[:, None, None])
+
+    def _outside_m(self, situation: Situation, fan: Primitives) -> Floats:
+        """How far out of the airspace each point is, plus how far the best way to stop or circle from it would be."""
+        wind, turn_mps2 = complex(*situation.wind_mps), self._usable_mps2[:, None, None]
+        beyond_m = self._scenario.airspace.overhang_m
+        escape_m = beyond_m(stops_m(self._scenario, situation, fan))
+        if self._circles.any():
+            airspeed_mps = np.abs(fan.air_mps)
+            radius_m = np.maximum(
+                (airspeed_mps + abs(wind)) ** 2 / turn_mps2, airspeed_mps * self._scenario.time.slot_s
+            )
+            left = 1j * direction(fan.air_mps + wind) * radius_m
+            circle_m = np.minimum(*(beyond_m(fan.points_m + side, radius_m) for side in (left, -left)))
+            escape_m = np.where(self._circles[:, None, None], circle_m, escape_m)
+        return 100 * beyond_m(fan.points_m) + escape_m
+
+    def _kept_apart(self, situation: Situation, fan: Primitives, costs: Floats, homing: Bools) -> Ints:
+        """Each UAV's cheapest manoeuvre [U]. Those in each other's way choose again, in turn."""
+        choice: Ints = costs.argmin(axis=1)
+        separation_m, flying = self._scenario.airspace.separation_m, np.flatnonzero(situation.available)
+        if not separation_m or len(flying) < 2:
+            return choice
+        here = np.broadcast_to(plane(situation.positions_m)[:, None, None], (*costs.shape, 1))
+        paths: Plane = np.asarray(np.concatenate([here, fan.points_m], axis=2) / separation_m)
+        reach = np.abs(paths - paths[..., :1]).max(axis=(1, 2))
+        for closer_than in (_MARGIN, _CLEARANCE):
+            chosen = paths[flying, choice[flying]]
+            crowded = (_gaps(chosen[:, None] - chosen).min(axis=2) < closer_than).sum(axis=1) > 1
+            for uav in flying[crowded][::-1]:
+                others = paths[flying, choice[flying]][flying != uav]
+                others = others[np.abs(others - paths[uav, 0, 0]).min(axis=1) < reach[uav] + 2 * _MARGIN]
+                gaps = _gaps(paths[uav, :, None] - others)
+                crowding = _PER_SEPARATION_LOST * np.maximum((1 if homing[uav] else _CLEARANCE) - gaps, 0)
+                if not homing[uav]:
+                    crowding += _PER_MARGIN_LOST * np.maximum(1 - gaps / _MARGIN, 0) ** 2
+                choice[uav] = np.argmin(costs[uav] + crowding.sum(axis=(1, 2)))
+        return choice
+
+
+def _gaps(offsets: Plane) -> Floats:
+    """Least distances in each slot, for offsets [..., H + 1] in the plane."""
+    return passing_m(offsets[..., None].view(float))
