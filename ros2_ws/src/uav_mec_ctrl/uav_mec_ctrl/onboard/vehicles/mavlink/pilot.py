@@ -55,7 +55,7 @@ class Pilot:
         self._fix = (0.0, self._read())
 
     def follow(self, waypoints: Waypoints) -> None:
-        self._track = Track(waypoints, self._envelope.slot_s, self._track)
+        self._track = Track(waypoints, self._envelope.slot_s, self._track, self._envelope.home_m[2])
 
     def reading(self, time_s: float) -> Reading:
         """The latest, carried to that time."""

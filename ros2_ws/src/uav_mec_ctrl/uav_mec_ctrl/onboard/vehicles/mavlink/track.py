@@ -19,12 +19,13 @@ class Setpoint(NamedTuple):
 class Track:
     """The quadratic B-spline of the waypoints, whose speed and acceleration stay within theirs."""
 
-    def __init__(self, waypoints: Waypoints, slot_s: float, before: "Track | None" = None) -> None:
+    def __init__(
+        self, waypoints: Waypoints, slot_s: float, before: "Track | None" = None, home_z_m: float = 0.0
+    ) -> None:
         """`before` is the track that these waypoints replace, which knows how the UAV came to their start."""
         self._slot_s, self._tick = slot_s, waypoints.tick - 1
         came_from_m = before._corners_m(waypoints.tick)[0] if before else waypoints.positions_m[0]
         self._positions_m = np.vstack([came_from_m, waypoints.positions_m])
-        home_z_m = waypoints.positions_m[-1, 2]  # waypoints end on the ground
         aloft = np.flatnonzero(self._positions_m[:, 2] > home_z_m)
         self.lift_off_s: float = (self._tick + int(aloft[0]) - 1) * slot_s if len(aloft) else math.inf
         if before and came_from_m[2] > home_z_m:
