@@ -11,9 +11,9 @@ from uav_mec_planner.files.disk import write_file
 from uav_mec_planner.model.messages import Devices, Phase, Telemetry, UavState, Waypoints
 
 from ..fleet.accounting import ServiceTotals
-from ..mission.sorties import Sortie, Stage
 from ..fleet.events import Event
 from ..flight.dispatcher import Intention
+from ..mission.sorties import Sortie, Stage
 
 _TYPES = (Devices, Event, Intention, Phase, ServiceTotals, Sortie, Stage, Telemetry, UavState, Waypoints)
 

@@ -1,7 +1,6 @@
 """The folder in which a run keeps its scenario, plans, history and summary."""
 
 import json
-from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 

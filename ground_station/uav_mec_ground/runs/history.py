@@ -1,21 +1,19 @@
 """The format of `history.jsonl`, with one frame for each tick: the model that reads a frame, and its writer."""
 
 from collections.abc import Sequence
-from typing import Any
+from typing import Any, Literal, TypeAlias
 
 import numpy as np
+from pydantic import BaseModel, ConfigDict
 
 from uav_mec_planner.model import Floats
-from uav_mec_planner.model.messages import FleetStatus
+from uav_mec_planner.model.messages import FleetStatus, Phase, UavState
 from uav_mec_planner.model.situation import Allocation
 
+from ..execution.context import Context
 from ..fleet.events import Event
 from ..fleet.state import Fleet
-from ..execution.context import Context
 from .summary import finite
-from typing import Literal, TypeAlias
-from pydantic import BaseModel, ConfigDict
-from uav_mec_planner.model.messages import Phase, UavState
 
 _PATH_POINTS, _FLEET_PATH_POINTS = (8, 60), 400  # the least and most for one UAV, and what the fleet shares
 _TOTALS_INTERVAL_TICKS = 10
@@ -81,8 +79,6 @@ class Frame(_Part):
     uavs: UavTable
     devices: DeviceTable
     events: list[Note]
-
-
 
 
 def frame(

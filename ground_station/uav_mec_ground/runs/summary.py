@@ -5,9 +5,9 @@ from typing import Any, TypeAlias
 
 from uav_mec_planner.model.messages import UavState
 
+from ..execution.context import Context, Objective
 from ..fleet.accounting import count_bits
 from ..fleet.state import ON_GROUND
-from ..execution.context import Context, Objective
 
 Summary: TypeAlias = dict[str, Any]
 
@@ -27,7 +27,9 @@ def summarise(context: Context, outcome: str, objective: Objective) -> Summary:
         "objective": objective._asdict(),
         "bits": count_bits(context.fleet),
         "mean_device_power_w": accounts.mean_device_power_w,
-        "mean_device_backlog_bits": accounts.backlog_sum_bits / accounts.backlog_samples if accounts.backlog_samples else None,
+        "mean_device_backlog_bits": accounts.backlog_sum_bits / accounts.backlog_samples
+        if accounts.backlog_samples
+        else None,
         "uavs": [_uav_summary(context, uav) for uav in range(len(scenario.uavs))],
         "events": [
             {"time_s": round((e.tick - zero_tick) * slot_s, 9), "uav": e.uav, "kind": e.kind, "detail": e.detail}

@@ -1,0 +1,1 @@
+"""What a run leaves on disk: its folder, history, summary, checkpoint and recording."""
