@@ -49,6 +49,7 @@ class Timeline:
         self._read_bytes = 0
         self.damaged_lines = 0
         self.last: Frame | None = None
+        self.end_tick: float = math.inf  # of the service
         self.entries: list[Entry] = []
         self.first_slots: dict[int, int] = {}  # by the plan's number
         self.totals: Frame | None = None  # the last frame that has the devices' totals
@@ -116,6 +117,8 @@ class Timeline:
         self._offsets.append(offset)
         self._samples.append(sample)
         self.last = frame
+        if frame.phase in (Phase.RETURN, Phase.LANDING, Phase.DONE):
+            self.end_tick = min(self.end_tick, frame.tick)
         if frame.plan is not None:
             self.first_slots[frame.plan.number] = frame.plan.first_slot
         if frame.devices.backlog_bits is not None:

@@ -5,7 +5,10 @@ import pytest
 from playwright.sync_api import expect
 
 from tests.browser import chromium, tab
+from tests.missions import small
 from tests.runs import NAMES, TITLE, index_at, read_history, write_history
+from uav_mec_ctrl.simulation.runner import Simulation
+from uav_mec_ground.runs.folder import RunFolder
 from uav_mec_ground.views.report import write_report
 
 SHOWS_COLOUR = """([selector, colour]) => {
@@ -48,6 +51,7 @@ def test_it_follows_a_mission_to_its_end(page, serve, folder, frames):
     write_history(folder, frames[: index_at(frames, 10) + 1])
     expect(page.locator("#status")).to_have_text("live")
     expect(page.locator("#clock")).to_have_text("0:10")
+    expect(page.locator("#left")).to_have_text("0:30")
     expect(page.locator(".card .state")).to_have_text(["no link", "serving", "serving"])
     expect(page.locator("#events li").first).to_contain_text(f"{NAMES[0]} link lost")
     expect(page.locator(".card .name")).to_have_text(NAMES)
@@ -56,6 +60,7 @@ def test_it_follows_a_mission_to_its_end(page, serve, folder, frames):
         page.wait_for_function(SHOWS_COLOUR, arg=[canvas, THIRD_UAV], polling=200)
     write_history(folder, frames)
     expect(page.locator("#status")).to_have_text("over")
+    expect(page.locator("#clock, #left")).to_have_text(["0:40", "0:00"])
     expect(page.locator(".card .state")).to_have_text(["landed", "failed", "landed"])
     expect(page.locator("#commands button:enabled")).to_have_count(0)
 
@@ -84,6 +89,43 @@ def test_the_buttons_command_and_show_the_answer(page, serve, frames, commands):
         page.click(choice)
     expect(page.locator("#answer")).to_have_text("Return home: as you say")
     assert commands == ["hold", "replan", "return_home"]
+
+
+def test_the_clock_counts_down_to_the_service_and_stops_when_that_is_cut_short(page, serve, folder):
+    frames = read_history(folder)
+    write_history(folder, frames[: index_at(frames, -3) + 1])
+    page.goto(serve().url)
+    expect(page.locator("#clock-name, #clock, #left")).to_have_text(["Service starts in", "0:03", "0:40"])
+    end = index_at(frames, 7)
+    write_history(folder, frames[:end] + [frame | {"phase": "return"} for frame in frames[end : end + 9]])
+    expect(page.locator("#phases .now")).to_have_text("return")
+    expect(page.locator("#clock-name, #clock, #left")).to_have_text(["Service time", "0:07", "0:00"])
+
+
+@pytest.mark.parametrize("width", [390, 1280])
+def test_an_answer_covers_no_button(page, serve, frames, width):
+    page.set_viewport_size({"width": width, "height": 800})
+    page.goto(serve().url)
+    page.click("#replan")
+    expect(page.locator("#answer")).to_have_text("Re-plan: not now")
+    top, buttons = page.evaluate(
+        "[answer.getBoundingClientRect().top, commands.getBoundingClientRect().bottom]"  # elements, by their ids
+    )
+    assert top >= buttons and fits(page)
+
+
+@pytest.mark.parametrize("width", [390, 1280])
+def test_each_of_fifty_uavs_shows_its_whole_name(page, serve, folder, width):
+    scenario = small(uavs=1)
+    names = [f"{'uav' if n % 2 else 'north-team-'}{n}" for n in range(50)]
+    uavs = [scenario.uavs[0].replace(id=name, x_m=n % 10 * 20, y_m=n // 10 * 20) for n, name in enumerate(names)]
+    Simulation(scenario.replace(uavs=uavs), folder=RunFolder.create(folder.path, scenario.replace(uavs=uavs))).step()
+    page.set_viewport_size({"width": width, "height": 800})
+    page.goto(serve().url)
+    expect(page.locator(".card .state").last).not_to_be_empty()
+    expect(page.locator(".card .name")).to_have_text(names)
+    cut = "(names) => names.filter((n) => n.scrollWidth > n.clientWidth || n.scrollHeight > n.clientHeight + 1).length"
+    assert page.locator(".card h3").evaluate_all(cut) == 0 and fits(page)
 
 
 def test_without_the_token_it_only_watches(page, serve, frames):

@@ -42,6 +42,7 @@ export class Panels {
     this.#crowded = scene.uavs.length > MOST_LARGE_CARDS;
     document.title = `${scene.name} · uav-mec`;
     document.querySelector("main").classList.toggle("crowded", this.#crowded);
+    byId("countdown").hidden = scene.horizon_s === null;
     setText(byId("name"), scene.name);
     setText(byId("about"), `${scene.planner} planner · ${count(scene.uavs, "UAV")} · ${count(scene.devices, "device")}`);
     this.#cards = scene.uavs.map((uav, index) => {
@@ -59,6 +60,7 @@ export class Panels {
 
   show(view, chosen) {
     for (const phase of byId("phases").children) phase.classList.toggle("now", phase.textContent.trim() === view.frame.phase);
+    this.#showTimes(view);
     this.#showFigures(view);
     this.#cards.forEach((card, index) => {
       card.classList.toggle("chosen", index === chosen);
@@ -72,11 +74,21 @@ export class Panels {
     this.#cards.forEach((card, index) => card.style.setProperty("--colour", theme.uav(index)));
   }
 
-  #showFigures({ frame, time_s, in_service_time, full_backlog_bits }) {
+  /** The service's clock stops at its end, and at the horizon while a plan finishes the work in hand. */
+  #showTimes({ time_s, service_s, in_service_time, service_over }) {
+    const horizon_s = this.#scene.horizon_s ?? Infinity;
+    const served_s = in_service_time ? clamp(service_s, 0, horizon_s) : 0;
+    const serving = in_service_time && time_s >= 0;
+    setText(byId("clock-name"), serving ? "Service time" : in_service_time ? "Service starts in" : "Time since the start");
+    setFigure("clock", clock(serving ? served_s : Math.abs(time_s)));
+    if (horizon_s === Infinity) return;
+    const finishing = !service_over && served_s === horizon_s;
+    setFigure("left", clock(service_over ? 0 : Math.ceil(horizon_s - served_s - 1e-6)), finishing ? "finishing" : `of ${clock(horizon_s)}`);
+  }
+
+  #showFigures({ frame, full_backlog_bits }) {
     const { uavs, devices, arrived_bits, completed_bits } = frame;
     const conditions = uavs.state.map((_, index) => condition(this.#scene, uavs, index));
-    setText(byId("clock-name"), in_service_time ? "Service time" : "Time since the start");
-    setFigure("clock", clock(time_s));
     setFigure("serving", String(conditions.filter(({ state }) => state === "serving").length), `of ${conditions.length}`);
     setFigure("links", String(sum(uavs.links.map((links, index) => (conditions[index].silent ? 0 : links.length)))));
     setFigure("backlog", quantity(sum(devices.backlog_bits ?? []) + sum(uavs.backlog_bits), "bit"));
