@@ -10,6 +10,7 @@ import typer
 
 COMMANDS = (
     "fly",
+    "fleet",
     "simulate",
     "plan",
     "check",

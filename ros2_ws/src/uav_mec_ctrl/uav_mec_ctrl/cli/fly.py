@@ -1,7 +1,7 @@
 """`uav-mec fly`."""
 
 import os
-from importlib.util import find_spec
+from contextlib import suppress
 from pathlib import Path
 from typing import Annotated
 
@@ -13,21 +13,13 @@ from uav_mec_planner.requests import LocalPlanner, Refusal
 from uav_mec_planner.service.client import PlannerClient
 from uav_mec_planner.solvers.methods import find_method
 
+from ..processes.installation import require_ros
 from ..processes.members import Member, fleet_members, parse_speed
 from ..processes.network import claim_domain, named_peers
 from ..processes.supervisor import MemberError, Notice, Report, Supervisor
+from .interrupt import RealVehicles
 from .options import FolderOption, MethodOption, PortOption, ScenarioArgument, SeedOption, run_path
 from .terminal import console, mission_progress, print_summary
-
-_ROS_MODULES = (
-    "rclpy",
-    "diagnostic_msgs",
-    "nav_msgs",
-    "sensor_msgs",
-    "std_srvs",
-    "visualization_msgs",
-    "uav_mec_interfaces",
-)
 
 
 def fly(
@@ -51,7 +43,7 @@ def fly(
         PlannerClient(0, planner, planner_keys).close()
     else:
         find_method(scenario.planner, method)
-    _require_ros()
+    require_ros("fly")
     with claim_domain(os.environ) as domain:
         folder = RunFolder.create(run_path(out, scenario), scenario)
         ground = {"method": method, "planner": planner, "planner_keys": str(planner_keys or "")}
@@ -77,34 +69,31 @@ def _check_autopilots(scenario: Scenario, speed: float | None, arm: bool) -> Non
         console().print(f"warning: tracking errors may break the separation; put the homes {wanted_m:g} m apart")
 
 
-def _require_ros() -> None:
-    if missing := [name for name in _ROS_MODULES if find_spec(name) is None]:
-        raise InputError(
-            f"fly needs ROS 2, and this Python lacks {', '.join(missing)}. pip brings them on Linux x86-64 only; "
-            "elsewhere install ROS 2, run `colcon build` in ros2_ws/ and source its install/setup.sh. "
-            "`uav-mec simulate` runs the same mission without ROS"
-        )
-
-
 def _supervise(scenario: Scenario, folder: RunFolder, members: list[Member], domain: int) -> None:
     refusals: list[Refusal] = []
+    vehicles, environment = RealVehicles(scenario), {**os.environ, "ROS_DOMAIN_ID": str(domain)}
     with mission_progress(scenario) as show_status:
 
         def show(news: Report) -> None:
-            if isinstance(news, Refusal):
-                refusals.append(news)
-            elif isinstance(news, Notice):
-                console().print(news.text)
-            elif isinstance(news, str):
-                console().print(f"warning: {news}")
-            else:
-                show_status(news)
+            with suppress(SystemExit):  # Rich's answer to a closed pipe; Ctrl-C ends a `tee` while the fleet flies on
+                if isinstance(news, Refusal):
+                    refusals.append(news)
+                elif isinstance(news, Notice):
+                    console().print(news.text)
+                elif isinstance(news, str):
+                    console().print(f"warning: {news}")
+                else:
+                    vehicles.status = news
+                    show_status(news)
 
         try:
-            Supervisor(members, folder.path / "logs", {**os.environ, "ROS_DOMAIN_ID": str(domain)}, show).run()
+            Supervisor(members, folder.path / "logs", environment, show, vehicles.should_recall).run()
         except MemberError as error:
             _ensure_summary(scenario, folder, str(error))
             raise (InputError if error.bad_input else InfeasibleError)(str(error)) from None
+        finally:
+            if airborne := vehicles.airborne():
+                show(f"still in the air, and left to the autopilot's failsafe or a pilot: {', '.join(airborne)}")
     _ensure_summary(scenario, folder, "interrupted")
     if refusals:
         raise refusals[0].error

@@ -2,33 +2,26 @@
 
 import os
 import queue
-import time
 from concurrent.futures import Future
 from contextlib import suppress
 from dataclasses import dataclass, field
-from typing import Any
 
 from rclpy.node import Node
-from std_srvs.srv import Trigger
 
-from uav_mec_ground.mission.operator import COMMANDS, Answer
+from uav_mec_ground.mission.operator import Answer
 from uav_mec_ground.views.dashboard import Dashboard
 from uav_mec_planner import InputError
 
 from ..processes.supervisor import SUPERVISED, Notice, report
+from .commands import Call, Commands
 from .names import DASHBOARD
 from .process import run
 from .shell import Shell
 
-_SEND_S, _ANSWER_S = 3.0, 10.0  # how long a press may wait to be sent, and to be answered
-
 
 @dataclass
-class _Press:
-    command: str
-    time_s: float
+class _Press(Call):
     answer: "Future[Answer]" = field(default_factory=Future)
-    call: Any = None
 
 
 class DashboardShell(Shell):
@@ -39,7 +32,7 @@ class DashboardShell(Shell):
         if self.folder is None:
             raise InputError("the dashboard needs a folder; add --ros-args -p run_folder:=DIR")
         port = int(self.parameter("port", 0.0, "On 127.0.0.1. Default: a free one."))
-        self._clients = {command: node.create_client(Trigger, f"fleet/{command}") for command in COMMANDS}
+        self._commands = Commands(node)
         self._pressed: queue.SimpleQueue[_Press] = queue.SimpleQueue()
         self._press: _Press | None = None
         tick_s = self.slot_s / self.speed if self.speed else 0
@@ -59,7 +52,7 @@ class DashboardShell(Shell):
         """One command at a time, so that they arrive in the order in which they were pressed."""
         with suppress(queue.Empty):
             self._press = self._press or self._pressed.get_nowait()
-        if self._press is not None and (answer := self._attend(self._press, now_s)) is not None:
+        if self._press is not None and (answer := self._commands.attend(self._press, now_s)) is not None:
             self._press.answer.set_result(answer)
             self._press = None
 
@@ -71,22 +64,8 @@ class DashboardShell(Shell):
 
     def _command(self, command: str) -> Answer:
         """On a thread of the web server's, which leaves ROS to the node's own."""
-        self._pressed.put(press := _Press(command, time.monotonic()))
+        self._pressed.put(press := _Press(command))
         return press.answer.result()
-
-    def _attend(self, press: _Press, now_s: float) -> Answer | None:
-        client = self._clients[press.command]
-        if press.call is None:
-            if now_s > press.time_s + _SEND_S:
-                return Answer(False, "the ground station cannot be reached, so nothing was sent")
-            if client.service_is_ready():
-                press.call = client.call_async(Trigger.Request())
-        elif press.call.done():
-            return Answer(press.call.result().success, press.call.result().message)
-        elif now_s > press.time_s + _ANSWER_S:
-            client.remove_pending_request(press.call)
-            return Answer(False, "the ground station has not answered, and may yet carry it out")
-        return None
 
 
 def main() -> None:

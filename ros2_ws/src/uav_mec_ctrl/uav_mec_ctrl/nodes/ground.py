@@ -18,7 +18,7 @@ from uav_mec_planner.model.messages import Devices, Telemetry, Waypoints
 from uav_mec_planner.service.client import PlannerClient
 
 from ..processes.members import open_run
-from ..processes.supervisor import report
+from ..processes.supervisor import recalled, report
 from . import topics, views
 from .names import GROUND, WORLD
 from .process import run
@@ -39,7 +39,7 @@ class GroundShell(Shell):
         keys = self.parameter("planner_keys", "", "The folder with the keys for that address.")
         self._planner = PlannerClient(self.scenario.mission.planner_timeout_s, address, Path(keys) if keys else None)
         self._station = Station(self.scenario, self._planner, self._run_folder(), method, mission, self.speed)
-        self._joined = False
+        self._joined = self._recalled = False
         self._observed: tuple[int, float] | None = None  # the tick whose orders are due, and since when
         self._join_by_s, self._viewed_s = math.inf, -math.inf
         self._unviewed: dict[int, Waypoints] = {}
@@ -106,6 +106,9 @@ class GroundShell(Shell):
             else:
                 self._devices = message
         self._station.observe(tick)
+        if not self._recalled and recalled():
+            self._recalled = True
+            self._station.operator.return_home()
         self._joined = True
         self._command(tick, time.monotonic())
 

@@ -89,14 +89,20 @@ def _address_towards(peer: str) -> str:
         return str(probe.getsockname()[0])
 
 
-@contextmanager
-def claim_domain(environment: Mapping[str, str]) -> Iterator[int]:
-    """The user's `ROS_DOMAIN_ID`, or else the lowest that no other run on this host has claimed."""
+def wanted_domain(environment: Mapping[str, str]) -> int | None:
+    """The user's `ROS_DOMAIN_ID`, if there is one."""
     wanted = environment.get("ROS_DOMAIN_ID", "").strip()
     if wanted and not (wanted.isdecimal() and int(wanted) <= _LAST_DOMAIN):
         raise InputError(f'ROS_DOMAIN_ID is "{wanted}"; write a whole number from 0 to {_LAST_DOMAIN}')
+    return int(wanted) if wanted else None
+
+
+@contextmanager
+def claim_domain(environment: Mapping[str, str]) -> Iterator[int]:
+    """The user's `ROS_DOMAIN_ID`, or else the lowest that no other run on this host has claimed."""
+    wanted = wanted_domain(environment)
     with socket.socket(type=socket.SOCK_DGRAM) as claim:
-        for domain in [int(wanted)] if wanted else _FREE_DOMAINS:
+        for domain in _FREE_DOMAINS if wanted is None else [wanted]:
             try:
                 claim.bind((_LOOPBACK, 7400 + 250 * domain + 9))  # one of the domain's ports that DDS never uses
             except OSError:

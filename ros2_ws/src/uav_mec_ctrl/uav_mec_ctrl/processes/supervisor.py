@@ -43,6 +43,11 @@ def report(news: Report) -> None:
             _report_socket().send(pack(news), socket.MSG_DONTWAIT)
 
 
+def recalled() -> bool:
+    """For a member: whether the operator has called the fleet home. The call stays, so a restarted one hears it too."""
+    return SUPERVISED in os.environ and bool(select.select([_report_socket()], [], [], 0)[0])
+
+
 @cache
 def _report_socket() -> socket.socket:
     return socket.socket(fileno=int(os.environ[SUPERVISED]))
@@ -60,14 +65,20 @@ class Supervisor:
     """Each member has a session of its own, so that Ctrl-C reaches only this process, which stops them in order."""
 
     def __init__(
-        self, members: Sequence[Member], logs: Path, environment: Mapping[str, str], show: Callable[[Report], None]
+        self,
+        members: Sequence[Member],
+        logs: Path,
+        environment: Mapping[str, str],
+        show: Callable[[Report], None],
+        should_recall: Callable[[], bool] = lambda: False,
     ) -> None:
-        self._members, self._logs, self._show = members, logs, show
+        """`should_recall` says whether the first Ctrl-C calls the fleet home, in place of stopping it."""
+        self._members, self._logs, self._show, self._should_recall = members, logs, show, should_recall
         self._reports, self._reporter = socket.socketpair(type=socket.SOCK_DGRAM)
         self._environment = {**environment, SUPERVISED: str(self._reporter.fileno())}
         self._running: dict[str, subprocess.Popen[bytes]] = {}
         self._restarts = {member.name: member.restarts for member in members}
-        self._under_way = self._interrupted = False
+        self._under_way = self._interrupted = self._recalling = self._recall_told = False
 
     def run(self) -> None:
         """Until the leading member ends or a signal comes. Raises `MemberError`."""
@@ -80,6 +91,7 @@ class Supervisor:
                 self._start(member)
             while not self._interrupted and all(self._attend(member) for member in self._members):
                 self._hear(_WATCH_INTERVAL_S)
+                self._tell_recall()
         finally:
             for stage in sorted({member.stage for member in self._members}):
                 self._stop([member.name for member in self._members if member.stage == stage])
@@ -89,8 +101,17 @@ class Supervisor:
             self._reports.close()
             self._reporter.close()
 
-    def _interrupt(self, *_: object) -> None:
-        self._interrupted = True
+    def _interrupt(self, number: int, _frame: object) -> None:
+        if number == signal.SIGINT and not self._recalling and self._should_recall():
+            self._recalling = True
+        else:
+            self._interrupted = True
+
+    def _tell_recall(self) -> None:
+        if self._recalling and not self._recall_told and not self._interrupted:
+            self._recall_told = True
+            self._reports.send(b"return home")
+            self._show(Notice("bringing the fleet home; press Ctrl-C again to leave it in the air"))
 
     def _start(self, member: Member) -> None:
         with self._log_path(member).open("ab") as log:

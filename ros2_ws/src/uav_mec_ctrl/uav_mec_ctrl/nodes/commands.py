@@ -1,0 +1,42 @@
+"""The operator's commands, as calls to the ground station's services."""
+
+import time
+from dataclasses import dataclass, field
+from typing import Any
+
+from rclpy.node import Node
+from std_srvs.srv import Trigger
+
+from uav_mec_ground.mission.operator import COMMANDS, Answer
+
+_SEND_S, _ANSWER_S = 3.0, 10.0  # how long a command may wait to be sent, and to be answered
+
+
+@dataclass
+class Call:
+    command: str
+    time_s: float = field(default_factory=time.monotonic)
+    future: Any = None
+
+
+class Commands:
+    def __init__(self, node: Node) -> None:
+        self._clients = {command: node.create_client(Trigger, f"fleet/{command}") for command in COMMANDS}
+
+    def reachable(self, command: str) -> bool:
+        return bool(self._clients[command].service_is_ready())
+
+    def attend(self, call: Call, now_s: float) -> Answer | None:
+        """Send the call once that is possible, and give its answer once there is one. Spin the node in between."""
+        client = self._clients[call.command]
+        if call.future is None:
+            if now_s > call.time_s + _SEND_S:
+                return Answer(False, "the ground station cannot be reached, so nothing was sent")
+            if self.reachable(call.command):
+                call.future = client.call_async(Trigger.Request())
+        elif call.future.done():
+            return Answer(call.future.result().success, call.future.result().message)
+        elif now_s > call.time_s + _ANSWER_S:
+            client.remove_pending_request(call.future)
+            return Answer(False, "the ground station has not answered, and may yet carry it out")
+        return None
