@@ -1,51 +1,18 @@
 """The ground station and the UAVs on two hosts: network namespaces that share one cable and have no other."""
 
-import os
-import shutil
-import subprocess
 import sys
 from pathlib import Path
 
 import pytest
 
-GROUND, AIR = "10.77.0.1", "10.77.0.2"
-
-
-class Host:
-    def __init__(self, name):
-        self.name, self.prefix = name, ("ip", "netns", "exec", name)
-
-    def run(self, command, script=None):
-        done = subprocess.run(
-            [*self.prefix, *command.split()], input=script, text=True, capture_output=True, check=True
-        )
-        return done.stdout
-
-    def filter(self, rule):
-        """Apply the rule to whatever comes in over the cable."""
-        chain = f"chain input {{ type filter hook input priority 0; iifname cable {rule}; }}"
-        self.run("nft -f -", f"flush ruleset\ntable ip faults {{ {chain}; }}\n")
-
-    def counted(self):
-        return int(self.run("nft list ruleset").split("counter packets")[1].split()[0])
+from .hosts import AIR, GROUND, namespaces
 
 
 @pytest.fixture
 def hosts():
-    if not shutil.which("ip") or not shutil.which("nft"):
-        pytest.skip("needs iproute2 and nftables")
-    ground, air = pair = [Host(f"uav-mec-{os.getpid()}-{role}") for role in ("ground", "air")]
-    try:
-        for host in pair:
-            if subprocess.run(["ip", "netns", "add", host.name], capture_output=True, check=False).returncode:
-                pytest.skip("making network namespaces needs root")
-        ground.run(f"ip link add cable type veth peer name cable netns {air.name}")
-        for host, address in zip(pair, (GROUND, AIR), strict=True):
-            host.run("ip -batch -", f"address add {address}/24 dev cable\nlink set cable up\nlink set lo up\n")
-        yield pair
-    finally:
-        for host in pair:
-            subprocess.run(["ip", "netns", "delete", host.name], capture_output=True, check=False)
+    with namespaces("ground", "air") as (ground, air):
+        ground.link(air, "cable", (GROUND, AIR))
+        yield ground, air
 
 
 def test_a_fleet_serves_through_loss_and_flies_home_through_a_partition(hosts, start_node, write_scenario, tmp_path):
@@ -82,10 +49,7 @@ def test_by_default_nothing_leaves_the_host_but_the_call_to_a_remote_planner(
 ):
     ground_host, other_host = hosts
     ground_host.run(f"ip route add default via {AIR}")  # so that multicast would have a way out
-    other_host.run(
-        "nft -f -",
-        "table ip watch { chain seen { type filter hook prerouting priority 0; ip protocol != tcp counter; }; }\n",
-    )
+    other_host.filter("ip protocol != tcp counter")
     address, keys = f"tcp://{AIR}:5555", tmp_path / "keys"
     server = start(*other_host.prefix, Path(sys.executable).with_name("uav-mec"), "serve", address, "--keys", keys)
     server.until(lambda: "listening" in server.output)

@@ -12,7 +12,7 @@ PROFILE = "FASTDDS_DEFAULT_PROFILES_FILE"
 
 def addresses(environment):
     with patch.dict(os.environ, environment, clear=True), dds_settings():
-        profile = ElementTree.parse(os.environ[PROFILE])
+        profile = ElementTree.parse(os.environ.get(PROFILE) or os.environ["FASTRTPS_DEFAULT_PROFILES_FILE"])
         assert os.environ["ROS_AUTOMATIC_DISCOVERY_RANGE"] == "SYSTEM_DEFAULT"
     tags = ("interfaceWhiteList", "initialPeersList")
     return [[address.text for address in profile.iterfind(f".//{{*}}{tag}//{{*}}address")] for tag in tags]
@@ -23,7 +23,14 @@ def test_loopback_is_the_default():
 
 
 def test_named_peers_are_called_on():
-    assert addresses({"UAV_MEC_PEERS": "127.0.0.2, 127.0.0.3"}) == [[], ["127.0.0.1", "127.0.0.2", "127.0.0.3"]]
+    listened, called = addresses({"UAV_MEC_PEERS": "127.0.0.2, 127.0.0.3"})
+    assert listened == ["127.0.0.1"] and called == ["127.0.0.1", "127.0.0.2", "127.0.0.3"]
+
+
+def test_peers_are_refused_under_another_middleware(monkeypatch):
+    monkeypatch.setenv("UAV_MEC_PEERS", "127.0.0.2")
+    with pytest.raises(InputError, match="Fast DDS only"), dds_settings("rmw_cyclonedds_cpp"):
+        pass
 
 
 def test_a_missing_profile_is_refused_rather_than_multicast(tmp_path):

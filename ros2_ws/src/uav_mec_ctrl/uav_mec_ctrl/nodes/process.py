@@ -10,15 +10,13 @@ from collections.abc import Callable, Sequence
 from contextlib import ExitStack
 from typing import Any
 
-import rclpy
-from rclpy.signals import SignalHandlerOptions
-
 from uav_mec_planner import InputError
 from uav_mec_planner.service.lifeline import when_orphaned
 
 from ..processes.members import BAD_INPUT
-from ..processes.network import dds_settings
-from ..processes.supervisor import STOP_TIMEOUT_S, SUPERVISED
+from ..processes.supervisor import STOP_TIMEOUT_S, SUPERVISED, report
+from .middleware import starting_ros
+from .names import GROUND
 from .shell import Shell
 
 _IDLE_S = 0.01
@@ -30,10 +28,13 @@ def run(build: Callable[[], Sequence[Shell]]) -> None:
     """Spin the shells until all have finished, or a signal comes. Bad input is exit status 2."""
     stopping = _stop_on_signals()
     try:
-        with dds_settings():
-            rclpy.init(signal_handler_options=SignalHandlerOptions.NO)
-            shells = build()
         with ExitStack() as closing:
+            with starting_ros(closing) as warnings:
+                shells = build()
+            for warning in warnings:
+                shells[0].log.warning(warning)
+                if shells[0].node.get_name() == GROUND:  # under `fly`, every process has the same to say
+                    report(warning)
             for shell in shells:
                 closing.callback(shell.close)
             _spin(shells, stopping)

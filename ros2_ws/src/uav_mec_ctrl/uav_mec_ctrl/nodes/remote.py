@@ -10,16 +10,15 @@ import rclpy
 from rclpy.exceptions import InvalidNamespaceException
 from rclpy.executors import SingleThreadedExecutor
 from rclpy.node import Node
-from rclpy.signals import SignalHandlerOptions
 
 from uav_mec_ground.mission.operator import Answer
 from uav_mec_planner import InputError
 from uav_mec_planner.model.messages import FleetStatus
 
-from ..processes.network import dds_settings
 from . import topics
 from .commands import Call, Commands
 from .convert import from_ros
+from .middleware import quiet_node, starting_ros
 
 _SPIN_S = 0.02
 _FIRST_STATUS_S = 1.0  # a station whose clock has not started has no status, but takes commands
@@ -66,13 +65,10 @@ class RemoteControl:
 @contextmanager
 def remote_control(namespace: str, timeout_s: float) -> Iterator[RemoteControl]:
     with ExitStack() as closing:
-        with dds_settings():
-            rclpy.init(
-                args=["--ros-args", "--disable-external-lib-logs"], signal_handler_options=SignalHandlerOptions.NO
-            )
-            closing.callback(rclpy.shutdown)
+        closing.callback(rclpy.try_shutdown)
+        with starting_ros(closing, ["--ros-args", "--disable-external-lib-logs"]):
             try:
-                node = Node(f"operator_{os.getpid()}", namespace=namespace, start_parameter_services=False)
+                node = quiet_node(f"operator_{os.getpid()}", namespace=namespace)
             except InvalidNamespaceException:
                 raise InputError(f'"{namespace}" is no ROS namespace; write one like /north') from None
         closing.callback(node.destroy_node)

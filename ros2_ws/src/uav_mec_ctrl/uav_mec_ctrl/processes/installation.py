@@ -1,5 +1,6 @@
 """What this Python has of ROS 2, found without importing it."""
 
+from importlib.metadata import PackageNotFoundError, version
 from importlib.util import find_spec
 
 from uav_mec_planner import InputError
@@ -10,9 +11,19 @@ _ROS_MODULES = (
     "nav_msgs",
     "sensor_msgs",
     "std_srvs",
+    "tf2_msgs",
     "visualization_msgs",
     "uav_mec_interfaces",
 )
+_KILTED_RCLPY = 9
+
+
+def fastdds_major() -> int:
+    """Kilted has Fast DDS 3, and earlier releases 2."""
+    try:
+        return 3 if int(version("rclpy").split(".")[0]) >= _KILTED_RCLPY else 2
+    except PackageNotFoundError:
+        return 2
 
 
 def require_ros(command: str) -> None:

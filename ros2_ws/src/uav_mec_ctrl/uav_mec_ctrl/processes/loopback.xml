@@ -1,5 +1,5 @@
 <?xml version="1.0" encoding="UTF-8"?>
-<!-- Fast DDS on loopback alone, with no multicast and no shared memory. -->
+<!-- Fast DDS 2 and 3 on loopback alone, with no multicast and no shared memory. -->
 <profiles xmlns="http://www.eprosima.com">
   <transport_descriptors>
     <transport_descriptor>
@@ -31,12 +31,4 @@
       </builtin>
     </rtps>
   </participant>
-  <!-- How soon a lost message is sent again; the default waits 3 s. Asking with every message costs lock-step 5%. -->
-  <data_writer profile_name="fleet" is_default_profile="true">
-    <historyMemoryPolicy>PREALLOCATED_WITH_REALLOC</historyMemoryPolicy>
-    <qos><disable_heartbeat_piggyback>true</disable_heartbeat_piggyback></qos>
-    <times>
-      <heartbeat_period><sec>0</sec><nanosec>500000000</nanosec></heartbeat_period>
-    </times>
-  </data_writer>
 </profiles>

@@ -1,52 +1,69 @@
-"""Keeps DDS on loopback, or on the named peers, and keeps two runs on one host apart."""
+"""Asks DDS to stay on loopback, or on the way to the named peers, and keeps two runs on one host apart."""
 
 import os
-import re
 import socket
 import tempfile
-from collections.abc import Iterator, Mapping, Sequence
-from contextlib import ExitStack, contextmanager, suppress
-from importlib.metadata import PackageNotFoundError, version
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+from dataclasses import dataclass
 from pathlib import Path
 
 from uav_mec_planner import InputError
 
+from .installation import fastdds_major
+from .profiles import LOOPBACK, lists_interfaces, loopback_profile, marked_profile, peers_profile
+
 PEERS = "UAV_MEC_PEERS"
-LOOPBACK_PROFILE = Path(__file__).with_name("loopback.xml")
-_PROFILE_KEYS = ("FASTDDS_DEFAULT_PROFILES_FILE", "FASTRTPS_DEFAULT_PROFILES_FILE")  # the second before Kilted
-_LOOPBACK = "127.0.0.1"
-_RESEND_NS = 50_000_000  # a radio loses packets, and a lost order must come again within its slot
-_LOCATOR = "<locator><udpv4><address>{}</address></udpv4></locator>"
+PROFILE_KEY, _OLD_PROFILE_KEY = "FASTDDS_DEFAULT_PROFILES_FILE", "FASTRTPS_DEFAULT_PROFILES_FILE"  # Fast DDS 3 and 2
 _FREE_DOMAINS, _LAST_DOMAIN = range(102), 232  # above 101 the ports are among Linux's ephemeral ones
 
 
+@dataclass(frozen=True)
+class Network:
+    """What the user has asked for. With nothing but the middleware, that is loopback."""
+
+    middleware: str
+    peers: tuple[str, ...] = ()
+    own_addresses: tuple[str, ...] = ()  # those that lead to the peers, other than loopback
+    own_profile: Path | None = None
+    lists_interfaces: bool = False  # whether that profile does
+
+    @property
+    def fast_dds(self) -> bool:
+        return "fastrtps" in self.middleware
+
+
 @contextmanager
-def dds_settings() -> Iterator[None]:
+def dds_settings(middleware: str = "rmw_fastrtps_cpp") -> Iterator[Network]:
     """Sets this process's environment. Start ROS, and make the first node, inside it."""
-    if "fastrtps" not in os.environ.get("RMW_IMPLEMENTATION", "fastrtps"):  # the profile would mean nothing
-        if PEERS in os.environ:
-            raise InputError(f"{PEERS} works with Fast DDS only; unset RMW_IMPLEMENTATION, or use its own settings")
+    if not (network := Network(middleware)).fast_dds:  # a profile would mean nothing
+        if os.environ.get(PEERS):
+            raise InputError(f"{PEERS} works with Fast DDS only; set RMW_IMPLEMENTATION=rmw_fastrtps_cpp, or unset it")
         os.environ.setdefault("ROS_AUTOMATIC_DISCOVERY_RANGE", "LOCALHOST")
-        yield
+        yield network
         return
-    with ExitStack() as stack:
-        path = next((Path(os.environ[key]) for key in _PROFILE_KEYS if os.environ.get(key)), LOOPBACK_PROFILE)
-        if not path.is_file():  # Fast DDS would fall back to multicast on every interface
-            raise InputError(f"{path}: there is no such DDS profile; mend or unset {_PROFILE_KEYS[0]}")
-        if peers := named_peers(os.environ):
-            path = Path(stack.enter_context(tempfile.TemporaryDirectory())) / "peers.xml"
-            path.write_text(peers_profile(peers))
-        os.environ.update(dict.fromkeys(_keys_in_use(), str(path)), ROS_AUTOMATIC_DISCOVERY_RANGE="SYSTEM_DEFAULT")
-        os.environ.pop("ROS_LOCALHOST_ONLY", None)  # it multicasts
-        yield
+    network, profile = _choose_profile(middleware)
+    with tempfile.TemporaryDirectory() as folder:
+        path = Path(folder) / "profile.xml"
+        path.write_text(profile, encoding="utf-8")
+        for key in (PROFILE_KEY, _OLD_PROFILE_KEY, "ROS_LOCALHOST_ONLY"):  # the last multicasts
+            os.environ.pop(key, None)
+        os.environ[PROFILE_KEY if fastdds_major() >= 3 else _OLD_PROFILE_KEY] = str(path)
+        os.environ["ROS_AUTOMATIC_DISCOVERY_RANGE"] = "SYSTEM_DEFAULT"
+        yield network
 
 
-def _keys_in_use() -> Sequence[str]:
-    """Kilted, whose rclpy is 9, warns of the old key."""
-    with suppress(PackageNotFoundError):
-        if int(version("rclpy").split(".")[0]) >= 9:
-            return _PROFILE_KEYS[:1]
-    return _PROFILE_KEYS
+def _choose_profile(middleware: str) -> tuple[Network, str]:
+    if peers := named_peers(os.environ):
+        own = sorted({_address_towards(peer) for peer in peers} - {LOOPBACK})
+        return Network(middleware, tuple(peers), tuple(own)), peers_profile(fastdds_major(), own or [LOOPBACK], peers)
+    for key in (PROFILE_KEY, _OLD_PROFILE_KEY):
+        if os.environ.get(key):
+            if not (path := Path(os.environ[key])).is_file():
+                raise InputError(f"{path}: there is no such DDS profile; mend or unset {key}")
+            profile = marked_profile(path)
+            return Network(middleware, own_profile=path, lists_interfaces=lists_interfaces(profile)), profile
+    return Network(middleware), loopback_profile(fastdds_major())
 
 
 def named_peers(environment: Mapping[str, str]) -> list[str]:
@@ -58,26 +75,6 @@ def named_peers(environment: Mapping[str, str]) -> list[str]:
         except (OSError, UnicodeError):
             raise InputError(f'{PEERS}: "{host}" is unknown; list host names or IPv4 addresses, with commas') from None
     return addresses
-
-
-def peers_profile(peers: Sequence[str]) -> str:
-    """The loopback profile, changed to call on `peers` and this host, and to give the addresses that lead to them.
-
-    The list of interfaces must go: with one, Fast DDS ignores a host that has this one's machine id, as the clones of
-    an image do.
-    """
-    own = {_address_towards(peer) for peer in peers}
-    own = own - {_LOOPBACK} or own
-    profile = re.sub("<interfaceWhiteList>.*</interfaceWhiteList>", "", LOOPBACK_PROFILE.read_text())
-    for tag, addresses in (
-        ("defaultUnicastLocatorList", own),
-        ("metatrafficUnicastLocatorList", own),
-        ("initialPeersList", {*own, *peers}),
-    ):
-        locators = "".join(map(_LOCATOR.format, sorted(addresses)))
-        profile = re.sub(f"(?s)<{tag}>.*</{tag}>", f"<{tag}>{locators}</{tag}>", profile)
-    resend = f"<heartbeat_period><sec>0</sec><nanosec>{_RESEND_NS}</nanosec></heartbeat_period>"
-    return re.sub("<heartbeat_period>.*</heartbeat_period>", resend, profile)
 
 
 def _address_towards(peer: str) -> str:
@@ -104,7 +101,7 @@ def claim_domain(environment: Mapping[str, str]) -> Iterator[int]:
     with socket.socket(type=socket.SOCK_DGRAM) as claim:
         for domain in _FREE_DOMAINS if wanted is None else [wanted]:
             try:
-                claim.bind((_LOOPBACK, 7400 + 250 * domain + 9))  # one of the domain's ports that DDS never uses
+                claim.bind((LOOPBACK, 7400 + 250 * domain + 9))  # one of the domain's ports that DDS never uses
             except OSError:
                 continue
             yield domain
