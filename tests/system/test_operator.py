@@ -30,6 +30,7 @@ def terminal():
 def climbing(fly, tmp_path, terminal):
     """A run at a terminal, and the autopilot that it has just taken up beside a simulated UAV."""
     with running(Px4Copter(place(0), COM_OF_LOSS_T=3.0), speed=1) as autopilot:
+        autopilot.charge = 83
         scenario = scenario_for([row_for(autopilot), COPTER], mission={"ready_timeout_s": 120})
         (tmp_path / "s.json").write_text(scenario.model_dump_json())
         run = fly(tmp_path / "s.json", "--arm", speed="1", stdin=terminal)
@@ -69,6 +70,7 @@ def test_the_first_ctrl_c_brings_a_real_vehicle_home(climbing):
     assert "bringing the fleet home" in run.output and "still in the air" not in run.output
     assert [uav["state"] for uav in run.folder.summary()["uavs"]] == ["landed", "landed"]
     assert not autopilot.aloft and not autopilot.failsafe
+    assert run.recording()["/uav1/battery"][-1].percentage == pytest.approx(0.83)  # its row has no battery_wh
 
 
 def test_the_second_ctrl_c_leaves_and_names_what_is_in_the_air(climbing):

@@ -30,8 +30,8 @@ def stamp(time_s: float) -> Time:
     return Time(sec=sec, nanosec=nanosec)
 
 
-def header(time_s: float) -> Header:
-    return Header(stamp=stamp(time_s), frame_id=FRAME)
+def header(time_s: float, frame: str = FRAME) -> Header:
+    return Header(stamp=stamp(time_s), frame_id=frame)
 
 
 def to_ros(message: Any, slot_s: float, **labels: Any) -> Any:

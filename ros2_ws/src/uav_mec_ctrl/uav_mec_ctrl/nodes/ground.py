@@ -19,7 +19,7 @@ from uav_mec_planner.service.client import PlannerClient
 
 from ..processes.members import open_run
 from ..processes.supervisor import recalled, report
-from . import topics, views
+from . import frames, topics, views
 from .names import GROUND, WORLD
 from .process import run
 from .shell import Shell
@@ -81,7 +81,8 @@ class GroundShell(Shell):
             [topic.of(name) for name in self.uav_names] for topic in (topics.WAYPOINTS, topics.OFFLOADING, topics.PATH)
         )
         self.offer(*self._waypoints, *self._offloading, *self._paths, topics.DEVICE_ORDERS)
-        self.offer(topics.STATUS, topics.EVENTS, topics.MARKERS, topics.DIAGNOSTICS)
+        self.offer(topics.STATUS, topics.EVENTS, topics.MARKERS, topics.DIAGNOSTICS, topics.TF_STATIC)
+        self.publish(topics.TF_STATIC, frames.static_transforms(self.scenario.origin, self.uav_names))
         for name in self.uav_names:
             self.listen(topics.TELEMETRY.of(name), Telemetry)
         self.listen(topics.DEVICES, Devices)

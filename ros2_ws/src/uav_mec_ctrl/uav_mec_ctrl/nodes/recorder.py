@@ -33,6 +33,7 @@ class RecorderShell(Shell):
         if self.folder is None:
             raise InputError("the recorder needs a folder; add --ros-args -p run_folder:=DIR")
         every = topics.all_topics(self.uav_names)
+        every = [topic for topic in every if self.scenario.origin or topic.kind is not topics.FIX.kind]
         self._names = {topic.name: node.resolve_topic_name(topic.name) for topic in every}
         channels = [_channel(self._names[topic.name], topic) for topic in every]
         self._recording: Recording | None = Recording(self.folder.path / "recording", channels)

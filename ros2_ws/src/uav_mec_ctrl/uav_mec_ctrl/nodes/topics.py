@@ -8,7 +8,8 @@ from diagnostic_msgs.msg import DiagnosticArray
 from nav_msgs.msg import Odometry, Path
 from rclpy.qos import DurabilityPolicy, QoSProfile, ReliabilityPolicy
 from rosgraph_msgs.msg import Clock
-from sensor_msgs.msg import BatteryState
+from sensor_msgs.msg import BatteryState, NavSatFix
+from tf2_msgs.msg import TFMessage
 from uav_mec_interfaces import msg
 from visualization_msgs.msg import MarkerArray
 
@@ -45,6 +46,7 @@ BEACON = Topic("beacon", msg.Beacon)
 UPLINK = Topic("uplink", msg.Uplink)
 ODOM = Topic("odom", Odometry)
 BATTERY = Topic("battery", BatteryState)
+FIX = Topic("fix", NavSatFix)
 PATH = Topic("path", Path, latched=True)
 
 CLOCK = Topic("clock", Clock, any_writer=True)
@@ -54,6 +56,8 @@ STATUS = Topic("fleet/status", msg.FleetStatus, latched=True)
 EVENTS = Topic("fleet/events", msg.Event, backlog=1024)
 MARKERS = Topic("fleet/markers", MarkerArray, latched=True)
 DIAGNOSTICS = Topic("diagnostics", DiagnosticArray)
+TF = Topic("tf", TFMessage, backlog=1024)
+TF_STATIC = Topic("tf_static", TFMessage, latched=True)
 
 UAV_TURNS = Topic("turns/uavs", msg.Turn, backlog=2048)
 WORLD_TURNS = Topic("turns/world", msg.Turn)
@@ -62,7 +66,7 @@ RECORDER_TURNS = Topic("turns/recorder", msg.Turn)
 
 
 def all_topics(uav_names: Sequence[str]) -> list[Topic]:
-    per_uav = (WAYPOINTS, OFFLOADING, TELEMETRY, BEACON, UPLINK, ODOM, BATTERY, PATH)
-    shared = (CLOCK, DEVICES, DEVICE_ORDERS, STATUS, EVENTS, MARKERS, DIAGNOSTICS)
+    per_uav = (WAYPOINTS, OFFLOADING, TELEMETRY, BEACON, UPLINK, ODOM, BATTERY, FIX, PATH)
+    shared = (CLOCK, DEVICES, DEVICE_ORDERS, STATUS, EVENTS, MARKERS, DIAGNOSTICS, TF, TF_STATIC)
     turns = (UAV_TURNS, WORLD_TURNS, GROUND_TURNS, RECORDER_TURNS)
     return [*(topic.of(name) for name in uav_names for topic in per_uav), *shared, *turns]

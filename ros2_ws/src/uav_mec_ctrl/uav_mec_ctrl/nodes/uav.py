@@ -1,19 +1,22 @@
 """The node of one UAV. Given the ROS names of several as arguments, one process holds the nodes of all."""
 
 import sys
+from typing import TYPE_CHECKING
 
 from rclpy.node import Node
-from rclpy.parameter import Parameter
 from rclpy.utilities import remove_ros_args
 
-from uav_mec_planner.model.messages import Offloading, Uplink, Waypoints
+from uav_mec_planner.model.messages import Offloading, Telemetry, Uplink, Waypoints
 
-from ..onboard.vehicles import Vehicle
 from ..simulation.uav import SimulatedUav
-from . import topics, views
+from . import frames, topics, views
+from .middleware import quiet_node
 from .names import GROUND, WORLD, find_uav
 from .process import run
 from .shell import Shell
+
+if TYPE_CHECKING:
+    from ..onboard.vehicles.mavlink import MavlinkVehicle
 
 
 class UavShell(Shell):
@@ -23,11 +26,14 @@ class UavShell(Shell):
         index = find_uav(self.scenario, wanted)
         mission = self.parameter("mission", "", "The only mission to obey. Default: the first that it hears of.")
         self._row, name = self.scenario.uavs[index], self.uav_names[index]
-        self._uav, self._notice = SimulatedUav(self.scenario, index, mission, self._autopilot(index)), ""
+        self._vehicle = self._autopilot(index)
+        self._uav, self._notice = SimulatedUav(self.scenario, index, mission, self._vehicle), ""
         own = (topics.TELEMETRY, topics.BEACON, topics.ODOM, topics.BATTERY)
         self._telemetry, self._beacon, self._odom, self._battery = (topic.of(name) for topic in own)
         self._frame = name
         self.offer(self._telemetry, self._beacon, self._odom, self._battery)
+        self._fix = topics.FIX.of(name)
+        self.offer(topics.TF, *([self._fix] if self.scenario.origin else []))
         self.listen(topics.WAYPOINTS.of(name), Waypoints)
         self.listen(topics.OFFLOADING.of(name), Offloading)
         self.listen(topics.UPLINK.of(name), Uplink)
@@ -55,10 +61,17 @@ class UavShell(Shell):
             self._notice = telemetry.notice
             self.warn(f"{self._row.id}: {self._notice or 'ready'}")
         if telemetry is not None:
-            self.publish(self._odom, views.odometry(telemetry, self.slot_s, self._frame))
-            self.publish(self._battery, views.battery(telemetry, self.slot_s, self._row))
+            self._show(telemetry)
 
-    def _autopilot(self, index: int) -> Vehicle | None:
+    def _show(self, telemetry: Telemetry) -> None:
+        charge = self._vehicle.charge if self._vehicle else None
+        self.publish(self._odom, views.odometry(telemetry, self.slot_s, self._frame))
+        self.publish(self._battery, views.battery(telemetry, self.slot_s, self._row, charge))
+        self.publish(topics.TF, frames.moving_transform(telemetry, self.slot_s, self._frame))
+        if self.scenario.origin:
+            self.publish(self._fix, frames.fix(telemetry, self.slot_s, self._frame, self.scenario.origin))
+
+    def _autopilot(self, index: int) -> "MavlinkVehicle | None":
         arm = self.parameter("arm", False, "Whether it may arm the UAV's autopilot, if its row has one.")
         if self._row.autopilot is None:
             return None
@@ -69,15 +82,9 @@ class UavShell(Shell):
         return MavlinkVehicle(self.scenario, index, arm, self.speed)
 
 
-def _shared_node(name: str) -> Node:
-    """Without the services, which would be most of what a large fleet has to discover."""
-    quiet = [Parameter("start_type_description_service", value=False)]
-    return Node(name, start_parameter_services=False, parameter_overrides=quiet)
-
-
 def main() -> None:
     names = remove_ros_args(sys.argv)[1:]
-    run(lambda: [UavShell(node) for node in (map(_shared_node, names) if names else [Node("uav")])])
+    run(lambda: [UavShell(node) for node in (map(quiet_node, names) if names else [Node("uav")])])
 
 
 if __name__ == "__main__":

@@ -31,13 +31,14 @@ def odometry(telemetry: Telemetry, slot_s: float, frame: str) -> Odometry:
     return message
 
 
-def battery(telemetry: Telemetry, slot_s: float, uav: Uav) -> BatteryState:
-    """The model knows energy but no voltage, so only `percentage` is measured."""
+def battery(telemetry: Telemetry, slot_s: float, uav: Uav, charge: float | None) -> BatteryState:
+    """Only `percentage` is ever known: the autopilot's `charge`, or what is left of a simulated UAV's `battery_wh`."""
     unknown = dict.fromkeys(("voltage", "temperature", "current", "charge", "capacity", "design_capacity"), math.nan)
-    share = min(max(telemetry.battery_left_j / (uav.battery_wh * 3600), 0), 1) if uav.battery_wh else 1
+    if uav.autopilot is None and uav.battery_wh:
+        charge = min(max(telemetry.battery_left_j / (uav.battery_wh * 3600), 0), 1)
     return BatteryState(
         header=header(telemetry.tick * slot_s),
-        percentage=float(share),
+        percentage=math.nan if charge is None else float(charge),
         present=True,
         power_supply_status=BatteryState.POWER_SUPPLY_STATUS_DISCHARGING,
         **unknown,

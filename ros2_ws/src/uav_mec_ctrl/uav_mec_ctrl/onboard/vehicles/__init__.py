@@ -18,6 +18,7 @@ class Reading:
     propulsion_j: float  # so far
     energy_measured: bool = True
     battery_left_j: float | None = None  # where the battery itself tells
+    charge: float | None = None  # likewise, as a share of a full one
     ready: bool = True  # fit to take off
     overridden: bool = False  # a pilot or a failsafe has taken over, for good
     notice: str = ""  # why it is not ready, or was overridden

@@ -27,6 +27,8 @@ class MavlinkVehicle:
         self._pilot = Pilot(scenario, index, arm)
         self._slot_s, self._speed = scenario.time.slot_s, speed or 1.0
         self._clock = MissionClock(self._speed)
+        self.charge: float | None = None
+        """That of the last reading."""
         self._closing = threading.Event()
         self._thread = threading.Thread(target=self._run, name="mavlink", daemon=True)
 
@@ -37,7 +39,9 @@ class MavlinkVehicle:
         self._clock.note(tick * self._slot_s, time.monotonic())
         if self._thread.ident is None:
             self._thread.start()
-        return self._pilot.reading(tick * self._slot_s)
+        reading = self._pilot.reading(tick * self._slot_s)
+        self.charge = reading.charge
+        return reading
 
     def close(self) -> None:
         """In flight, this leaves the UAV to the failsafe that was checked before arming."""

@@ -153,6 +153,7 @@ class Pilot:
             energy_measured=self._measured and not self._modelled,
             battery_left_j=None if battery_wh is None or status.charge is None else 3600 * battery_wh * status.charge,
             ready=not self._notice,
+            charge=status.charge,
             overridden=bool(flight.notice) if flight else status.aloft,
             notice=self._notice,
         )

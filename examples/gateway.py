@@ -1,0 +1,134 @@
+"""A gateway between ground devices and a fleet, in place of the world node: python gateway.py SCENARIO [SPEED]
+
+`Gateway` is the whole exchange with the fleet. `Field` stands in for your devices: replace it with what they report.
+The scenario's UAV ids must be valid ROS names.
+"""
+
+import itertools
+import sys
+import time
+from contextlib import suppress
+
+import numpy as np
+import rclpy
+from rclpy.node import Node
+from rclpy.time import Time
+from rclpy.utilities import remove_ros_args
+from rosgraph_msgs.msg import Clock
+from uav_mec_interfaces.msg import Beacon, DeviceOrders, Devices, Uplink
+
+from uav_mec_planner import Scenario, load_scenario
+
+BEACON_WAIT_SLOTS = 0.3  # the ground station waits 0.45 slots for /devices
+BITS_PER_HZ = 2.0  # what the stand-in's radios achieve
+BACKLOG = 16  # messages
+
+
+class Field:
+    """Each device makes work at a steady rate, sends what its airtime allows, and computes what it can of the rest."""
+
+    def __init__(self, scenario: Scenario) -> None:
+        self.slot_s, devices = scenario.time.slot_s, scenario.devices
+        self.positions_m = np.array([(device.x_m, device.y_m) for device in devices])
+        self.cycles_per_bit = np.array([device.cycles_per_bit for device in devices])
+        self.arriving_bits = np.array([d.task_bits * (d.arrival_rate_hz or 0) * self.slot_s for d in devices])
+        self.backlog_bits, self.arrived_bits, self.computed_bits, self.energy_j = np.zeros((4, len(devices)))
+        self.sent_bits = np.zeros((len(scenario.uavs), len(devices)))
+        self.airtime_s = np.zeros(len(scenario.uavs))
+
+    def serve(self, orders: DeviceOrders, beacons: list[Beacon]) -> None:
+        """The slot just ended: its orders, and the airtime that each UAV granted in it."""
+        self.backlog_bits += self.arriving_bits
+        self.arrived_bits += self.arriving_bits
+        for beacon in beacons:
+            links = zip(beacon.link_devices, beacon.link_airtime, beacon.link_bandwidth_hz, strict=True)
+            for device, airtime, bandwidth_hz in links:
+                rate_bps = BITS_PER_HZ * bandwidth_hz
+                bits = min(self.backlog_bits[device], airtime * self.slot_s * rate_bps)
+                if bits > 0:
+                    self.backlog_bits[device] -= bits
+                    self.sent_bits[beacon.uav, device] += bits
+                    self.airtime_s[beacon.uav] += bits / rate_bps
+                    self.energy_j[device] += orders.tx_power_w[device] * bits / rate_bps
+        local_bits = np.minimum(self.backlog_bits, np.array(orders.cpu_hz) * self.slot_s / self.cycles_per_bit)
+        self.backlog_bits -= local_bits
+        self.computed_bits += local_bits
+
+
+class Gateway(Node):
+    def __init__(self, scenario: Scenario) -> None:
+        super().__init__("gateway")
+        self.field, self.slot_s = Field(scenario), scenario.time.slot_s
+        self.orders = DeviceOrders()
+        self.beacons: dict[int, Beacon] = {}
+        self.clock_out = self.create_publisher(Clock, "clock", BACKLOG)
+        self.devices_out = self.create_publisher(Devices, "devices", BACKLOG)
+        self.uplinks_out = [self.create_publisher(Uplink, f"{uav.id}/uplink", BACKLOG) for uav in scenario.uavs]
+        self.create_subscription(DeviceOrders, "fleet/device_orders", self.on_orders, BACKLOG)
+        for uav in scenario.uavs:
+            self.create_subscription(Beacon, f"{uav.id}/beacon", self.on_beacon, BACKLOG)
+
+    def on_orders(self, orders: DeviceOrders) -> None:
+        self.orders = orders
+
+    def on_beacon(self, beacon: Beacon) -> None:
+        self.beacons[beacon.uav] = beacon
+
+    def run(self, speed: float) -> None:
+        while not all(out.get_subscription_count() for out in (self.devices_out, *self.uplinks_out)):
+            rclpy.spin_once(self, timeout_sec=0.1)
+        start_s = time.monotonic()
+        for tick in itertools.count():
+            while (wait_s := start_s + tick * self.slot_s / speed - time.monotonic()) > 0:
+                rclpy.spin_once(self, timeout_sec=wait_s)
+            self.clock_out.publish(Clock(clock=Time(seconds=tick * self.slot_s).to_msg()))
+            beacons = self.await_beacons(tick)
+            sent_before_bits = self.field.sent_bits.copy()
+            if self.orders.serving:
+                self.field.serve(self.orders, beacons)
+            self.report(tick, self.field.sent_bits - sent_before_bits)
+
+    def await_beacons(self, tick: int) -> list[Beacon]:
+        """Each UAV answers the clock with one."""
+        deadline_s = time.monotonic() + BEACON_WAIT_SLOTS * self.slot_s
+        while True:
+            beacons = [beacon for beacon in self.beacons.values() if beacon.tick == tick]
+            if len(beacons) == len(self.uplinks_out) or (wait_s := deadline_s - time.monotonic()) <= 0:
+                return beacons
+            rclpy.spin_once(self, timeout_sec=wait_s)
+
+    def report(self, tick: int, delivered_bits: np.ndarray) -> None:
+        """rclpy corrupts a number of the wrong type, so every array goes through `tolist`."""
+        field = self.field
+        for out, sent_bits, airtime_s in zip(self.uplinks_out, field.sent_bits, field.airtime_s.tolist(), strict=True):
+            rows = np.flatnonzero(sent_bits)
+            out.publish(
+                Uplink(tick=tick, devices=rows.tolist(), sent_bits=sent_bits[rows].tolist(), airtime_s=airtime_s)
+            )
+        uavs, devices = np.nonzero(delivered_bits)
+        self.devices_out.publish(
+            Devices(
+                tick=tick,
+                positions_m=field.positions_m.ravel().tolist(),
+                backlog_bits=field.backlog_bits.tolist(),
+                arriving_bits=field.arriving_bits.tolist(),
+                arrived_bits=field.arrived_bits.tolist(),
+                computed_bits=field.computed_bits.tolist(),
+                energy_j=field.energy_j.tolist(),
+                sent_bits=field.sent_bits.sum(axis=1).tolist(),
+                delivered_uavs=uavs.tolist(),
+                delivered_devices=devices.tolist(),
+                delivered_bits=delivered_bits[uavs, devices].tolist(),
+            )
+        )
+
+
+def main(scenario: str, speed: str = "1") -> None:
+    rclpy.init(signal_handler_options=rclpy.SignalHandlerOptions.NO)
+    with suppress(KeyboardInterrupt):
+        Gateway(load_scenario(scenario)).run(float(speed))
+    rclpy.shutdown()
+
+
+if __name__ == "__main__":
+    main(*remove_ros_args(sys.argv)[1:])
