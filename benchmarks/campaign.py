@@ -1,6 +1,10 @@
-"""Random fleets under random faults, judged by the simulator's truth rather than by the station's reports."""
+"""Random fleets under random faults and disturbances, judged by the simulator's truth and not by the station's word.
+
+`python -m benchmarks.campaign FIRST LAST` runs other seeds than the published ones.
+"""
 
 import math
+import sys
 from collections.abc import Iterator
 from concurrent.futures import ProcessPoolExecutor
 from dataclasses import dataclass
@@ -9,14 +13,15 @@ from typing import Any
 import numpy as np
 
 from uav_mec_ctrl.simulation.runner import Simulation
+from uav_mec_ground.execution.problems import tracking_margin_m
 from uav_mec_planner import Scenario
 from uav_mec_planner.model.messages import UavState
 
 from .common import Cells, print_table
 
-RUNS = 1000
+SEEDS = range(100_000, 102_000)  # none of which was looked at while faults were being mended
 PLANNERS = ("online", "makespan", "energy", "deadlines", "fairness")
-_MOST_TICKS = 5000
+_STRAY_MARGINS = 2  # a margin is 3.5 standard deviations on one axis, and this is the largest error in three
 _WORK: dict[str, dict[str, Any]] = {
     "online": {"task_bits": 1e6, "cycles_per_bit": 500, "arrival_rate_hz": 0.5, "cpu_hz": 1e8},
     "makespan": {"task_bits": 4e7, "cycles_per_bit": 600},
@@ -33,7 +38,12 @@ class Case:
     outcome: str
     separation_ratio: float
     """The least distance between two UAVs, over the separation asked for."""
-    problems: list[str]
+    checks: dict[str, bool]
+    """Each possible problem, and whether it was found."""
+
+    @property
+    def problems(self) -> list[str]:
+        return [problem for problem, found in self.checks.items() if found]
 
 
 def random_scenario(seed: int) -> Scenario:
@@ -42,7 +52,9 @@ def random_scenario(seed: int) -> Scenario:
     planner, count = PLANNERS[seed % len(PLANNERS)], int(rng.integers(2, 6))
     separation_m, floor_m = rng.uniform(5, 15), rng.uniform(25, 70)
     half_m, horizon_s = 60 if planner == "makespan" else 350, 40
-    uavs = [_random_uav(rng, planner, index, separation_m * 1.5) for index in range(count)]
+    disturbances = _random_disturbances(np.random.default_rng([seed, 2]))
+    spacing_m = 1.5 * separation_m + 10 * (disturbances.get("gust_mps", 0) + disturbances.get("position_noise_m", 0))
+    uavs = [_random_uav(rng, planner, index, spacing_m + 6 * bool(disturbances)) for index in range(count)]
     if rng.random() < 0.4:
         uavs[rng.integers(count)]["battery_wh"] = rng.uniform(3, 9)
     devices = []
@@ -68,8 +80,15 @@ def random_scenario(seed: int) -> Scenario:
         devices=devices,
         edge_clouds=[{"id": "cloud", "x_m": half_m, "y_m": 0, "cpu_hz": 2e10}],
         wind_mps=(wind_mps * math.cos(wind_rad), wind_mps * math.sin(wind_rad)),
+        disturbances=disturbances,
         faults=[_random_fault(rng, count, horizon_s) for _ in range(rng.integers(1, 5))],
     )
+
+
+def _random_disturbances(rng: np.random.Generator) -> dict[str, float]:
+    """Two missions in three have them."""
+    most = {"gust_mps": 2, "position_noise_m": 1.5, "shadowing_db": 8}
+    return {key: rng.uniform(0, value) for key, value in most.items()} if rng.random() < 2 / 3 else {}
 
 
 def _random_uav(rng: np.random.Generator, planner: str, index: int, spacing_m: float) -> dict[str, Any]:
@@ -92,20 +111,35 @@ def _random_fault(rng: np.random.Generator, uavs: int, horizon_s: float) -> dict
 def run_case(seed: int) -> Case:
     """One mission. In some, the station also falls silent for a while, or the operator holds the fleet."""
     scenario, rng = random_scenario(seed), np.random.default_rng([seed, 1])
-    silent = _random_ticks(rng, scenario, 0.25)
-    held = _random_ticks(rng, scenario, 0.25)
-    simulation = Simulation(scenario)
-    while not simulation.station.done and simulation.tick < _MOST_TICKS:
+    return judge(scenario, _random_ticks(rng, scenario, 0.25), _random_ticks(rng, scenario, 0.25))
+
+
+def judge(scenario: Scenario, silent: range = range(0), held: range = range(0), most_ticks: int = 5000) -> Case:
+    simulation, stray_m = Simulation(scenario), 0.0
+    while not simulation.station.done and simulation.tick < most_ticks:
         if held and simulation.tick in (held.start, held.stop):
-            (
-                simulation.station.operator.hold
-                if simulation.tick == held.start
-                else simulation.station.operator.resume
-            )()
+            operator = simulation.station.operator
+            (operator.hold if simulation.tick == held.start else operator.resume)()
         simulation.step(station_up=simulation.tick not in silent)
+        stray_m = max(stray_m, _stray_m(simulation))
     summary = simulation.close()
     ratio = simulation.world.min_separation_m / scenario.airspace.separation_m
-    return Case(seed, scenario.planner, summary["outcome"], ratio, _problems(scenario, simulation, summary, ratio))
+    checks = {
+        "the mission never ended": not simulation.station.done,
+        "the planner refused the mission": simulation.station.refusal is not None,
+        "separation was lost": ratio < 1 - 1e-5,
+        "a UAV left its waypoints": stray_m > _STRAY_MARGINS * tracking_margin_m(scenario) + 1e-3,
+        "a UAV was logged off course": any(event["kind"] == "off_course" for event in summary["events"]),
+        "the outcome has no reason": summary["outcome"] != "completed" and not summary["reason"],
+    }
+    checks |= _work_checks(scenario, simulation, summary) | _uav_checks(scenario, simulation, summary)
+    return Case(scenario.seed, scenario.planner, summary["outcome"], ratio, checks)
+
+
+def _stray_m(simulation: Simulation) -> float:
+    """The farthest that a UAV truly is from its waypoints."""
+    tick, flying = simulation.tick - 1, [uav for uav in simulation.uavs if uav.state is not UavState.FAILED]
+    return max((math.dist(uav.true_m, uav.agent.waypoints.between(tick, tick)[0]) for uav in flying), default=0)
 
 
 def _random_ticks(rng: np.random.Generator, scenario: Scenario, chance: float) -> range:
@@ -113,21 +147,42 @@ def _random_ticks(rng: np.random.Generator, scenario: Scenario, chance: float) -
     return range(first, first + scenario.time.ticks(rng.uniform(1, 40)) * (rng.random() < chance))
 
 
-def _problems(scenario: Scenario, simulation: Simulation, summary: dict[str, Any], ratio: float) -> list[str]:
-    bits, doomed = summary["bits"], {fault.uav for fault in scenario.faults if fault.kind == "failure"}
-    kinds = {event["kind"] for event in summary["events"]}
-    checks = {
-        "the mission never ended": not simulation.station.done,
-        "the planner refused the mission": simulation.station.refusal is not None,
-        "separation was lost": ratio < 1 - 1e-5,
-        "a UAV left its waypoints": "off_course" in kinds,
-        "bits are unaccounted for": abs(bits["completed"] + bits["queued"] + bits["lost"] - bits["arrived"]) > 1,
+def _work_checks(scenario: Scenario, simulation: Simulation, summary: dict[str, Any]) -> dict[str, bool]:
+    """Against the queues themselves."""
+    world, bits, tasks = simulation.world, summary["bits"], summary["tasks"]
+    servers = [uav.agent.server for uav in simulation.uavs]
+    failed = [uav.state is UavState.FAILED for uav in simulation.uavs]
+    at_clouds = world.ledger.cloud_backlog_bits
+    done = (
+        world.computed_bits
+        + sum(server.computed_bits + server.relayed_bits.sum(axis=1) for server in servers)
+        - at_clouds
+    )
+    on_board = sum(server.queued_bits.sum() for server, gone in zip(servers, failed, strict=True) if not gone)
+    queued, slack = world.backlog_bits.sum() + on_board + at_clouds.sum(), 1 + 1e-6 * bits["arrived"]
+    undone_tasks = (world.arrived_bits - done) / scenario.device.task_bits
+    whole = scenario.formulation.flight != "policy" and not scenario.formulation.maximises
+    return {
+        "the queued bits are wrong": abs(bits["queued"] - queued) > slack,
+        "the lost bits are wrong": abs(bits["lost"] - (world.arrived_bits.sum() - done.sum() - queued)) > slack,
+        "the completed bits are wrong": abs(bits["completed"] - done.sum()) > slack,
+        "more tasks are complete than bits": tasks["completed"]
+        > np.floor(done / scenario.device.task_bits + 1e-5).sum(),
+        "tasks are open with every bit done": undone_tasks.max() < 1e-7 and tasks["completed"] != tasks["arrived"],
+        "undone work has an objective": whole
+        and undone_tasks.max() > 1e-3
+        and summary["objective"]["flown"] is not None,
     }
-    for uav, row in zip(simulation.uavs, summary["uavs"], strict=True):
-        checks[f"{row['id']} ran out of charge"] = uav.state is UavState.FAILED and row["id"] not in doomed
-        checks[f"{row['id']} is misreported"] = (uav.state is UavState.FAILED) != (row["state"] == "failed")
-        checks[f"{row['id']} reported an empty battery"] = row["battery_left_wh"] <= 0
-    return [problem for problem, found in checks.items() if found]
+
+
+def _uav_checks(scenario: Scenario, simulation: Simulation, summary: dict[str, Any]) -> dict[str, bool]:
+    doomed = {fault.uav for fault in scenario.faults if fault.kind == "failure"}
+    uavs = [(uav.state is UavState.FAILED, row) for uav, row in zip(simulation.uavs, summary["uavs"], strict=True)]
+    return {
+        "a UAV ran out of charge": any(failed and row["id"] not in doomed for failed, row in uavs),
+        "a UAV is misreported": any(failed != (row["state"] == "failed") for failed, row in uavs),
+        "a UAV reported an empty battery": any(row["battery_left_wh"] <= 0 for _, row in uavs),
+    }
 
 
 def outcomes(cases: list[Case]) -> Iterator[Cells]:
@@ -140,9 +195,10 @@ def outcomes(cases: list[Case]) -> Iterator[Cells]:
 
 
 if __name__ == "__main__":
+    seeds = range(int(sys.argv[1]), int(sys.argv[2]) + 1) if sys.argv[2:] else SEEDS
     with ProcessPoolExecutor() as pool:
-        results = list(pool.map(run_case, range(RUNS), chunksize=5))
-    print_table(f"{RUNS:,} random missions under random faults", outcomes(results))
+        results = list(pool.map(run_case, seeds, chunksize=5))
+    print_table(f"{len(seeds):,} random missions under random faults and disturbances", outcomes(results))
     for result in results:
         if result.problems:
             print(f"seed {result.seed}: {'; '.join(result.problems)}")

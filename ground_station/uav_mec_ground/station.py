@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from uav_mec_planner.model import Scenario
-from uav_mec_planner.model.messages import DeviceOrders, Devices, FleetStatus, Offloading, Phase, Telemetry, Waypoints
+from uav_mec_planner.model.messages import DeviceOrders, FleetStatus, Offloading, Phase, Waypoints
 from uav_mec_planner.model.situation import Allocation
 from uav_mec_planner.requests import Planner, Refusal, Request
 
@@ -16,15 +16,17 @@ from .execution.policy import PolicyExecution
 from .execution.problems import as_flown
 from .fleet.accounting import Accounts, count_bits, uav_backlogs_bits
 from .fleet.events import Event, EventLog
-from .fleet.state import Fleet
+from .fleet.links import Links
+from .fleet.state import Fleet, Report
 from .flight.dispatcher import Dispatcher
+from .mission.findings import Finding, Review
 from .mission.operator import Operator
 from .mission.phases import Mission
 from .mission.sorties import Sorties
 from .runs import checkpoint
 from .runs.folder import PlanArchive, RunFolder
 from .runs.history import frame
-from .runs.summary import Summary, summarise
+from .runs.summary import Summary, concluded, summarise
 
 _MOST_PLANNER_RESTARTS = 3  # before take-off
 
@@ -68,15 +70,16 @@ class Station:
         self.mission = mission or saved or uuid.uuid4().hex[:12]
         self.refusal: Refusal | None = None
         """Why the planner would not let the mission start."""
+        self._stated = scenario
         scenario, log = as_flown(scenario), EventLog(scenario.time.slot_s)
-        fleet, accounts = Fleet(scenario, self.mission, log), Accounts(scenario)
-        dispatcher, archive = Dispatcher(scenario, self.mission), PlanArchive(folder, log)
-        self._context = context = Context(scenario, method, speed, log, fleet, accounts, dispatcher)
-        online, sorties = scenario.formulation.flight == "policy", Sorties(context)
+        fleet, accounts = Fleet(scenario, self.mission, log), Accounts(scenario, log)
+        links, dispatcher, archive = Links(scenario, log), Dispatcher(scenario, self.mission), PlanArchive(folder, log)
+        self._context = context = Context(scenario, method, speed, log, fleet, accounts, links, dispatcher)
+        online, self._sorties = scenario.formulation.flight == "policy", Sorties(context)
         self._execution: Execution = PolicyExecution(context) if online else PlanExecution(context, archive)
-        self._mission = Mission(context, self._execution, sorties)
+        self._mission = Mission(context, self._execution, self._sorties)
         self.operator = Operator(context, self._mission, self._execution)
-        self._parts = (log, fleet, accounts, dispatcher, archive, self._execution, sorties, self._mission)
+        self._parts = (log, fleet, accounts, links, dispatcher, archive, self._execution, self._sorties, self._mission)
         self._request: Request | None = None
         self._restarts = 0
         if self._checkpoint_path and saved == self.mission:
@@ -87,13 +90,14 @@ class Station:
     def done(self) -> bool:
         return self._mission.phase is Phase.DONE
 
-    def receive(self, message: Telemetry | Devices) -> None:
+    def receive(self, message: Report) -> None:
         self._context.fleet.receive(message)
 
     def observe(self, tick: int) -> None:
         context = self._context
         context.log.tick = tick
         context.accounts.update(tick, context.fleet.update(tick), context.fleet)
+        context.links.update(context.fleet)
         self._mission.assess(tick)
         if not self.waiting() and (request := self._mission.request(tick)) is not None:
             self._request = request
@@ -118,6 +122,9 @@ class Station:
         self.waiting()
         context = self._context
         allocation = self._mission.direct(tick)
+        context.links.granted(allocation, context.fleet)
+        if self.done:
+            self._review("")
         stamp = (tick, self.mission, context.accounts.service_tick)
         serving = self._mission.phase is Phase.SERVICE
         orders = Orders(
@@ -132,13 +139,20 @@ class Station:
 
     def close(self, reason: str = "") -> Summary:
         """Write and return the summary. A mission that is not done counts as aborted, for that reason."""
-        if not self.done:
-            self._context.log.note("aborted", reason or "stopped")
-        outcome = self._mission.outcome if self.done else "aborted"
-        summary = summarise(self._context, outcome, self._execution.objective())
+        findings = self._review("" if self.done else reason or "stopped")
+        summary = concluded(
+            self._stated, summarise(self._context, self._sorties, self._execution.objective(), findings)
+        )
         if self._folder is not None:
             self._folder.write_summary(summary)
         return summary
+
+    def _review(self, stop_reason: str) -> list[Finding]:
+        """What went wrong. An outcome other than `completed` is logged once, with its reason."""
+        findings = Review(self._stated, self._context, self._mission, self._sorties).findings(stop_reason)
+        if findings and findings[0].outcome not in ("completed", *self._context.log.counts):
+            self._context.log.note(findings[0].outcome, stop_reason or findings[0].what)
+        return findings
 
     def _status(self, tick: int) -> FleetStatus:
         context, fleet = self._context, self._context.fleet
@@ -154,8 +168,8 @@ class Station:
             energy_queue_j=context.accounts.energy_queue_j.copy(),
             uav_backlog_bits=uav_backlogs_bits(fleet),
             device_backlog_bits=float(fleet.devices.backlog_bits.sum()) if fleet.devices else 0.0,
-            arrived_bits=bits["arrived"],
-            completed_bits=bits["completed"],
+            arrived_bits=bits.arrived,
+            completed_bits=bits.completed,
         )
 
     def _record(self, orders: Orders, allocation: Allocation) -> None:

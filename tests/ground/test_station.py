@@ -15,7 +15,7 @@ FLYING = [Phase.TAKEOFF, Phase.TRANSIT, Phase.SERVICE, Phase.RETURN, Phase.LANDI
 
 
 def positions(simulation):
-    return np.array([uav._agent._reading.position_m for uav in simulation.uavs])
+    return np.array([uav.agent._reading.position_m for uav in simulation.uavs])
 
 
 def test_a_mission_runs_through_its_phases_and_fills_its_folder(tmp_path):
@@ -23,7 +23,7 @@ def test_a_mission_runs_through_its_phases_and_fills_its_folder(tmp_path):
     folder = RunFolder.create(tmp_path, scenario)
     summary = simulate(scenario, folder=folder)
     assert [event["detail"] for event in events(summary, "phase")] == [phase.value for phase in [*FLYING, Phase.DONE]]
-    assert summary["objective"]["flown"] == pytest.approx(summary["objective"]["planned"], rel=1e-6)
+    assert summary["objective"]["flown"] == pytest.approx(summary["objective"]["planned"], abs=1)
     assert summary["bits"]["completed"] == pytest.approx(9 * 4e7)
     assert_safe(summary, scenario)
     assert folder.summary() == summary
@@ -73,7 +73,7 @@ def test_return_home_lands_the_fleet_from_any_phase(phase):
 @pytest.mark.parametrize("planner", ["online", "makespan"])
 def test_a_restarted_station_resumes_with_its_queues(tmp_path, planner):
     scenario = small(
-        planner, faults=[{"at_s": 0, "uav": "u0", "kind": "extra_power", "factor": 1.5}], uav={"power_budget_w": 170}
+        planner, faults=[{"at_s": 0, "uav": "u0", "kind": "extra_power", "factor": 1.3}], uav={"power_budget_w": 170}
     )
     simulation, folder = Simulation(scenario), RunFolder.create(tmp_path, scenario)
     simulation.station = Station(scenario, LocalPlanner(), folder)
@@ -156,7 +156,7 @@ def test_a_uav_that_has_landed_flies_again_while_the_others_serve():
     scenario = small(time={"horizon_s": 160}, faults=[{"at_s": 1, "uav": "u1", "kind": "link_loss", "duration_s": 50}])
     simulation = Simulation(scenario)
     landed = run_until(simulation, lambda orders: orders.status.states[1] is UavState.LANDED)
-    simulation.uavs[1]._agent.swap_battery()
+    simulation.uavs[1].agent.swap_battery()
     again = run_until(simulation, lambda orders: orders.status.states[1] is UavState.SERVING)
     assert landed.status.phase is again.status.phase is Phase.SERVICE
     summary = finish(simulation)

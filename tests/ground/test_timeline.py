@@ -34,7 +34,9 @@ def test_the_history_agrees_with_the_summary(folder):
         assert timeline.last.uavs.energy_j[uav] == pytest.approx(list(row["energy_j"].values()), rel=1e-5)
         assert timeline.last.uavs.mean_power_w[uav] == pytest.approx(row["mean_power_w"], abs=0.05)
     assert sum(timeline.totals.devices.arrived_bits) == pytest.approx(summary["bits"]["arrived"])
-    assert sum(timeline.totals.devices.completed_bits) == pytest.approx(summary["bits"]["completed"])
+    assert timeline.last.completed_bits == pytest.approx(summary["bits"]["completed"])
+    # Each device's share goes by telemetry, and lacks what the UAV that failed did after its last report.
+    assert sum(timeline.totals.devices.completed_bits) == pytest.approx(summary["bits"]["completed"], rel=1e-3)
 
 
 def test_a_silent_uav_has_no_position(folder):

@@ -46,8 +46,10 @@ def test_on_the_wall_clock_the_fleet_lands_without_its_world(fly, write_scenario
     run = fly(write_scenario(), speed=10)
     run.reach_phase("service")
     run.member("nodes.world").kill()
-    assert run.finish() == 0, run.output
-    assert [uav["state"] for uav in run.folder.summary()["uavs"]] == ["landed", "landed"]
+    assert run.finish() == 1, run.output
+    summary = run.folder.summary()
+    assert summary["outcome"] == "aborted" and "devices" in summary["reason"]
+    assert [uav["state"] for uav in summary["uavs"]] == ["landed", "landed"]
 
 
 def test_nothing_outlives_the_supervisor(fly, write_scenario):

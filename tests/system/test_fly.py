@@ -43,7 +43,7 @@ def test_a_plan_comes_from_the_service_and_is_flown(fly):
     run = fly("makespan")
     assert_same_as_simulated(run)
     objective = run.folder.summary()["objective"]
-    assert objective["flown"] == pytest.approx(objective["planned"], rel=0.02)
+    assert objective["flown"] == pytest.approx(objective["planned"], abs=1)
 
 
 @pytest.mark.skipif(not MELBOURNE.exists(), reason="needs the shared scenarios")

@@ -12,6 +12,7 @@ from uav_mec_planner.requests import Reply, Request
 
 from ..fleet.accounting import Accounts
 from ..fleet.events import EventLog
+from ..fleet.links import Links
 from ..fleet.state import Fleet
 from ..flight.dispatcher import Dispatcher, Opening
 
@@ -25,6 +26,7 @@ class Context:
     log: EventLog
     fleet: Fleet
     accounts: Accounts
+    links: Links
     dispatcher: Dispatcher
 
     def idle(self) -> Allocation:

@@ -133,7 +133,10 @@ class PlanExecution:
 
     def objective(self) -> Objective:
         accounts = self._context.accounts
-        flown = self._executor.flown(self._scenario, accounts.totals) if accounts.served_slots else None
+        fleet = self._context.fleet
+        counts_work = self._scenario.formulation.maximises  # then undone work is in the score
+        measured = accounts.served_slots and (counts_work or accounts.work_done(fleet))
+        flown = self._executor.flown(self._scenario, accounts.totals(fleet)) if measured else None
         return Objective(self._archive.plan(0).objective if self.prepared else None, flown)
 
     def _solve(self, problem: Scenario, wall_s: float, start: Plan | None) -> SolveRequest:
@@ -186,13 +189,16 @@ class PlanExecution:
         """Fix each UAV's path until the new plan starts; return the states of those that can then take part."""
         dispatcher, tick, states = self._context.dispatcher, self._context.log.tick, {}
         for uav in uavs:
-            bridge_m = (dispatcher.intentions[uav] or dispatcher.orders[uav]).between(tick - 1, tick + self._lead)
+            intention = dispatcher.intentions[uav]
+            if intention is not None and not intention.covers(tick + self._lead):
+                dispatcher.intend(uav, intention := None)
+            bridge_m = (intention or dispatcher.orders[uav]).between(tick - 1, tick + self._lead)
             envelope = dispatcher.routes[uav].envelope
             reach_m = (envelope.uav.max_speed_mps - math.hypot(*dispatcher.wind_mps)) * left_s
             if envelope.in_airspace(bridge_m[-1]) and math.dist(bridge_m[-1, :2], envelope.home_m[:2]) <= reach_m:
                 states[uav] = State(bridge_m[0], np.zeros(3)).after(bridge_m[1:], self._scenario.time.slot_s)
                 self._bridges_m[uav] = bridge_m
-                if dispatcher.intentions[uav] is None:
+                if intention is None:
                     dispatcher.intend(uav, Intention(tick - 1, bridge_m, tick, stays=False))
         return states
 

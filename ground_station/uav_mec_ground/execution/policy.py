@@ -28,9 +28,8 @@ class PolicyExecution:
     def first_request(self, uavs: list[int], situation: Situation) -> Request:
         """A trial, so that an impossible budget is refused on the ground."""
         positions_m, velocities_mps = zip(*map(self.opening, range(len(situation.available))), strict=True)
-        return self._decide(
-            replace(situation, positions_m=np.concatenate(positions_m), velocities_mps=np.array(velocities_mps))
-        )
+        states = np.array([np.concatenate(positions_m), velocities_mps])
+        return self._decide(replace(situation, positions_m=states[0], velocities_mps=states[1], setpoints=states))
 
     def request(self, uavs: list[int], situation: Situation, held: bool) -> Request:
         in_band = [self._context.dispatcher.in_band(uav) for uav in range(len(situation.available))]
@@ -86,7 +85,8 @@ class PolicyExecution:
         """It plans afresh in every slot anyway."""
 
     def objective(self) -> Objective:
-        return Objective(None, self._context.accounts.mean_device_power_w)
+        accounts = self._context.accounts
+        return Objective(None, accounts.mean_device_power_w if accounts.work_done(self._context.fleet) else None)
 
     def _decide(self, situation: Situation) -> DecideRequest:
         return DecideRequest(self._context.scenario, self._context.method, replace(situation, memory=self.memory))

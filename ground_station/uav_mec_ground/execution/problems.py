@@ -8,17 +8,34 @@ from uav_mec_planner.model.kinematics import State
 from uav_mec_planner.model.rows import Uav
 
 _DEADLINE_STRETCH = 1.5
+_M_PER_GUST_MPS = {"rotary": 0.25, "fixed_wing": 0.9}  # the standard deviation by which gusts push each airframe
+# Margins in standard deviations. Two position errors close a pair's two margins once in a few million encounters.
+# The push of gusts is seen in telemetry, and must not raise a false `off_course` in any slot.
+_POSITION_SIGMAS, _GUST_SIGMAS = 3.5, 6.0
 
 
 def as_flown(scenario: Scenario) -> Scenario:
-    """As the station knows it, with an autopilot's limits, and a margin for its error where the homes allow."""
+    """As the station knows it, with an autopilot's limits, and a margin for tracking errors where the homes allow."""
     known = scenario.as_known()
     known = known.replace(uavs=[uav.replace(max_acceleration_mps2=uav.flown_acceleration_mps2) for uav in known.uavs])
-    if len(known.uavs) == 1 or not any(uav.autopilot for uav in known.uavs):
+    if not (margin_m := tracking_margin_m(scenario)):
         return known
-    wanted_m = known.airspace.separation_m + 2 * known.mission.tracking_margin_m
-    separation_m = min(wanted_m, min(math.dist(*pair) for pair in combinations(known.uav.xy_m, 2)))
-    return known.replace(airspace=known.airspace.replace(separation_m=separation_m))
+    apart_m = [math.dist(*pair) for pair in combinations(known.uav.xy_m, 2)]
+    airspace = known.airspace.replace(separation_m=min([known.airspace.separation_m + 2 * margin_m, *apart_m]))
+    known = known.replace(mission=known.mission.replace(tracking_margin_m=margin_m))
+    return known.replace(airspace=airspace) if apart_m else known
+
+
+def tracking_margin_m(scenario: Scenario) -> float:
+    """How far a UAV may truly be from its waypoints: 0 in the ideal simulator.
+
+    Of the `disturbances`, this one figure is all that reaches the station, as an operator's estimate would.
+    """
+    given = scenario.disturbances
+    pushed_m = given.gust_mps * max(_M_PER_GUST_MPS[uav.airframe] for uav in scenario.uavs)
+    margin_m = math.hypot(_GUST_SIGMAS * pushed_m, _POSITION_SIGMAS * given.position_noise_m)
+    inexact = margin_m or any(uav.autopilot for uav in scenario.uavs)
+    return max(margin_m, scenario.mission.tracking_margin_m) if inexact else 0.0
 
 
 def build_problem(

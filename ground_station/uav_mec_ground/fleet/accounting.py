@@ -1,7 +1,7 @@
 """The mission's accounts of energy and bits, and each UAV's Lyapunov energy queue, all from running totals."""
 
 import math
-from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
@@ -10,31 +10,43 @@ from uav_mec_planner.model.messages import Telemetry
 from uav_mec_planner.model.propulsion import next_power_scale
 from uav_mec_planner.model.separation import least_separation_m
 
+from .events import EventLog
 from .state import ON_GROUND, Fleet
 from .validation import energy_j
 
 _NEVER = 1 << 62
-_SUMMED = ("compute_j", "radio_j", "receive_s", "compute_s")
+_BEYOND_BUDGET_S = 10.0  # for which even the cheapest flight must draw more than the budget before that is logged
+_TOLERANCE = 1e-6  # of the arrived bits
+# A stable backlog: so many seconds of arrivals and so many tasks on each device, within these shares of all arrivals.
+_STABLE_S, _STABLE_TASKS, _STABLE_SHARES = 10.0, 2.0, (0.1, 0.5)
 
 
-@dataclass(frozen=True, eq=False)
-class ServiceTotals:
-    """What telemetry says that the service has cost and achieved, from service time 0 to the end of service."""
+class Bits(NamedTuple):
+    """Where every bit is. Those on a UAV that is silent in the air count as lost until it is heard again."""
+
+    arrived: float = 0.0
+    completed: float = 0.0
+    queued: float = 0.0
+    lost: float = 0.0
+
+
+class ServiceTotals(NamedTuple):
+    """What the service has cost and achieved, from which each planner's objective is measured."""
 
     propulsion_j: Floats  # [U], within the horizon only
-    compute_j: Floats  # [U]
+    compute_j: Floats  # [U], with what was finished on the way home
     radio_j: Floats  # [U]
-    receive_s: Floats  # [U]
-    compute_s: Floats  # [U]
     device_energy_j: Floats  # [K]
-    on_time_bits: Floats  # [K]: completed within the device's first ⌊deadline / δ⌋ slots
+    on_time: int  # the tasks that were complete by their deadlines, within the service
+    finished_s: float  # the service time at which the last task was complete
 
 
 class Accounts:
     """Counts within the service time: the slots from `start_tick` up to `end_tick`."""
 
-    def __init__(self, scenario: Scenario) -> None:
-        self._scenario = scenario
+    def __init__(self, scenario: Scenario, log: EventLog) -> None:
+        self._scenario, self._log = scenario, log
+        self._least_w = [float(uav.propulsion.power_w(uav.endurance_mps)) for uav in scenario.uavs]
         uavs, devices = len(scenario.uavs), len(scenario.devices)
         self.start_tick = self.end_tick = _NEVER
         self.energy_queue_j = np.zeros(uavs)
@@ -42,7 +54,11 @@ class Accounts:
         self.power_scale = np.ones(uavs)
         self.spent_j = np.zeros(uavs)
         self.served_s = np.zeros(uavs)
-        self.totals = ServiceTotals(*np.zeros((5, uavs)), *np.zeros((2, devices)))
+        self.beyond_budget_s = np.zeros(uavs)
+        self.propulsion_j = np.zeros(uavs)
+        self.device_energy_j = np.zeros(devices)
+        self.on_time = np.zeros(devices, dtype=bool)
+        self.on_time_tasks = 0
         self.backlog_sum_bits = 0.0
         self.backlog_samples = self.served_slots = 0
         self.min_separation_m = math.inf
@@ -55,7 +71,7 @@ class Accounts:
     @property
     def mean_device_power_w(self) -> float | None:
         served_s = self.served_slots * self._scenario.time.slot_s
-        return float(self.totals.device_energy_j.mean()) / served_s if served_s else None
+        return float(self.device_energy_j.mean()) / served_s if served_s else None
 
     def schedule(self, start_tick: int | None) -> None:
         self.start_tick = _NEVER if start_tick is None else start_tick
@@ -72,8 +88,44 @@ class Accounts:
         self.served_slots = devices.tick - self.start_tick
         self.backlog_sum_bits += float(devices.backlog_bits.mean())
         self.backlog_samples += 1
-        self.totals.device_energy_j[:] = devices.energy_j
-        np.copyto(self.totals.on_time_bits, fleet.completed_bits(), where=self.served_slots <= self._scenario.due_slots)
+        self.device_energy_j[:] = devices.energy_j
+        if fleet.tasks is not None:
+            self.on_time_tasks = fleet.tasks.on_time
+        else:  # a gateway need not follow its tasks
+            done = fleet.completed_bits() >= self._scenario.device.task_bits * (1 - _TOLERANCE)
+            self.on_time |= done & (self.served_slots <= self._scenario.due_slots)
+            self.on_time_tasks = int(self.on_time.sum())
+
+    def totals(self, fleet: Fleet) -> ServiceTotals:
+        compute_j, radio_j = np.array([(t.compute_j, t.radio_j) if t else (0.0, 0.0) for t in fleet.telemetry]).T
+        slot_s = self._scenario.time.slot_s
+        finished_s = fleet.tasks.finished_s - self.start_tick * slot_s if fleet.tasks else self.served_slots * slot_s
+        costs = (self.propulsion_j, compute_j, radio_j, self.device_energy_j)
+        return ServiceTotals(*costs, self.on_time_tasks, round(finished_s, 9))
+
+    def work_done(self, fleet: Fleet) -> bool:
+        """Whether the service ran to its end, and did the work that its planner's objective takes as done.
+
+        That is all of it; but a policy may end with the backlog that a stable queue has.
+        """
+        scenario, bits = self._scenario, count_bits(fleet)
+        if not scenario.formulation.fixed_horizon:
+            whole = fleet.tasks is not None and fleet.tasks.completed >= len(scenario.devices)
+            return whole or bool(bits.completed >= scenario.device.task_bits.sum() * (1 - _TOLERANCE))
+        allowed_bits = _TOLERANCE * bits.arrived
+        if scenario.formulation.flight == "policy":
+            tasks = _STABLE_S * scenario.device.arrival_rate_hz + _STABLE_TASKS * max(scenario.online.tradeoff, 1)
+            least_bits, most_bits = (share * bits.arrived for share in _STABLE_SHARES)
+            allowed_bits = min(max(float(tasks @ scenario.device.task_bits), least_bits), most_bits)
+        return self.served_slots >= scenario.time.slots and bool(bits.queued + bits.lost <= allowed_bits)
+
+    def beyond_budget(self, uav: int) -> bool:
+        """Whether it has been found unable to stay in the air on its power budget."""
+        return bool(self.beyond_budget_s[uav] >= _BEYOND_BUDGET_S)
+
+    def mean_power_w(self, uav: int) -> float:
+        """Over its part of the service."""
+        return float(self.spent_j[uav] / self.served_s[uav]) if self.served_s[uav] else 0.0
 
     def allowed_power_w(self, uav: int) -> float:
         """The power that its energy queue measures it against."""
@@ -93,15 +145,23 @@ class Accounts:
         self.spent_j[uav] += share * spent_j
         self.served_s[uav] += share * duration_s
         horizon_tick = min(self.end_tick, self.start_tick + time.slots)
-        self.totals.propulsion_j[uav] += self._share(old, new, horizon_tick) * propulsion_j
-        for name in _SUMMED:
-            getattr(self.totals, name)[uav] += share * (getattr(new, name) - getattr(old, name))
+        self.propulsion_j[uav] += self._share(old, new, horizon_tick) * propulsion_j
+        self._watch_budget(uav, duration_s)
         allowed_j = self._scenario.uav.power_budget_w[uav] * duration_s
         if math.isinf(allowed_j) and self._scenario.formulation.flight != "policy":  # a plan holds it to the model
             allowed_j = spent_j - propulsion_j + modelled_j
-        self.energy_queue_j[uav] = max(
-            self.energy_queue_j[uav] + share * spent_j - share * allowed_j, 0
-        )  # Lyapunov's Z
+        self.energy_queue_j[uav] = max(self.energy_queue_j[uav] + share * spent_j - share * allowed_j, 0)
+
+    def _watch_budget(self, uav: int, duration_s: float) -> None:
+        row, least_w = self._scenario.uavs[uav], self._least_w[uav] * self.power_scale[uav]
+        if self.beyond_budget(uav) or row.power_budget_w is None:
+            return
+        self.beyond_budget_s[uav] = self.beyond_budget_s[uav] + duration_s if least_w > row.power_budget_w else 0
+        if self.beyond_budget(uav):
+            detail = (
+                f"its cheapest flight draws about {least_w:.0f} W against a power_budget_w of {row.power_budget_w:g}"
+            )
+            self._log.note("budget_out_of_reach", f"{detail}; it goes on working", row.id)
 
     def _share(self, old: Telemetry, new: Telemetry, end_tick: int) -> float:
         """How much of the time between two reports lies between the start of service and `end_tick`."""
@@ -118,17 +178,20 @@ def uav_backlogs_bits(fleet: Fleet) -> Floats:
     return np.maximum(fleet.devices.sent_bits - done, 0) if fleet.devices else np.zeros(len(done))
 
 
-def count_bits(fleet: Fleet) -> dict[str, float]:
-    """Where every bit is. Those on a UAV that is silent in the air count as lost until it is heard again."""
-    devices = fleet.devices
-    if devices is None:
-        return dict.fromkeys(("arrived", "completed", "queued", "lost"), 0.0)
+def count_bits(fleet: Fleet) -> Bits:
+    if (devices := fleet.devices) is None:
+        return Bits()
     backlogs = uav_backlogs_bits(fleet)
     gone = np.array([not linked and fleet.state(uav) not in ON_GROUND for uav, linked in enumerate(fleet.linked)])
     by_uavs = sum(telemetry.computed_bits + telemetry.relayed_bits for telemetry in filter(None, fleet.telemetry))
-    return {
-        "arrived": float(devices.arrived_bits.sum()),
-        "completed": float(devices.computed_bits.sum() + by_uavs),
-        "queued": float(devices.backlog_bits.sum() + backlogs[~gone].sum()),
-        "lost": float(backlogs[gone].sum()),
-    }
+    at_clouds, lost = 0.0, float(backlogs[gone].sum())
+    if (tasks := fleet.tasks) is not None:  # the devices' side also knows what a silent UAV went on to do
+        unheard = lost - float(np.minimum(backlogs, tasks.uav_backlog_bits)[gone].sum())
+        by_uavs, lost = by_uavs + unheard, lost - unheard
+        at_clouds = min(float(tasks.cloud_backlog_bits.sum()), by_uavs)
+    return Bits(
+        arrived=float(devices.arrived_bits.sum()),
+        completed=float(devices.computed_bits.sum() + by_uavs - at_clouds),
+        queued=float(devices.backlog_bits.sum() + backlogs[~gone].sum() + at_clouds),
+        lost=lost,
+    )

@@ -21,11 +21,15 @@ class EventLog:
         self._noted: dict[tuple[str, str | None, str], int] = {}
         self.tick = 0
         self.events: list[Event] = []
+        self.counts: dict[str, int] = {}
+        self.firsts: dict[str, Event] = {}  # of each kind
         self._new: list[Event] = []
 
     def note(self, kind: str, detail: str, uav: str | None = None) -> None:
         event = Event(self.tick, uav, kind, detail)
         self._new.append(event)
+        self.counts[kind] = self.counts.get(kind, 0) + 1
+        self.firsts.setdefault(kind, event)
         if len(self.events) < _MOST_KEPT:
             self.events.append(event)
 

@@ -1,15 +1,18 @@
 """The latest valid telemetry of each UAV and of the devices, and the health of each link."""
 
+import math
 from itertools import compress
 
 import numpy as np
 
 from uav_mec_planner.model import Floats, Scenario
 from uav_mec_planner.model.kinematics import level
-from uav_mec_planner.model.messages import Devices, Telemetry, UavState
+from uav_mec_planner.model.messages import Devices, Tasks, Telemetry, UavState
 
 from .events import EventLog
-from .validation import devices_fault, most_power_w, telemetry_fault
+from .validation import devices_fault, most_power_w, tasks_fault, telemetry_fault
+
+Report = Telemetry | Devices | Tasks
 
 ON_GROUND = (UavState.PREPARING, UavState.READY, UavState.LANDED)
 _UNDER_ORDERS = (UavState.READY, UavState.TRANSIT, UavState.SERVING, UavState.HOLDING, UavState.RETURNING)
@@ -22,13 +25,15 @@ class Fleet:
         self._scenario, self._mission, self._log = scenario, mission, log
         count = len(scenario.uavs)
         self._limits_w = [most_power_w(scenario, uav) for uav in range(count)]
-        self._inbox: list[Telemetry | Devices] = []
+        self._inbox: list[Report] = []
         self.telemetry: list[Telemetry | None] = [None] * count
         self.devices: Devices | None = None
+        self.tasks: Tasks | None = None
+        self.devices_linked = False
         self.linked = [False] * count
         self.failed = [False] * count
 
-    def receive(self, message: Telemetry | Devices) -> None:
+    def receive(self, message: Report) -> None:
         self._inbox.append(message)
 
     def update(self, tick: int) -> list[tuple[Telemetry | None, Telemetry]]:
@@ -40,12 +45,15 @@ class Fleet:
         for message in sorted(due, key=lambda m: (m.tick, m.uav if isinstance(m, Telemetry) else -1)):
             if isinstance(message, Devices):
                 self._take_devices(message)
+            elif isinstance(message, Tasks):
+                self._take_tasks(message)
             elif self._accepts(message):
                 changes.append((self.telemetry[message.uav], message))
                 self._note_changes(*changes[-1])
                 self.telemetry[message.uav] = message
         for uav in range(len(self.linked)):
             self._watch_link(uav, tick)
+        self._watch_devices(tick)
         return changes
 
     def state(self, uav: int) -> UavState:
@@ -87,13 +95,30 @@ class Fleet:
         bits = self.devices.computed_bits.copy() if self.devices else np.zeros(len(self._scenario.devices))
         for telemetry in filter(None, self.telemetry):
             bits[telemetry.devices] += telemetry.done_bits
-        return bits
+        return np.maximum(bits - self.tasks.cloud_backlog_bits, 0) if self.tasks else bits
 
     def _take_devices(self, message: Devices) -> None:
         if fault := devices_fault(message, self._scenario):
             self._log.note_recurring("devices_refused", fault)
         elif self.devices is None or message.tick > self.devices.tick:
             self.devices = message
+
+    def _take_tasks(self, message: Tasks) -> None:
+        if fault := tasks_fault(message, self._scenario):
+            self._log.note_recurring("devices_refused", fault)
+        elif self.tasks is None or message.tick > self.tasks.tick:
+            self.tasks = message
+
+    def _watch_devices(self, tick: int) -> None:
+        silent_ticks = tick - self.devices.tick if self.devices else math.inf
+        linked = silent_ticks < self._scenario.link_timeout_ticks
+        if self.devices_linked and not linked:
+            self._log.note(
+                "devices_silent", f"no report from the devices for {silent_ticks * self._scenario.time.slot_s:g} s"
+            )
+        elif linked and not self.devices_linked and "devices_silent" in self._log.counts:
+            self._log.note("devices_restored", "")
+        self.devices_linked = linked
 
     def _accepts(self, message: Telemetry) -> bool:
         if not 0 <= message.uav < len(self.telemetry) or message.mission not in ("", self._mission):

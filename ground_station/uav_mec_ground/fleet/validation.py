@@ -6,7 +6,7 @@ import numpy as np
 
 from uav_mec_planner.model import Scenario
 from uav_mec_planner.model.compute import cpu_power_w
-from uav_mec_planner.model.messages import Devices, Telemetry
+from uav_mec_planner.model.messages import Devices, Tasks, Telemetry
 
 _ENERGIES = ("propulsion_j", "modelled_propulsion_j", "compute_j", "radio_j")
 _TOTALS = (*_ENERGIES, "receive_s", "compute_s", "received_bits", "computed_bits", "relayed_bits")
@@ -62,6 +62,15 @@ def devices_fault(message: Devices, scenario: Scenario) -> str:
     if message.delivered_uavs.max(initial=0) >= uavs or message.delivered_devices.max(initial=0) >= devices:
         return "it names an unknown UAV or device"
     return ""
+
+
+def tasks_fault(message: Tasks, scenario: Scenario) -> str:
+    backlogs = message.uav_backlog_bits, message.cloud_backlog_bits
+    if tuple(map(len, backlogs)) != (len(scenario.uavs), len(scenario.devices)) or len(message.latency_s) not in (0, 4):
+        return "an array of its tasks has the wrong length"
+    counts = [message.arrived, message.completed, message.on_time, message.late, message.lost, message.finished_s]
+    amounts = np.concatenate([counts, message.latency_s, *backlogs])
+    return "" if amounts.min() >= 0 and math.isfinite(amounts.sum()) else "its tasks hold NaN or a negative amount"
 
 
 def energy_j(telemetry: Telemetry) -> float:

@@ -30,6 +30,9 @@ class Intention(Timed):
     commit_tick: int  # the first order covers it at least this far
     stays: bool  # whether it hovers at the end for good
 
+    def covers(self, tick: int) -> bool:
+        return self.stays or tick <= self.end_tick
+
 
 class Opening(NamedTuple):
     """How a UAV starts its service."""
@@ -167,6 +170,7 @@ class Dispatcher:
     def steer(self, uav: int, path_m: Floats) -> None:
         """Send it along a short path; or the nearest to it that is flyable, in the airspace and clear."""
         envelope = self._envelopes[uav]
+        path_m = np.column_stack([path_m[:, :2], envelope.airspace.clip(path_m)[:, 2]])  # it may copy a measured height
         inside = envelope.in_airspace(self.state(uav, self._tick).position_m)
         for option_m in self._bent(uav, path_m):
             if (not inside or envelope.in_airspace(option_m).all()) and self._order(uav, option_m, _QUICK):
@@ -228,14 +232,15 @@ class Dispatcher:
             yield option_m if angle_rad else option_m[:1]
 
     def _order(self, uav: int, path_m: Floats, tries: int, intentions: bool = True) -> bool:
-        """Issue the path, a hold and a way home, if all three can be clear."""
+        """Issue the path, a hold and a way home, if all three can be flown and are clear."""
         envelope, routes, start = self._envelopes[uav], self._router.routes[uav], self.state(uav, self._tick)
-        turning = start.after(path_m, self._slot_s)
+        turning, before_m = start.after(path_m, self._slot_s), start.position_m - start.velocity_mps * self._slot_s
         hold_ticks = self._hold_ticks + (0 if len(path_m) >= self._serve_ticks else 2 * self._serve_ticks - len(path_m))
         for turn in routes.turns:
             hold_m = routes.hold(turning, hold_ticks, turn)
             head_m = np.vstack([start.position_m, path_m, hold_m])
-            if not envelope.may_fly(head_m) or not self._reservations.clear(uav, head_m, 0, intentions):
+            flyable = envelope.may_fly(head_m) and envelope.can_follow(np.vstack([before_m, head_m]), self.wind_mps)
+            if not flyable or not self._reservations.clear(uav, head_m, 0, intentions):
                 continue
             leaving = turning.after(hold_m, self._slot_s)
             search = partial(self._router.find, tries=tries, seed=0, offset=len(head_m) - 1, intentions=intentions)

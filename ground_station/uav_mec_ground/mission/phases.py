@@ -1,15 +1,18 @@
 """The mission's state machine: preflight, take-off, transit, service, return and landing."""
 
+import math
+
 import numpy as np
 
-from uav_mec_planner.model.messages import Phase, UavState
+from uav_mec_planner.model.messages import Phase
 from uav_mec_planner.model.situation import Allocation, Situation
 from uav_mec_planner.requests import Request
 
 from ..execution.context import Context, Execution
 from ..fleet.state import ON_GROUND
-from .sorties import Sorties, Stage
+from .sorties import Absence, Sorties, Stage
 
+NO_UAV_LEFT, DEVICES_SILENT = "no UAV is left to serve", "the devices are silent"
 _OUTBOUND = (Phase.TAKEOFF, Phase.TRANSIT)
 _INBOUND = (Phase.RETURN, Phase.LANDING)
 _SETTLE_S = 5.0  # on station before service, for a UAV with an autopilot
@@ -25,14 +28,10 @@ class Mission:
         self.phase = Phase.PREFLIGHT
         self.since_tick = -1  # when the wait for readiness, or for the stations, began
         self.held = False
+        self.held_ticks = 0  # of the service
         self.abort_reason = ""
-        self.dropped = [False] * len(self._uavs)
-
-    @property
-    def outcome(self) -> str:
-        if self.abort_reason or all(self.dropped):
-            return "aborted"
-        return "degraded" if any(self.dropped) or any(self._context.fleet.failed) else "completed"
+        self.absences: list[Absence | None] = [None] * len(self._uavs)  # at the end of service
+        self.end_misses_m = np.zeros(len(self._uavs))  # from each `end_m`, at the horizon
 
     def assess(self, tick: int) -> None:
         self.since_tick = tick if self.since_tick < 0 else self.since_tick
@@ -53,7 +52,7 @@ class Mission:
         if self.phase in (*_OUTBOUND, Phase.SERVICE):
             self._sorties.advance(Stage.PARKED, Stage.LAUNCHED)
         self._sorties.command(self._execution, tick - self._context.accounts.start_tick, self.held)
-        if self.phase is Phase.SERVICE and self._situation:
+        if self.phase is Phase.SERVICE and self._situation and self._context.fleet.devices_linked:
             return self._execution.allocate(self._situation)
         return self._context.idle()
 
@@ -77,25 +76,44 @@ class Mission:
 
     def _advance(self, tick: int) -> None:
         context, fleet, able = self._context, self._context.fleet, self._sorties.able
-        was_serving = self.phase is Phase.SERVICE
-        high = (uav for uav in self._uavs if context.dispatcher.height_m(uav) >= self._scenario.airspace.floor_m / 2)
+        half_way_m = self._scenario.airspace.floor_m / 2
         if self.phase is Phase.PREFLIGHT and self._waited(tick) and not self.held and not (able and fleet.devices):
-            self.return_home("no UAV is ready to fly in this wind" if fleet.devices else "the devices are silent")
-        if self.phase is Phase.TAKEOFF and set(able) <= set(high):
+            self.return_home("no UAV is ready to fly in this wind" if fleet.devices else DEVICES_SILENT)
+        if self.phase is Phase.TAKEOFF and min(map(self._height_m, able), default=0) >= half_way_m:
             self._enter(Phase.TRANSIT)
         if self.phase in _OUTBOUND:
             self._await_stations(tick)
         if self.phase is Phase.SERVICE:
-            flying = [uav for uav in able if fleet.state(uav) not in (UavState.READY, UavState.RETURNING)]
-            self._situation = self._observe(tick - context.accounts.start_tick, flying)
-            if self._execution.finished(self._situation):
-                self._end_service()
-        if self.phase in (*_OUTBOUND, Phase.SERVICE) and not able and self._sorties.all_down(tick):
-            self.return_home("no UAV is left to serve")
-        elif self.phase is Phase.RETURN and not was_serving and next(high, None) is None:
+            self._serve(tick, tick - context.accounts.start_tick)
+        elif self.phase is Phase.RETURN and self._highest_m() < half_way_m:
             self._enter(Phase.LANDING)
         elif self.phase in _INBOUND and self._sorties.all_down(tick):
             self._enter(Phase.DONE)
+        if self.phase in (*_OUTBOUND, Phase.SERVICE) and self._sorties.all_gone(tick):
+            self.return_home(NO_UAV_LEFT)
+
+    def _serve(self, tick: int, slot: int) -> None:
+        fleet, time = self._context.fleet, self._scenario.time
+        self._situation = situation = self._observe(slot, self._sorties.attend(slot))
+        self.held_ticks += self.held
+        if slot == time.slots and self._scenario.formulation.flight == "policy":
+            for uav, row in enumerate(self._scenario.uavs):
+                if row.end_m is not None and fleet.silent_ticks(uav, tick) == 0:
+                    self.end_misses_m[uav] = math.dist(row.end_m, situation.positions_m[uav, :2])
+        if self._execution.finished(situation):
+            self._end_service()
+        elif fleet.devices and tick - fleet.devices.tick > time.ticks(self._scenario.mission.ready_timeout_s):
+            self.return_home(DEVICES_SILENT)
+
+    def _height_m(self, uav: int) -> float:
+        """As it reports it; or, while it is out of reach, as its orders have it."""
+        fleet, airspace = self._context.fleet, self._scenario.airspace
+        if (telemetry := fleet.telemetry[uav]) is None or not fleet.linked[uav]:
+            return self._context.dispatcher.height_m(uav)
+        return 0.0 if telemetry.state in ON_GROUND else float(airspace.height_m(telemetry.position_m))
+
+    def _highest_m(self) -> float:
+        return max(map(self._height_m, self._uavs))
 
     def _enter(self, phase: Phase) -> None:
         self.phase = phase
@@ -115,7 +133,7 @@ class Mission:
         self._enter(Phase.TAKEOFF)
 
     def _await_stations(self, tick: int) -> None:
-        """Execution starts as scheduled at take-off; or after a hold, once every UAV has arrived."""
+        """Service starts as scheduled at take-off; or after a hold, once every UAV has arrived."""
         accounts, dispatcher = self._context.accounts, self._context.dispatcher
         if accounts.service_tick < 0 and not self.held:
             intentions = [dispatcher.intentions[uav] for uav in self._sorties.able]
@@ -123,15 +141,17 @@ class Mission:
             arrived = arrived and tick > self.since_tick + 1 and all(map(dispatcher.in_band, self._sorties.able))
             if arrived or self._waited(tick):
                 accounts.schedule(tick + 1)
-        if tick >= accounts.start_tick:
+        if tick >= accounts.start_tick and self._highest_m() > 0:
             self._enter(Phase.SERVICE)
+        elif tick >= accounts.start_tick:  # no UAV has left the ground
+            accounts.schedule(None)
 
     def _end_service(self) -> None:
         context = self._context
         if self.phase is not Phase.SERVICE:
             context.accounts.schedule(None)
         context.accounts.end_tick = context.log.tick
-        self.dropped = [uav not in self._sorties.able or context.fleet.state(uav) in ON_GROUND for uav in self._uavs]
+        self.absences = [self._sorties.absence(uav, context.log.tick) for uav in self._uavs]
         for stage in (Stage.PARKED, Stage.LAUNCHED):
             self._sorties.advance(stage, Stage.RECALLED)
         self._enter(Phase.RETURN)
@@ -140,11 +160,13 @@ class Mission:
         context, accounts, devices = self._context, self._context.accounts, self._context.fleet.devices
         assert devices is not None
         states = np.array([context.dispatcher.state(uav, context.log.tick) for uav in self._uavs])
+        heard = zip(context.fleet.telemetry, states, strict=True)
+        reported = np.array([(told.position_m, told.velocity_mps) if told else state for told, state in heard])
         return Situation(
             slot=slot,
             available=np.array([uav in available for uav in self._uavs]),
-            positions_m=states[:, 0],
-            velocities_mps=states[:, 1],
+            positions_m=reported[:, 0],
+            velocities_mps=reported[:, 1],
             wind_mps=context.dispatcher.wind_mps[:2],
             power_scale=accounts.power_scale.copy(),
             spent_j=accounts.spent_j.copy(),
@@ -154,4 +176,6 @@ class Mission:
             backlog_bits=devices.backlog_bits + devices.arriving_bits,
             arrived_bits=devices.arrived_bits + devices.arriving_bits,
             device_energy_j=devices.energy_j,
+            setpoints=states.swapaxes(0, 1),
+            gain_scale=context.links.gain_scale,
         )

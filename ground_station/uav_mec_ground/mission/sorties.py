@@ -21,9 +21,20 @@ class Stage(str, Enum):
     LANDED = "landed"
 
 
+class Absence(str, Enum):
+    """Why a UAV has left the service."""
+
+    FAILED = "failed"
+    BATTERY = "went home on a low battery"
+    OVERRIDDEN = "was taken over by a pilot or a failsafe"
+    GROUNDED = "never took off"
+    NO_ORDERS = "flew home for want of new orders"
+
+
 @dataclass
 class Sortie:
     stage: Stage = Stage.PARKED
+    flown: bool = False
     off_course: bool = False
 
 
@@ -34,6 +45,10 @@ class Sorties:
         self._context, self._uavs = context, range(len(context.scenario.uavs))
         self._commandable: list[int] = []
         self.current = [Sortie() for _ in self._uavs]
+        self.take_offs = [0] * len(self._uavs)
+        self.present_ticks = [0] * len(self._uavs)  # of the service, in which each could serve
+        self.full_ticks = 0  # of the horizon, in which all served
+        self.most_error_m = 0.0
         self.able: list[int] = []
         """The UAVs that are in reach, on known orders, and fit to serve in this wind."""
 
@@ -45,6 +60,9 @@ class Sorties:
         self.able = [uav for uav in self._uavs if known[uav] and fleet.fit(uav) and dispatcher.routes[uav].flyable]
         self._commandable = [uav for uav in self._uavs if known[uav] and fleet.silent_ticks(uav, tick) == 0]
         for uav, sortie in enumerate(self.current):
+            if not sortie.flown and fleet.state(uav) not in (UavState.PREPARING, UavState.READY, UavState.FAILED):
+                sortie.flown = True
+                self.take_offs[uav] += 1
             if fleet.state(uav) is UavState.LANDED:
                 sortie.stage = Stage.LANDED
             elif sortie.stage is Stage.LANDED and fleet.state(uav) is UavState.READY:
@@ -75,13 +93,48 @@ class Sorties:
             else:
                 execution.guide(uav, slot)
 
-    def all_down(self, tick: int) -> bool:
-        """Whether every UAV is lost, or on the ground with no order to leave it."""
+    def attend(self, slot: int) -> list[int]:
+        """The UAVs that can serve in this slot of service, each of which is marked present."""
+        fleet = self._context.fleet
+        present = [uav for uav in self.able if fleet.state(uav) not in (UavState.READY, UavState.RETURNING)]
+        for uav in present:
+            self.present_ticks[uav] += 1
+        serving = sum(fleet.state(uav) is UavState.SERVING for uav in present)
+        self.full_ticks += serving == len(self._uavs) and slot > 0  # a state tells of the slot that has just ended
+        return present
+
+    def absence(self, uav: int, tick: int) -> Absence | None:
+        """Why a UAV is not there to serve at this tick, unless it has only been out of reach for a moment."""
         fleet, dispatcher = self._context.fleet, self._context.dispatcher
-        return all(
-            fleet.state(uav) in (UavState.FAILED, UavState.LANDED)
-            or (fleet.state(uav) in ON_GROUND and dispatcher.landing_tick(uav) <= tick)
-            for uav in self._uavs
+        telemetry, state = fleet.telemetry[uav], fleet.state(uav)
+        if state is UavState.FAILED:
+            return Absence.FAILED
+        if telemetry is not None and telemetry.low_battery:
+            return Absence.BATTERY
+        if state is UavState.OVERRIDDEN:
+            return Absence.OVERRIDDEN
+        if not self.take_offs[uav]:
+            return Absence.GROUNDED
+        homeward = state in (UavState.RETURNING, *ON_GROUND) or dispatcher.orders[uav].return_tick < tick
+        return Absence.NO_ORDERS if homeward else None
+
+    def all_down(self, tick: int) -> bool:
+        return all(self._down(uav, tick) for uav in self._uavs)
+
+    def all_gone(self, tick: int) -> bool:
+        """Whether no UAV can come back to serve."""
+        final = (Absence.BATTERY, Absence.OVERRIDDEN)
+        return not self.able and all(self._down(uav, tick) or self.absence(uav, tick) in final for uav in self._uavs)
+
+    def _down(self, uav: int, tick: int) -> bool:
+        """Whether it is lost, or on the ground to stay: with no order to leave it, or unfit when that was due."""
+        scenario, state, dispatcher = self._context.scenario, self._context.fleet.state(uav), self._context.dispatcher
+        if state is UavState.PREPARING and self._context.fleet.linked[uav]:
+            due_m = dispatcher.state(uav, tick - scenario.link_timeout_ticks).position_m
+            if scenario.airspace.height_m(due_m) > 0:
+                return True
+        return state in (UavState.FAILED, UavState.LANDED) or (
+            state in ON_GROUND and dispatcher.landing_tick(uav) <= tick
         )
 
     def _watch(self, uav: int, tick: int) -> None:
@@ -103,6 +156,7 @@ class Sorties:
             if telemetry is None or telemetry.state in ON_GROUND or not context.fleet.linked[uav]:
                 continue
             error_m = math.dist(telemetry.position_m, context.dispatcher.state(uav, telemetry.tick).position_m)
+            self.most_error_m = max(self.most_error_m, error_m)
             if error_m > context.scenario.mission.tracking_margin_m + 1e-3 or not known[uav]:
                 strays_m[uav] = telemetry.position_m
                 if not self.current[uav].off_course:

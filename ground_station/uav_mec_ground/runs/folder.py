@@ -9,7 +9,7 @@ from uav_mec_planner.files.disk import write_file
 from uav_mec_planner.files.documents import read_document
 
 from ..fleet.events import EventLog
-from .summary import Summary, with_separation
+from .summary import Summary, concluded
 
 _RESERVE_BYTES = 2**17
 
@@ -46,10 +46,10 @@ class RunFolder:
         self._reserve_path.unlink(missing_ok=True)
         write_file(self.summary_path, json.dumps(summary, indent=1, allow_nan=False) + "\n")
 
-    def note_separation(self, true_m: float) -> None:
+    def note_separation(self, scenario: Scenario, true_m: float) -> None:
         """Add the simulator's measure of the least separation to the summary."""
         if self.summary_path.is_file():
-            self.write_summary(with_separation(self.summary(), true_m))
+            self.write_summary(concluded(scenario, self.summary(), true_m))
 
     def plan_path(self, number: int) -> Path:
         return self.path / "plans" / f"{number:03}.json"

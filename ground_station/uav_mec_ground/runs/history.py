@@ -13,11 +13,11 @@ from uav_mec_planner.model.situation import Allocation
 from ..execution.context import Context
 from ..fleet.events import Event
 from ..fleet.state import Fleet
-from .summary import finite
+from .summary import finite, task_figures
 
 _PATH_POINTS, _FLEET_PATH_POINTS = (8, 60), 400  # the least and most for one UAV, and what the fleet shares
 _TOTALS_INTERVAL_TICKS = 10
-_ROUTINE_EVENTS = ("phase", "plan", "replan", "operator", "landed", "link_restored", "overload_over")
+_ROUTINE_EVENTS = ("phase", "plan", "replan", "operator", "landed", "overload_over")
 
 Pair: TypeAlias = tuple[float, float]
 Triple: TypeAlias = tuple[float, float, float]
@@ -62,7 +62,15 @@ class Note(_Part):
 
     @property
     def alarming(self) -> bool:
-        return self.kind not in _ROUTINE_EVENTS
+        return self.kind not in _ROUTINE_EVENTS and not self.kind.endswith("_restored")
+
+
+class TaskCounts(_Part):
+    arrived: int
+    completed: int
+    late: int | None = None
+    lost: int
+    latency_s: dict[str, float | None]
 
 
 class Frame(_Part):
@@ -79,6 +87,8 @@ class Frame(_Part):
     uavs: UavTable
     devices: DeviceTable
     events: list[Note]
+    tasks: TaskCounts | None = None
+    devices_silent: bool = False
 
 
 def frame(
@@ -94,6 +104,8 @@ def frame(
         "held": status.held,
         "arrived_bits": round(status.arrived_bits),
         "completed_bits": round(status.completed_bits),
+        "tasks": task_figures(context),
+        "devices_silent": context.fleet.devices is not None and not context.fleet.devices_linked,
         "plan": {"number": len(first_slots) - 1, "first_slot": first_slots[-1]} if first_slots else None,
         "uavs": _uavs(context, status, allocation),
         "devices": _devices(context) | (_device_totals(context.fleet) if totals_due else {}),

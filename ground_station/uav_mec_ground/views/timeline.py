@@ -28,6 +28,7 @@ class Sample(NamedTuple):
     ordered_m: Floats  # [U, 2]
     power_w: Floats  # [U], likewise
     energy_queue_j: Floats  # [U]
+    latency_s: Floats  # [2]: the median and the 95th percentile so far
 
 
 @dataclass(frozen=True)
@@ -64,7 +65,7 @@ class Timeline:
         return self.last.service_tick if self.last and self.last.service_tick >= 0 else None
 
     def time_s(self, tick: Any) -> Any:
-        """Execution time; or, while that has no zero, the time since the clock started."""
+        """Service time; or, while that has no zero, the time since the clock started."""
         return (tick - (self.zero_tick or 0)) * self.scenario.time.slot_s
 
     def update(self) -> None:
@@ -148,4 +149,5 @@ def _sample(frame: Frame) -> Sample:
         np.array([path_m[0] for path_m in uavs.path_m]),
         heard * uavs.power_w,
         np.array(uavs.energy_queue_j),
+        np.array([frame.tasks and frame.tasks.latency_s.get(name) for name in ("p50", "p95")], dtype=float),
     )

@@ -1,16 +1,14 @@
 """Whether an online policy's answer can be acted on.
 
 The limits of one UAV are enforced where they arise: the station bends a path that cannot be flown or is not clear,
-and the UAV scales down work beyond its channel or CPU.
+the UAV scales down work beyond its channel or CPU, and an edge cloud queues what it cannot compute.
 """
 
 import numpy as np
 
 from ..model import Scenario
-from ..model.messages import Work
 from ..model.situation import Decision
 from ..model.work import work_fault
-from .verdict import TOLERANCE
 
 
 def decision_fault(scenario: Scenario, decision: Decision) -> str:
@@ -28,12 +26,4 @@ def decision_fault(scenario: Scenario, decision: Decision) -> str:
     for name, work in zip(scenario.uav.ids, allocation.work, strict=True):
         if fault := work_fault(work, scenario):
             return f"the work of {name} is unsound: {fault}"
-    return _cloud_fault(scenario, allocation.work)
-
-
-def _cloud_fault(scenario: Scenario, fleet_work: tuple[Work, ...]) -> str:
-    cycles = np.zeros(len(scenario.edge_clouds))
-    for work in fleet_work:
-        np.add.at(cycles, work.relay_clouds, work.relay_bits * scenario.device.cycles_per_bit[work.relay_devices])
-    over = np.flatnonzero(cycles > scenario.cloud.cpu_hz * scenario.time.slot_s * (1 + TOLERANCE))
-    return f"it relays more than edge cloud {scenario.cloud.ids[over[0]]} can compute" if len(over) else ""
+    return ""

@@ -14,6 +14,9 @@ class Channel:
     """Path loss alone, on links that do not interfere. A UAV's relays take turns on one backhaul link."""
 
     shared_backhaul = True
+    interferes = False
+    fleet_band = False
+    """Whether `radio.bandwidth_hz` is divided among the whole fleet's links, and not each UAV's own."""
 
     def __init__(self, radio: Radio) -> None:
         self._radio = radio
@@ -29,13 +32,26 @@ class Channel:
         bandwidth_hz = self._radio.bandwidth_hz if bandwidth_hz is None else bandwidth_hz
         return self._radio.rate_bps(tx_power_w * self.gain(uav_m, ground_m), bandwidth_hz)
 
+    def occupied_hz(self, asked_hz: Floats) -> Floats:
+        """The band that links take when they ask for so much."""
+        return np.minimum(asked_hz, self._radio.bandwidth_hz)
+
     def granted_bps(self, uav_m: Floats, devices_m: Floats, power_w: Floats, links: Ints, band_hz: Floats) -> Floats:
-        """The rates of one UAV's `links`, each on its band, while all devices [K] send at `power_w`."""
+        """The rates of one UAV's `links`, each on its band, while all devices [K] send at `power_w`.
+
+        A gain that differs from the model's is passed as a factor on the power.
+        """
         return self.rate_bps(uav_m, devices_m[links], power_w[links], np.maximum(band_hz, 1e-9))
 
     def billed_s(self, sending_s: Values, slot_s: float) -> Values:
         """For how long a device draws its transmit power, if it sends for `sending_s` of a slot."""
         return sending_s
+
+
+class FleetBandChannel(Channel):
+    """All the fleet's links share one band, by frequency division."""
+
+    fleet_band = True
 
 
 class DedicatedBackhaulChannel(Channel):
@@ -69,6 +85,11 @@ class ProbabilisticLosChannel(Channel):
 
 class InterferenceChannel(Channel):
     """All devices send on one band, and one that is on pays for the whole slot (Zhan et al.)."""
+
+    interferes = True
+
+    def occupied_hz(self, asked_hz: Floats) -> Floats:
+        return np.full(len(asked_hz), self._radio.bandwidth_hz)
 
     def granted_bps(self, uav_m: Floats, devices_m: Floats, power_w: Floats, links: Ints, band_hz: Floats) -> Floats:
         return self._radio.shared_rate_bps(power_w * self.gain(uav_m, devices_m))[links]

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from .arrays import Floats, Values
+from .arrays import Floats, Ints, Values
 
 
 def compute_rate_bps(cpu_hz: Values, cycles_per_bit: Values) -> Floats:
@@ -25,14 +25,14 @@ def compute_energy_j(cycles: Values, cpu_hz: Values, capacitance: Values) -> Flo
     return np.asarray(capacitance * cpu_hz**2 * cycles)
 
 
-def time_shared_s(cycles: Floats, cpu_hz: Floats, top_hz: float) -> float:
-    """How long a server is busy if its tasks take turns on one core, each at its own frequency."""
+def time_shared_s(devices: Ints, cycles: Floats, cpu_hz: Floats, top_hz: float) -> float:
+    """How long a server is busy with these rows of work if they take turns on one core, each at its own frequency."""
     return float((cycles / np.maximum(cpu_hz, 1e-9)).sum())
 
 
-def partitioned_s(cycles: Floats, cpu_hz: Floats, top_hz: float) -> float:
-    """The same if they run side by side, each on a part of the server's top frequency."""
-    return float(cycles.sum() / top_hz)
+def partitioned_s(devices: Ints, cycles: Floats, cpu_hz: Floats, top_hz: float) -> float:
+    """The same if each device has its own part of the server's top frequency, on which its rows take turns."""
+    return float(max(cycles.sum() / top_hz, np.bincount(devices, cycles / np.maximum(cpu_hz, 1e-9)).max()))
 
 
 def first_come(needs: Floats, supply: Values) -> Floats:

@@ -58,6 +58,14 @@ class Envelope:
             and change_mps.max() <= self.acceleration_mps2 * self.slot_s * (1 + SLACK)
         )
 
+    def can_follow(self, path_m: Floats, wind_mps: Floats) -> bool:
+        """Whether it can fly a path [n, 3] from its second position on. A fixed wing is launched at any velocity."""
+        aloft = np.flatnonzero(self.airspace.height_m(path_m) > 0)
+        if not len(aloft):
+            return not self.uav.fixed_wing
+        flown_m = path_m[max(aloft[0] - 1, 0) :]
+        return len(flown_m) < 3 or self.can_fly(np.diff(flown_m, axis=0) / self.slot_s, wind_mps)
+
     def next_velocity_mps(self, velocity_mps: Floats, wanted_mps: Floats, wind_mps: Floats) -> Floats:
         """The ground velocity of the next slot: the wanted one, or as near as airspeed and acceleration allow."""
         if self.can_fly(np.array([velocity_mps, wanted_mps]), wind_mps):

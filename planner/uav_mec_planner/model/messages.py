@@ -162,6 +162,20 @@ class Beacon:
 
 
 @dataclass(frozen=True, eq=False)
+class Processed:
+    """UAV to the ground, after each slot in which it worked: all that it has computed and relayed so far."""
+
+    tick: int
+    uav: int
+    busy_s: float  # how far into the slot just ended its CPU worked
+    devices: Ints
+    computed_bits: Floats  # for each of `devices`
+    relay_devices: Ints  # a table of flows
+    relay_clouds: Ints
+    relay_bits: Floats
+
+
+@dataclass(frozen=True, eq=False)
 class Uplink:
     """Devices to UAV: all that they have sent to it so far."""
 
@@ -186,6 +200,25 @@ class Devices:
     delivered_uavs: Ints  # a table of what was sent in the last slot, which telemetry does not show yet
     delivered_devices: Ints
     delivered_bits: Floats
+
+
+@dataclass(frozen=True, eq=False)
+class Tasks:
+    """World, or a user's gateway, to ground station, every tick: what has become of the tasks so far."""
+
+    tick: int
+    arrived: int
+    completed: int
+    on_time: int
+    late: int  # not complete at their deadline, whatever came of them
+    lost: int  # with bits on a UAV that has fallen silent
+    latency_s: Floats  # the four `LATENCY_FIGURES`; empty before the first completion
+    finished_s: float  # the mission time of the latest completion
+    uav_backlog_bits: Floats  # [U]: sent there, and not yet computed or relayed
+    cloud_backlog_bits: Floats  # [K]: relayed, and waiting at an edge cloud
+
+
+LATENCY_FIGURES = ("mean", "p50", "p95", "max")
 
 
 @dataclass(frozen=True, eq=False)

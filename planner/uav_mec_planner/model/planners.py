@@ -4,8 +4,15 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Literal, NamedTuple
 
-from .arrays import Floats
-from .channel import Channel, DedicatedBackhaulChannel, InterferenceChannel, OutageChannel, ProbabilisticLosChannel
+from .arrays import Floats, Ints
+from .channel import (
+    Channel,
+    DedicatedBackhaulChannel,
+    FleetBandChannel,
+    InterferenceChannel,
+    OutageChannel,
+    ProbabilisticLosChannel,
+)
 from .compute import partitioned_s, time_shared_s
 from .workload import Batch, Fluid, Pieces, Stochastic, Workload
 
@@ -23,7 +30,7 @@ class Formulation:
 
     channel: type[Channel]
     workload: type[Workload]
-    cpu_busy_s: Callable[[Floats, Floats, float], float]
+    cpu_busy_s: Callable[[Ints, Floats, Floats, float], float]
     flight: Literal["policy", "hover", "trajectory"]
     """Whether it decides slot by slot, or plans one hover point or a whole trajectory for each UAV."""
     maximises: bool = False
@@ -41,7 +48,7 @@ FORMULATIONS = {
     "makespan": Formulation(OutageChannel, Batch, time_shared_s, "hover", fixed_horizon=False),
     "energy": Formulation(DedicatedBackhaulChannel, Fluid, partitioned_s, "hover", hard_deadlines=True),
     "deadlines": Formulation(InterferenceChannel, Batch, time_shared_s, "trajectory", maximises=True, drains=False),
-    "fairness": Formulation(Channel, Pieces, partitioned_s, "trajectory", fixed_wings=True),
+    "fairness": Formulation(FleetBandChannel, Pieces, partitioned_s, "trajectory", fixed_wings=True),
 }
 OBJECTIVES = {
     "online": Quantity("mean power of a device", "W"),

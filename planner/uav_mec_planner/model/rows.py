@@ -8,7 +8,7 @@ import numpy as np
 from pydantic import Field, ValidationInfo, field_validator, model_validator
 
 from .arrays import Floats
-from .propulsion import FixedWing, Propulsion, RotaryWing
+from .propulsion import FixedWing, Propulsion, RotaryWing, endurance_speed_mps
 from .record import Name, NonNegative, Number, Positive, Record
 
 _AUTOPILOT_MPS2 = 2.5  # within the default limits of both PX4 and ArduCopter
@@ -99,6 +99,11 @@ class Uav(Site):
         return self.airframe == "fixed_wing"
 
     @property
+    def endurance_mps(self) -> float:
+        """The airspeed at which it draws least."""
+        return endurance_speed_mps(self.propulsion, self.min_speed_mps, self.max_speed_mps)
+
+    @property
     def flown_acceleration_mps2(self) -> float | None:
         """A real airframe has a limit even where its row has none."""
         return self.max_acceleration_mps2 or (_AUTOPILOT_MPS2 if self.autopilot else None)
@@ -112,7 +117,7 @@ class Device(Site):
     cycles_per_bit: Positive
     """CPU cycles that a bit takes."""
     deadline_s: Positive | None = None
-    """For `energy` and `deadlines`."""
+    """From a task's arrival. `energy` and `deadlines` plan for it, and every run counts the late tasks."""
     arrival_rate_hz: NonNegative | None = None
     """Tasks a second, for `energy` and `online`."""
     tx_power_w: Positive = 0.1

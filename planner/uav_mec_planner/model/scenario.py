@@ -8,8 +8,9 @@ import numpy as np
 from pydantic import Field, model_validator
 
 from .airspace import Airspace
-from .arrays import Floats, Ints
+from .arrays import Floats, Ints, Values
 from .channel import Channel
+from .expectations import Expectations
 from .planners import FORMULATIONS, Formulation, PlannerName
 from .radio import Radio
 from .record import Name, NonNegative, Number, Positive, Record
@@ -115,6 +116,17 @@ class Fault(Record):
         return self
 
 
+class Disturbances(Record):
+    """What the simulator adds to the planners' ideal world. Each is a standard deviation."""
+
+    gust_mps: Number = Field(default=0.0, ge=0, le=10)
+    """Of turbulence on each axis, correlated over a few seconds."""
+    position_noise_m: Number = Field(default=0.0, ge=0, le=50)
+    """Of a slowly wandering error on each axis of the position that a UAV measures."""
+    shadowing_db: Number = Field(default=0.0, ge=0, le=30)
+    """Of log-normal shadowing on each link, correlated over tens of metres."""
+
+
 class Scenario(Record):
     """A fleet, its devices and the problem to solve. `uav`, `device` and `cloud` give the tables as arrays."""
 
@@ -141,6 +153,9 @@ class Scenario(Record):
     """The air's velocity, east and north. Known to the simulator only."""
     faults: tuple[Fault, ...] = ()
     """Known to the simulator only."""
+    disturbances: Disturbances = Disturbances()
+    expect: Expectations = {}
+    """Limits on the summary, by its dotted keys. A run that misses one exits with status 1."""
 
     @cached_property
     def formulation(self) -> Formulation:
@@ -181,9 +196,9 @@ class Scenario(Record):
         return max(self.time.ticks(self.mission.link_timeout_s), 2)
 
     def as_known(self) -> "Scenario":
-        """The scenario without what only the simulator may know: wind, faults and the times of future arrivals."""
+        """The scenario without what only the simulator may know: wind, faults, disturbances and future arrivals."""
         online = self.online.replace(arrivals="poisson") if isinstance(self.online.arrivals, Trace) else self.online
-        return self.replace(wind_mps=(0.0, 0.0), faults=(), online=online)
+        return self.replace(wind_mps=(0.0, 0.0), faults=(), disturbances=Disturbances(), online=online)
 
     def link_gain(self, uav_m: Floats, ground_m: Floats) -> Floats:
         """The power gain of links under this scenario's channel model.
@@ -194,17 +209,22 @@ class Scenario(Record):
         """
         return self.channel.gain(uav_m, ground_m)
 
-    def uplink_rate_bps(self, uav_m: Floats, devices_m: Floats | None = None) -> Floats:
-        """The rate from each device alone, at full power on the whole band, to UAVs [..., 3], as [..., K]."""
+    def uplink_rate_bps(self, uav_m: Floats, devices_m: Floats | None = None, gain_scale: Values = 1.0) -> Floats:
+        """The rate from each device alone, at full power on the whole band, to UAVs [..., 3], as [..., K].
+
+        Args:
+            devices_m: Where the devices are. Default: where the scenario has them.
+            gain_scale: Each link's true gain over the model's.
+        """
         ground_m = self.device.xy_m if devices_m is None else devices_m
-        return self.channel.rate_bps(uav_m[..., None, :], ground_m, self.device.tx_power_w)
+        return self.channel.rate_bps(uav_m[..., None, :], ground_m, self.device.tx_power_w * gain_scale)
 
     def shared_rates_bps(self, positions_m: Floats, tx_power_w: Floats) -> Floats:
         """The rates [U, K, N] of `deadlines`, along trajectories [U, N + 1, 3] and at powers [K, N]."""
         signal_w = tx_power_w.T * self.link_gain(positions_m[:, :-1, None], self.device.xy_m)
         return self.radio.shared_rate_bps(signal_w).swapaxes(1, 2)
 
-    def backhaul_rate_bps(self, uav_m: Floats, tx_power_w: Floats | float) -> Floats:
+    def backhaul_rate_bps(self, uav_m: Floats, tx_power_w: Values, gain_scale: Values = 1.0) -> Floats:
         """The rate from UAVs [..., 3] to each edge cloud, as [..., C]."""
-        power_w = np.asarray(tx_power_w)[..., None]
+        power_w = np.asarray(tx_power_w)[..., None] * gain_scale
         return self.channel.rate_bps(uav_m[..., None, :], self.cloud.xy_m, power_w, self.radio.backhaul_bandwidth_hz)

@@ -17,7 +17,7 @@ class MissionSettings(Record):
     landing_timeout_s: Positive = 60.0
     """How long after its due landing a UAV that has not reported one is written off."""
     ready_timeout_s: Positive = 120.0
-    """How long the fleet waits for a UAV to be ready, or to find a way to its station."""
+    """How long the fleet waits for a UAV to be ready or to find a way to its station, or for silent devices."""
     drain_s: NonNegative = 120.0
     """How long service may run past its planned end to finish the work in hand."""
     battery_reserve: Number = Field(default=0.1, ge=0, lt=1)
@@ -27,7 +27,7 @@ class MissionSettings(Record):
     vertical_speed_mps: Positive = 3.0
     """Climb and descent outside service. A UAV with an autopilot uses 40% of it."""
     tracking_margin_m: NonNegative = 3.0
-    """How far a UAV with an autopilot may stray from its waypoints; separation is widened by twice this."""
+    """How far a UAV may stray from its waypoints. With an autopilot or disturbances, separation grows by twice this."""
     replan: bool = True
     """Whether to re-plan when a UAV drifts from its plan or budget. A lost UAV always causes a re-plan."""
     replan_lead_s: Positive = 2.0

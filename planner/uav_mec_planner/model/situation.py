@@ -1,8 +1,8 @@
 """What a policy sees at the start of a slot, and what it answers."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
-from .arrays import Bools, Floats
+from .arrays import Bools, Floats, Values
 from .messages import Work
 
 
@@ -15,7 +15,7 @@ class Situation:
 
     slot: int  # of the service time, from 0
     available: Bools  # [U]: in reach and free to serve; decide nothing for the others
-    positions_m: Floats  # [U, 3]
+    positions_m: Floats  # [U, 3], as last reported
     velocities_mps: Floats  # [U, 3], over the ground in the last slot
     wind_mps: Floats  # [2], as the fleet measures it
     power_scale: Floats  # [U]: recent propulsion power over the model's, at the same airspeed
@@ -27,6 +27,14 @@ class Situation:
     arrived_bits: Floats  # [K], so far, with this slot's arrivals
     device_energy_j: Floats  # [K], so far
     memory: dict[str, Floats] = field(default_factory=dict)  # what the policy's last decision kept
+    setpoints: Floats | None = None  # [2, U, 3]: the position and the velocity that each UAV's waypoints have now
+    gain_scale: Values = 1.0  # [U, K]: each link's gain over the model's, by what it has delivered
+
+    def on_waypoints(self) -> "Situation":
+        """With each UAV where its waypoints have it. New ones go on from there, whatever its tracking error."""
+        if self.setpoints is None:
+            return self
+        return replace(self, positions_m=self.setpoints[0], velocities_mps=self.setpoints[1])
 
 
 @dataclass(frozen=True, eq=False)

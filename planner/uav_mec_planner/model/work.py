@@ -17,13 +17,16 @@ def work_fault(work: Work, scenario: Scenario) -> str:
     for devices, columns in tables:
         if any(column.shape != devices.shape for column in columns):
             return "its columns differ in length"
+        if len(devices) and (devices.ndim != 1 or devices.dtype.kind not in "iu"):
+            return "its devices are not a list of whole numbers"
         if len(devices):
             values = np.array([devices, *columns], dtype=float)
             if not (values.min() >= 0 and values.max() < np.inf):
                 return "it holds NaN or a negative value"
             if devices.max() >= len(scenario.devices):
                 return "it names an unknown device"
-    if work.relay_clouds.max(initial=-1) >= len(scenario.edge_clouds):
+    clouds = work.relay_clouds
+    if len(clouds) and (clouds.dtype.kind not in "iu" or clouds.max() >= len(scenario.edge_clouds)):
         return "it names an unknown edge cloud"
     return ""
 

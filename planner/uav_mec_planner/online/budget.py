@@ -9,13 +9,13 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..model import Floats, InfeasibleError, Scenario
-from ..model.propulsion import endurance_speed_mps
 from ..model.rows import Uav
 from ..model.situation import Situation
 
 _POWER_MARGIN = 1.2  # a debt must be repayable even if propulsion comes to draw this much more than the model
 _REPAY_S = 40.0  # and within this time, in case the mission is cut short
 _RESERVE_S = 2.0  # of budget, saved for holds and detours that the station orders
+_OUT_OF_REACH = 1.005  # times the budget
 _SETTLE_S = 3.0  # over which the cap closes a gap
 _QUEUE_S = 20.0  # of headroom in the energy queue make a pressure of 1
 
@@ -36,7 +36,7 @@ class Budget:
     def __init__(self, scenario: Scenario) -> None:
         self._time, self._budget_w = scenario.time, scenario.uav.power_budget_w
         uavs = scenario.uavs
-        self.endurance_mps = np.array([_endurance_mps(uav) for uav in uavs])
+        self.endurance_mps = np.array([uav.endurance_mps for uav in uavs])
         self._speeds_mps = np.linspace(self.endurance_mps, scenario.uav.max_speed_mps, 256, axis=1)
         self._powers_w = np.array([u.propulsion.power_w(v) for u, v in zip(uavs, self._speeds_mps, strict=True)])
         self.least_w = self._powers_w[:, 0]
@@ -56,9 +56,12 @@ class Budget:
         settle_s = max(min(_SETTLE_S, after_s + slot_s), slot_s)
         cap_w = np.where(limited, budget_w + room_j / settle_s, np.inf)
         pressure = situation.energy_queue_j / (_QUEUE_S * np.maximum(headroom_w, self.least_w / 100))
-        return Allowance(
-            cap_w, 0.9 * reserve_j / settle_s, np.maximum(cap_w - least_w, 0), np.where(limited, pressure, 0.0)
-        )
+        # Where even the cheapest flight would end over budget, idle servers cannot mend that: the work goes on.
+        least_j = situation.spent_j + least_w * (after_s + slot_s)
+        out_of_reach = limited & (least_j > _OUT_OF_REACH * budget_w * self._time.horizon_s)
+        work_w = np.where(out_of_reach, np.inf, np.maximum(cap_w - least_w, 0))
+        pressure = np.where(out_of_reach, np.minimum(pressure, 1), pressure * limited)
+        return Allowance(cap_w, 0.9 * reserve_j / settle_s, work_w, pressure)
 
     def trip_mps(self, situation: Situation, work_w: Floats) -> Floats:
         """The highest airspeed that each UAV can pay for from now to the horizon, beside that much work."""
@@ -69,14 +72,10 @@ class Budget:
         return np.asarray(self._speeds_mps[np.arange(len(work_w)), np.maximum(affordable - 1, 0)])
 
 
-def _endurance_mps(uav: Uav) -> float:
-    return endurance_speed_mps(uav.propulsion, uav.min_speed_mps, uav.max_speed_mps)
-
-
 def _check(scenario: Scenario, index: int, uav: Uav) -> None:
     where, horizon_s = f"{scenario.name}: uavs[{index}] ({uav.id})", scenario.time.horizon_s
     trip_m = math.dist(uav.end_m, (uav.x_m, uav.y_m)) if uav.end_m else 0.0
-    cruise_mps = np.linspace(_endurance_mps(uav), uav.max_speed_mps, 256)
+    cruise_mps = np.linspace(uav.endurance_mps, uav.max_speed_mps, 256)
     flown_mps = _from_rest_mps(scenario, uav, cruise_mps)
     arrives = flown_mps.sum(axis=1) * scenario.time.slot_s >= trip_m * (1 - 1e-9)
     if not arrives.any():

@@ -76,11 +76,13 @@ class Controller:
         # On the ground: local computing, links and airtime.
         congestion = float(memory.sending_j[0] / max(memory.sending_j.sum(), 1e-300))
         demand = self._scales.demand(situation.backlog_bits, memory.prices_j_per_bit, congestion)
-        links = terms.links(uplink_rate_bps(scenario, situation.positions_m, situation.device_positions_m), slot_s)
+        rate_bps = uplink_rate_bps(scenario, situation.positions_m, situation.device_positions_m, situation.gain_scale)
+        links = terms.links(rate_bps, slot_s)
         shares = self._share(demand, links)
         work_w = work.power_w + rx_w * np.bincount(shares.uav, shares.airtime_s, len(rx_w)) / slot_s
 
-        # In the air: targets, and the flights toward them.
+        # In the air: targets, and the flights toward them, which go on from the waypoints in force.
+        situation = situation.on_waypoints()
         trip_mps = self._budget.trip_mps(situation, memory.work_w)
         homing = self._end_points.homing(situation, trip_mps, memory.homing > 0)
         free = situation.available & ~homing

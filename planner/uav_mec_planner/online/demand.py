@@ -9,7 +9,7 @@ from functools import cached_property
 
 import numpy as np
 
-from ..model import Floats, Scenario
+from ..model import Floats, Scenario, Values
 from ..model.compute import compute_energy_j, compute_rate_bps, cpu_power_w
 
 _PLACEHOLDER_SHARE = 2 / 3  # of a device's recent price, which needs no real backlog to hold it up
@@ -108,6 +108,6 @@ class Scales:
         return float(np.maximum(self.overhead_j_per_bit, local).mean())
 
 
-def uplink_rate_bps(scenario: Scenario, uav_m: Floats, devices_m: Floats) -> Floats:
+def uplink_rate_bps(scenario: Scenario, uav_m: Floats, devices_m: Floats, gain_scale: Values = 1.0) -> Floats:
     """The rate from every device to UAVs [..., 3], as [..., K]; never quite 0, since prices divide by it."""
-    return np.maximum(scenario.uplink_rate_bps(uav_m, devices_m), 1e-9)
+    return np.maximum(scenario.uplink_rate_bps(uav_m, devices_m, gain_scale), 1e-9)

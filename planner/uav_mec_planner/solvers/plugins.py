@@ -4,6 +4,7 @@ import sys
 import traceback
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+from copy import deepcopy
 from pathlib import Path
 from types import ModuleType
 from typing import Any
@@ -37,7 +38,7 @@ def load_policy(path: Path, name: str) -> Callable[[Scenario], Callable[[Situati
 
     def decide(scenario: Scenario, situation: Situation) -> Decision:
         with _blaming(path):
-            decision = function(scenario, situation)
+            decision = deepcopy(function(scenario, deepcopy(situation)))  # it shares no array with the fleet
             if not isinstance(decision, Decision):
                 raise InputError(f"{path}: {name} gave a {type(decision).__name__}; return a Decision")
             if fault := decision_fault(scenario, decision):

@@ -26,12 +26,12 @@ def samples():
     simulation = Simulation(load_scenario("demo"))
     while (orders := simulation.step()).status.service_s < 3:
         pass
-    telemetry, beacon = simulation.uavs[0].step(simulation.tick)
+    telemetry, beacon, processed = simulation.uavs[0].step(simulation.tick)
     simulation.world.receive(beacon)
-    devices, uplinks = simulation.world.step(simulation.tick)
+    devices, tasks, uplinks = simulation.world.step(simulation.tick)
     waypoints = messages.Waypoints(3, "m", 1, np.arange(12.0).reshape(4, 3), 4, 5, 6)
     said = (waypoints, orders.offloading[0], orders.devices, orders.status, telemetry, beacon, devices, uplinks[0])
-    return {type(message).__name__: message for message in (*said, Event(3, None, "phase", "é"))}
+    return {type(message).__name__: message for message in (*said, processed, tasks, Event(3, None, "phase", "é"))}
 
 
 def test_every_twin_has_the_fields_of_its_message(samples):

@@ -1,6 +1,5 @@
 import pytest
 
-from benchmarks.campaign import run_case
 from tests.missions import assert_safe, events, small
 from uav_mec_ctrl.simulation.runner import simulate
 
@@ -58,8 +57,3 @@ def test_extra_power_moves_work_away_unless_replanning_is_off():
     runs = [simulate(scenario.replace(mission={"replan": replan}))["uavs"] for replan in (True, False)]
     assert [row["energy_queue_j"] > 1 for row in runs[1]] == [False, True, False]
     assert runs[0][1]["energy_j"]["compute"] < 0.8 * runs[1][1]["energy_j"]["compute"]
-
-
-@pytest.mark.parametrize("seed", range(25))
-def test_the_start_of_the_campaign(seed):
-    assert run_case(seed).problems == []

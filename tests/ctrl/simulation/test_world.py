@@ -42,7 +42,7 @@ def test_a_device_sends_at_its_rate_and_pays_for_its_airtime():
     above = np.array([*scenario.device.xy_m[2], 100])
     world.receive(DeviceOrders(0, "m", 0, True, np.zeros(9), np.full(9, 0.1)))
     world.receive(Beacon(1, 0, True, above, above, np.array([2]), np.array([0.25]), np.array([10e6])))
-    devices, uplinks = world.step(1)
+    devices, _, uplinks = world.step(1)
     sent = 0.25 * 10e6 * np.log2(1 + 0.1 * 1e-9 / 1e-13)
     assert (uplinks[0].sent_bits[0], devices.backlog_bits[2], devices.energy_j.sum()) == pytest.approx(
         (sent, 4e7 - sent, 0.025)

@@ -52,6 +52,7 @@ def test_it_follows_a_mission_to_its_end(page, serve, folder, frames):
     expect(page.locator("#status")).to_have_text("live")
     expect(page.locator("#clock")).to_have_text("0:10")
     expect(page.locator("#left")).to_have_text("0:30")
+    expect(page.locator("#latency")).to_have_text(f"{frames[index_at(frames, 10)]['tasks']['latency_s']['p50']:.3g} s")
     expect(page.locator(".card .state")).to_have_text(["no link", "serving", "serving"])
     expect(page.locator("#events li").first).to_contain_text(f"{NAMES[0]} link lost")
     expect(page.locator(".card .name")).to_have_text(NAMES)

@@ -80,7 +80,7 @@ def test_odd_rows_give_sound_decisions(device):
     uavs = [{"capacitance": 0, "rx_power_w": 0, "power_budget_w": None}, {"tx_power_w": 0}]
     clouds = [{"id": "c", "x_m": 0, "y_m": 0, "cpu_hz": 1e9}]
     flight = fly(mission(uavs, [{"x_m": 0, "y_m": 0} | device], horizon_s=8, edge_clouds=clouds))
-    assert flight.summary["outcome"] == "completed"
+    assert flight.summary["outcome"] == ("degraded" if "x_m" in device else "completed")  # none can reach that one
     assert not flight.overloads
 
 

@@ -69,7 +69,9 @@ def test_one_uav_tours_two_villages():
 def test_a_uav_found_high_in_the_band_comes_down_within_its_limits():
     scenario = mission([{}], cluster(300, 0, 2), horizon_s=5)
     policy, situation = Controller(scenario), fly(scenario).situations[0]
-    situation = replace(situation, positions_m=np.array([[0.0, 0, 50]]), velocities_mps=np.array([[0.0, 15, 2]]))
+    situation = replace(
+        situation, positions_m=np.array([[0.0, 0, 50]]), velocities_mps=np.array([[0.0, 15, 2]]), setpoints=None
+    )
     for _ in range(15):
         position_m = policy(situation).paths_m[:, 0]
         velocity_mps = position_m - situation.positions_m

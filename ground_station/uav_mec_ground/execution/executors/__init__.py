@@ -33,7 +33,7 @@ class Executor(Protocol):
         """
 
     def flown(self, scenario: Scenario, totals: ServiceTotals) -> float:
-        """The objective, as measured."""
+        """The objective, as measured. It is asked for only if the work that it takes as done was done."""
 
 
 def executor_of(planner: str) -> Executor:

@@ -58,7 +58,7 @@ def remaining(
 
 
 def flown(scenario: Scenario, totals: ServiceTotals) -> float:
-    return float((totals.on_time_bits >= scenario.device.task_bits * (1 - TOLERANCE)).sum())
+    return float(totals.on_time)
 
 
 def _orders(scenario: Scenario, plan: DeadlinesPlan, first_slot: int, situation: Situation, slots: int) -> Timetable:

@@ -14,7 +14,7 @@ from . import RESIDUAL, unsent_bits
 
 
 def allocate(scenario: Scenario, plan: MakespanPlan, first_slot: int, situation: Situation) -> Allocation:
-    rate_bps = scenario.uplink_rate_bps(situation.positions_m, situation.device_positions_m)
+    rate_bps = scenario.uplink_rate_bps(situation.positions_m, situation.device_positions_m, situation.gain_scale)
     queues = _queues(scenario, plan, situation, rate_bps)
     work = tuple(
         _work(scenario, situation, uav, queue, rate_bps[uav, queue]) if situation.available[uav] else Work()
@@ -37,7 +37,7 @@ def remaining(
 
 
 def flown(scenario: Scenario, totals: ServiceTotals) -> float:
-    return float((scenario.uav.load_weight * (totals.receive_s + totals.compute_s)).max())
+    return totals.finished_s
 
 
 def _queues(scenario: Scenario, plan: MakespanPlan, situation: Situation, rate_bps: Floats) -> list[Ints]:

@@ -27,15 +27,20 @@ def interval(values: Sequence[float]) -> tuple[float, float]:
 def draw_sweep(
     axes: Axes, rows: Sequence[Row], keys: Sequence[str], x: str | None = None, y: str = "objective"
 ) -> None:
-    """`y` against `x`, which is the first swept key unless it names another column. Further keys make more lines."""
+    """`y` against `x`, which is the first swept key unless it names another column. Further keys make more lines.
+
+    A point is left out if any of its seeds has no value, since the mean of the others would flatter it.
+    """
     along = keys[0] if keys else "method"
     x = x or along
-    lines: dict[str, dict[str, list[Row]]] = defaultdict(lambda: defaultdict(list))
-    for row in rows:
-        if row.get(y) is not None and row.get(x) is not None:
-            lines[", ".join([row["method"], *(f"{key} = {row[key]}" for key in keys[1:])])][
-                json.dumps(row[along])
-            ].append(row)
+    lines: dict[str, dict[str, list[Row]]] = defaultdict(dict)
+    groups: dict[tuple[str, str], list[Row]] = defaultdict(list)
+    for row in (row for row in rows if "error" not in row):
+        label = ", ".join([row["method"], *(f"{key} = {row[key]}" for key in keys[1:])])
+        groups[label, json.dumps(row[along])].append(row)
+    for (label, point), group in groups.items():
+        if all(row.get(y) is not None and row.get(x) is not None for row in group):
+            lines[label][point] = group
     shown = [row for points in lines.values() for group in points.values() for row in group]
     numeric = all(_is_number(row[x]) for row in shown)
     names = list(dict.fromkeys(str(row[x]) for row in shown))

@@ -41,15 +41,21 @@ def paths(run: Run) -> str:
 def queues(run: Run) -> str:
     assert run.samples is not None
     samples, times_s = run.samples, run.timeline.time_s(run.samples.tick)
-    with drawing(_WIDTH_IN, 6.6) as figure:
-        backlog, queue, power = panels = figure.subplots(3, sharex=True)
+    with drawing(_WIDTH_IN, 8.4) as figure:
+        backlog, latency, queue, power = panels = figure.subplots(4, sharex=True)
         backlog.plot(*thinned(times_s, samples.device_backlog_bits, _MOST_TIMES), color=_INK, label="on the devices")
         backlog.plot(*thinned(times_s, samples.uav_backlog_bits, _MOST_TIMES), color=GREY, label="on the UAVs")
-        backlog.legend(loc="lower right", bbox_to_anchor=(1, 1), ncols=2, borderaxespad=0)
+        for series_s, shade, label in zip(
+            samples.latency_s.T, (_INK, GREY), ("median", "95th percentile"), strict=True
+        ):
+            latency.plot(*thinned(times_s, series_s, _MOST_TIMES), color=shade, label=label)
+        for axes in (backlog, latency):
+            axes.legend(loc="lower right", bbox_to_anchor=(1, 1), ncols=2, borderaxespad=0)
         _draw_each(queue, *thinned(times_s, samples.energy_queue_j, _MOST_TIMES))
         _draw_each(power, *thinned(times_s, samples.power_w, _MOST_TIMES, peaks=False))
         _draw_budgets(power, run.scenario.uav.power_budget_w)
-        for axes, title, unit in zip(panels, ("Backlog", "Energy queues", "Power"), ("bit", "J", "W"), strict=True):
+        titles = {"Backlog": "bit", "Task latency": "s", "Energy queues": "J", "Power": "W"}
+        for axes, (title, unit) in zip(panels, titles.items(), strict=True):
             _draw_occasions(axes, run, times_s[samples.serving])
             _finish(axes, title, EngFormatter(unit), least_top=1)
         if samples.energy_queue_j.max() <= 0:

@@ -27,6 +27,8 @@ class Ending(BaseModel):
 
     outcome: str = "unfinished"
     method: str = ""
+    warnings: list[str] = []
+    missed: list[str] = []
     min_separation_m: float | None = None
     objective: _Objective = _Objective()
     bits: dict[str, float] = {}

@@ -10,7 +10,6 @@ from scipy.optimize import linear_sum_assignment
 
 from ...check import check
 from ...model import Floats, Ints, Plan, Scenario
-from ...model.propulsion import endurance_speed_mps
 from ..search import Search, SolverError
 from ..trajectory import Trajectories
 from .costs import LOCAL, Costs
@@ -109,7 +108,7 @@ def _circles(scenario: Scenario) -> Iterator[Floats]:
     if slots < 2 or any(uav.start_m for uav in scenario.uavs):
         return
     inward = np.angle((scenario.device.xy_m.mean(axis=0) - scenario.uav.xy_m) @ (1, 1j))
-    cruise_mps = np.array([endurance_speed_mps(u.propulsion, u.min_speed_mps, u.max_speed_mps) for u in scenario.uavs])
+    cruise_mps = np.array([uav.endurance_mps for uav in scenario.uavs])
     for share, laps in ((1, 1), (0.7, 1), (1, 2), (0.5, 1), (1, 4), (0.25, 1), (0, 1)):
         chord = 2 * math.sin(math.pi * min(laps, slots // 2) / slots)  # of a slot, on a circle of radius 1
         turnable_mps = 0.999 * scenario.uav.max_acceleration_mps2 * scenario.time.slot_s / chord

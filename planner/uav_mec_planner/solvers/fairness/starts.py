@@ -3,7 +3,6 @@
 import numpy as np
 
 from ...model import Floats, Plan, Scenario
-from ...model.propulsion import endurance_speed_mps
 from ...model.trajectories import ends_m
 from .constraints import Limits
 from .costs import Costs
@@ -75,7 +74,7 @@ def _arcs(scenario: Scenario, index: int, rng: np.random.Generator) -> Floats:
     uav, time, (start_m, home_m) = scenario.uavs[index], scenario.time, ends_m(scenario)[index]
     acceleration_mps2, slots = scenario.uav.max_acceleration_mps2[index], np.arange(time.slots)
     least_mps, most_mps = np.array([1 + 1e-3, 1 - 1e-3]) * (uav.min_speed_mps, uav.max_speed_mps)
-    cruise_mps = endurance_speed_mps(uav.propulsion, uav.min_speed_mps, uav.max_speed_mps)
+    cruise_mps = uav.endurance_mps
     shares, (heading, side, laps) = rng.uniform(-0.2, 2.5, (_DRAWS, 1)), rng.random((3, _DRAWS, 1))
 
     laps = np.floor(np.maximum(time.slots / 4, 2) ** laps**2) if uav.start_m is None else 2 * laps

@@ -102,6 +102,7 @@ class Page {
     if (scene.live && age_s > Math.max(STALE_S, STALE_TICKS * scene.tick_s)) {
       return ["stale", `No news from the ground station for ${Math.round(age_s)} s`];
     }
+    if (view.frame.devices_silent) return [scene.live ? "live" : "replay", "The devices are silent, so their figures are old"];
     if (view.frame.held) return [scene.live ? "held" : "replay", "The fleet is on hold"];
     return [scene.live ? "live" : "replay", ""];
   }

@@ -94,7 +94,16 @@ export class Panels {
     setFigure("backlog", quantity(sum(devices.backlog_bits ?? []) + sum(uavs.backlog_bits), "bit"));
     const done = arrived_bits ? [`${((100 * completed_bits) / arrived_bits).toFixed(1)}%`, `of ${quantity(arrived_bits, "bit")}`] : ["–"];
     setFigure("completed", ...done);
+    this.#showLatency(frame.tasks);
     setText(byId("full"), full_backlog_bits ? `≥ ${quantity(full_backlog_bits, "bit")}` : "(none so far)");
+  }
+
+  /** Of the tasks complete so far. A run from before tasks were followed has none. */
+  #showLatency(tasks) {
+    const { p50, p95 } = tasks?.latency_s ?? {};
+    setFigure("latency", ...(tasks?.completed ? [quantity(p50, "s"), `p95 ${quantity(p95, "s")}`] : ["–"]));
+    const troubles = ["late", "lost"].filter((kind) => tasks?.[kind]).map((kind) => ` · ${tasks[kind].toLocaleString("en")} ${kind}`);
+    setText(byId("promptness").firstElementChild, `Task latency${troubles.join("")}`);
   }
 
   #showCard(card, uavs, index) {

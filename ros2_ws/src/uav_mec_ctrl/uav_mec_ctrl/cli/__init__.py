@@ -26,7 +26,7 @@ COMMANDS = (
 
 
 def main(arguments: list[str] | None = None) -> None:
-    """Exit status: 0 done; 1 no feasible plan, a broken constraint or an aborted mission; 2 bad input."""
+    """Exit status: 0 done; 1 no valid plan, an aborted mission or a missed limit; 2 bad input."""
     os.environ.setdefault("OMP_NUM_THREADS", "1")  # before NumPy loads: threads slow arrays this small
     from uav_mec_planner import InfeasibleError, InputError
 

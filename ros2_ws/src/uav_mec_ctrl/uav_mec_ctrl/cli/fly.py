@@ -8,6 +8,7 @@ from typing import Annotated
 import typer
 
 from uav_mec_ground.runs.folder import RunFolder
+from uav_mec_ground.runs.summary import failed
 from uav_mec_planner import InfeasibleError, InputError, Scenario, load_scenario
 from uav_mec_planner.requests import LocalPlanner, Refusal
 from uav_mec_planner.service.client import PlannerClient
@@ -52,7 +53,7 @@ def fly(
         _supervise(scenario, folder, members, domain)
     summary = folder.summary()
     print_summary(summary, folder.path)
-    raise typer.Exit(summary["outcome"] == "aborted")
+    raise typer.Exit(failed(summary))
 
 
 def _check_autopilots(scenario: Scenario, speed: float | None, arm: bool) -> None:

@@ -3,6 +3,7 @@
 import typer
 
 from uav_mec_ground.runs.folder import RunFolder
+from uav_mec_ground.runs.summary import failed
 from uav_mec_planner import load_scenario
 from uav_mec_planner.solvers.methods import find_method
 
@@ -24,4 +25,4 @@ def simulate(
     except KeyboardInterrupt:
         summary = folder.summary()
     print_summary(summary, folder.path)
-    raise typer.Exit(summary["outcome"] == "aborted")
+    raise typer.Exit(failed(summary))

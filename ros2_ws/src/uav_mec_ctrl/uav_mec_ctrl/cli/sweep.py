@@ -44,6 +44,8 @@ def sweep(
     write_table(folder / "results.csv", [*columns, "error"], rows)
     failed = sum("error" in row for row in rows)
     print(f"{len(rows)} cases, {failed} failed: {folder / 'results.csv'}")
+    if missed := sum(bool(row.get("missed")) for row in rows):
+        print(f"{missed} cases missed the scenario's expect; the column `missed` says how")
     if failed == len(rows):
         raise typer.Exit(1)
     for column in filter(None, (x, y)):
@@ -51,12 +53,15 @@ def sweep(
             raise InputError(f'the results have no column "{column}" to plot; {suggest(column, columns)}')
     if any(isinstance(row.get(y), str) for row in rows):
         raise InputError(f'the column "{y}" holds text; give --y a column of numbers')
+    if blank := sum(row.get(y) is None and "error" not in row for row in rows):
+        print(f"warning: {blank} cases have no {y}, so their points are not plotted; the column `warnings` says why")
     with drawing(7, 4.5) as figure:
         axes = figure.subplots()
         draw_sweep(axes, rows, list(study.values), x, y)
         axes.set_title(f"{Path(source).stem}: mean and 95% confidence interval over {seeds} seeds")
         save(figure, folder / "results.png")
     print(f"plot: {folder / 'results.png'}")
+    raise typer.Exit(bool(missed))
 
 
 def _setting(text: str) -> tuple[str, list[Any]]:

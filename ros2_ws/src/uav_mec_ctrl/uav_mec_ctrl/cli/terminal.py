@@ -3,6 +3,7 @@
 import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+from itertools import compress
 from pathlib import Path
 
 from rich.console import Console
@@ -11,11 +12,11 @@ from rich.table import Table
 
 from uav_mec_ground.runs.summary import Summary
 from uav_mec_planner import Scenario
-from uav_mec_planner.model.messages import FleetStatus
+from uav_mec_planner.model.messages import FleetStatus, Phase, UavState
 from uav_mec_planner.model.planners import OBJECTIVES
 
 _LINE_INTERVAL_S = 5.0  # where the output is not a terminal
-_ROUTINE_EVENTS = ("phase", "plan", "landed")
+_ROUTINE_EVENTS = ("phase", "plan", "landed", "degraded")
 _MOST_EVENTS = 12
 
 
@@ -38,8 +39,12 @@ def mission_progress(scenario: Scenario) -> Iterator[Callable[[FleetStatus], Non
             nonlocal shown
             phase = status.phase.value + " (held)" * status.held
             line = f"{phase:<9} {status.tick * scenario.time.slot_s:6.0f} s"
+            if status.phase is Phase.SERVICE:
+                heard = status.link_age_s < scenario.link_timeout_ticks * scenario.time.slot_s
+                serving = sum(state is UavState.SERVING for state in compress(status.states, heard))
+                line += f"   {serving} of {len(heard)} UAVs serving"
             if status.arrived_bits:
-                line += f"   {status.completed_bits / 1e6:,.0f} of {status.arrived_bits / 1e6:,.0f} Mbit done"
+                line += f"   {_megabits(status.completed_bits)} of {_megabits(status.arrived_bits)} Mbit done"
             progress.update(task, description=line, completed=status.service_s)
             if phase != shown[0] or (not out.is_terminal and time.monotonic() > shown[1] + _LINE_INTERVAL_S):
                 out.print(line)
@@ -49,7 +54,7 @@ def mission_progress(scenario: Scenario) -> Iterator[Callable[[FleetStatus], Non
 
 
 def print_summary(summary: Summary, folder: Path) -> None:
-    out, bits, objective = console(), summary["bits"], summary["objective"]
+    out = console()
     table = Table(box=None, header_style="bold")
     for heading in ("UAV", "state", "mean W", "flight kJ", "compute J", "radio J", "queue J", "battery Wh"):
         table.add_column(heading, justify="left" if heading in ("UAV", "state") else "right")
@@ -66,15 +71,38 @@ def print_summary(summary: Summary, folder: Path) -> None:
         out.print(f"{event['time_s']:7.1f} s  {event['uav'] or 'fleet'}  {event['kind']}: {event['detail']}")
     if len(notable) > _MOST_EVENTS:
         out.print(f"           and {len(notable) - _MOST_EVENTS} more events in summary.json")
-    planned = "" if objective["planned"] is None else f" (planned {objective['planned']:.5g})"
+    _print_results(out, summary)
+    out.print(f"run folder  {folder}")
+    for warning in summary["warnings"]:
+        out.print(f"warning: {warning}", style="yellow")
+    for miss in summary["missed"]:
+        out.print(f"missed: {miss}", style="bold red")
+
+
+def _print_results(out: Console, summary: Summary) -> None:
+    bits, tasks, objective = summary["bits"], summary["tasks"], summary["objective"]
+    unit = OBJECTIVES[summary["planner"]].unit
+    flown = "none, since the work was not done" if objective["flown"] is None else f"{objective['flown']:.5g} {unit}"
     out.print(f"outcome     {summary['outcome']}", style="bold")
-    out.print(f"objective   {_shown(objective['flown'], '.5g')} {OBJECTIVES[summary['planner']].unit}" + planned)
+    out.print(
+        f"objective   {flown}" + ("" if objective["planned"] is None else f" (planned {objective['planned']:.5g})")
+    )
+    out.print(f"service     {summary['service_s']:g} s, with {summary['availability']:.1%} availability")
     if bits["arrived"]:
         shares = ", ".join(f"{bits[kind] / bits['arrived']:.1%} {kind}" for kind in ("completed", "queued", "lost"))
-        out.print(f"bits        {bits['arrived'] / 1e6:,.0f} Mbit arrived: {shares}")
+        out.print(f"bits        {_megabits(bits['arrived'])} Mbit arrived in that time: {shares}")
+    if tasks and tasks["arrived"]:
+        out.print(
+            "tasks       " + ", ".join(f"{count:,} {kind}" for kind, count in tasks.items() if kind != "latency_s")
+        )
+    if tasks and tasks["completed"]:
+        out.print("latency     " + ", ".join(f"{name} {time_s:.3g} s" for name, time_s in tasks["latency_s"].items()))
     if summary["min_separation_m"] is not None:
         out.print(f"separation  {summary['min_separation_m']:.1f} m at the least")
-    out.print(f"run folder  {folder}")
+
+
+def _megabits(bits: float) -> str:
+    return f"{bits / 1e6:,.0f}" if bits >= 1e7 else f"{bits / 1e6:.2g}"
 
 
 def _shown(value: float | None, style: str) -> str:

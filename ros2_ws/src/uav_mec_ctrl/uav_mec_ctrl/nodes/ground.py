@@ -14,7 +14,7 @@ from uav_mec_ground.mission.operator import COMMANDS, Answer
 from uav_mec_ground.runs.folder import RunFolder
 from uav_mec_ground.station import Orders, Station
 from uav_mec_planner import InputError
-from uav_mec_planner.model.messages import Devices, Telemetry, Waypoints
+from uav_mec_planner.model.messages import Devices, Tasks, Telemetry, Waypoints
 from uav_mec_planner.service.client import PlannerClient
 
 from ..processes.members import open_run
@@ -86,6 +86,7 @@ class GroundShell(Shell):
         for name in self.uav_names:
             self.listen(topics.TELEMETRY.of(name), Telemetry)
         self.listen(topics.DEVICES, Devices)
+        self.listen(topics.TASKS, Tasks)
         self.follow_clock()
         for name in COMMANDS:
             self.node.create_service(Trigger, f"fleet/{name}", partial(_answer, getattr(self._station.operator, name)))
@@ -104,7 +105,7 @@ class GroundShell(Shell):
             self._station.receive(message)
             if isinstance(message, Telemetry):
                 self._telemetry[message.uav] = message
-            else:
+            elif isinstance(message, Devices):
                 self._devices = message
         self._station.observe(tick)
         if not self._recalled and recalled():

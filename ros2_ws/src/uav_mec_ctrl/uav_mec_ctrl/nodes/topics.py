@@ -43,6 +43,7 @@ WAYPOINTS = Topic("waypoints", msg.Waypoints, latched=True)
 OFFLOADING = Topic("offloading", msg.Offloading, latched=True)
 TELEMETRY = Topic("telemetry", msg.Telemetry)
 BEACON = Topic("beacon", msg.Beacon)
+PROCESSED = Topic("processed", msg.Processed)
 UPLINK = Topic("uplink", msg.Uplink)
 ODOM = Topic("odom", Odometry)
 BATTERY = Topic("battery", BatteryState)
@@ -51,6 +52,7 @@ PATH = Topic("path", Path, latched=True)
 
 CLOCK = Topic("clock", Clock, any_writer=True)
 DEVICES = Topic("devices", msg.Devices)
+TASKS = Topic("fleet/tasks", msg.Tasks)
 DEVICE_ORDERS = Topic("fleet/device_orders", msg.DeviceOrders)
 STATUS = Topic("fleet/status", msg.FleetStatus, latched=True)
 EVENTS = Topic("fleet/events", msg.Event, backlog=1024)
@@ -66,7 +68,7 @@ RECORDER_TURNS = Topic("turns/recorder", msg.Turn)
 
 
 def all_topics(uav_names: Sequence[str]) -> list[Topic]:
-    per_uav = (WAYPOINTS, OFFLOADING, TELEMETRY, BEACON, UPLINK, ODOM, BATTERY, FIX, PATH)
-    shared = (CLOCK, DEVICES, DEVICE_ORDERS, STATUS, EVENTS, MARKERS, DIAGNOSTICS, TF, TF_STATIC)
+    per_uav = (WAYPOINTS, OFFLOADING, TELEMETRY, BEACON, PROCESSED, UPLINK, ODOM, BATTERY, FIX, PATH)
+    shared = (CLOCK, DEVICES, TASKS, DEVICE_ORDERS, STATUS, EVENTS, MARKERS, DIAGNOSTICS, TF, TF_STATIC)
     turns = (UAV_TURNS, WORLD_TURNS, GROUND_TURNS, RECORDER_TURNS)
     return [*(topic.of(name) for name in uav_names for topic in per_uav), *shared, *turns]

@@ -30,8 +30,8 @@ class UavShell(Shell):
         self._uav, self._notice = SimulatedUav(self.scenario, index, mission, self._vehicle), ""
         own = (topics.TELEMETRY, topics.BEACON, topics.ODOM, topics.BATTERY)
         self._telemetry, self._beacon, self._odom, self._battery = (topic.of(name) for topic in own)
-        self._frame = name
-        self.offer(self._telemetry, self._beacon, self._odom, self._battery)
+        self._frame, self._processed = name, topics.PROCESSED.of(name)
+        self.offer(self._telemetry, self._beacon, self._processed, self._odom, self._battery)
         self._fix = topics.FIX.of(name)
         self.offer(topics.TF, *([self._fix] if self.scenario.origin else []))
         self.listen(topics.WAYPOINTS.of(name), Waypoints)
@@ -51,7 +51,9 @@ class UavShell(Shell):
         self._uav.close()
 
     def _step(self, tick: int) -> None:
-        telemetry, beacon = self._uav.step(tick)
+        telemetry, beacon, processed = self._uav.step(tick)
+        if processed is not None:
+            self.say(self._processed, processed)
         if beacon is not None:
             self.say(self._beacon, beacon)
         if telemetry is not None:

@@ -5,7 +5,7 @@ import time
 from rclpy.node import Node
 from rosgraph_msgs.msg import Clock
 
-from uav_mec_planner.model.messages import Beacon, DeviceOrders
+from uav_mec_planner.model.messages import Beacon, DeviceOrders, Processed
 
 from ..simulation.world import World
 from . import topics
@@ -27,9 +27,10 @@ class WorldShell(Shell):
         self._uplinks = [topics.UPLINK.of(name) for name in self.uav_names]
         self._clock_tick, self._opened_s = -1, 0.0
         self._due_s = time.monotonic() + timeout_s
-        self.offer(topics.CLOCK, topics.DEVICES, *self._uplinks)
+        self.offer(topics.CLOCK, topics.DEVICES, topics.TASKS, *self._uplinks)
         for name in self.uav_names:
             self.listen(topics.BEACON.of(name), Beacon)
+            self.listen(topics.PROCESSED.of(name), Processed)
         self.listen(topics.DEVICE_ORDERS, DeviceOrders)
         peers = {topics.UAV_TURNS: self.uav_names, topics.GROUND_TURNS: [GROUND]}
         self.join(WORLD, topics.WORLD_TURNS, peers | {topics.RECORDER_TURNS: self._recorders}, stage=2)
@@ -48,7 +49,7 @@ class WorldShell(Shell):
 
     def close(self) -> None:
         if self.folder is not None:
-            self.folder.note_separation(self._world.min_separation_m)
+            self.folder.note_separation(self.scenario, self._world.min_separation_m)
 
     def _may_open(self, now_s: float) -> bool:
         barrier, slot_over = self.barrier, now_s >= self._opened_s + self.slot_s
@@ -78,7 +79,8 @@ class WorldShell(Shell):
     def _step(self, tick: int) -> None:
         for message in self.inbox.take(tick):
             self._world.receive(message)
-        devices, uplinks = self._world.step(tick)
+        devices, tasks, uplinks = self._world.step(tick)
+        self.say(topics.TASKS, tasks)
         self.say(topics.DEVICES, devices)
         for index, uplink in uplinks.items():
             self.say(self._uplinks[index], uplink)

@@ -10,7 +10,7 @@ from uav_mec_planner.model.messages import Beacon, Offloading, Telemetry, UavSta
 from uav_mec_planner.model.work import work_fault
 
 from .battery import Battery
-from .server import EdgeServer
+from .server import Backhaul, EdgeServer
 from .validation import waypoints_fault
 from .vehicles import Reading, Vehicle
 
@@ -33,11 +33,13 @@ class Agent:
     taking no more waypoints but cheaper ones.
     """
 
-    def __init__(self, scenario: Scenario, index: int, vehicle: Vehicle, mission: str = "") -> None:
+    def __init__(
+        self, scenario: Scenario, index: int, vehicle: Vehicle, mission: str = "", backhaul: Backhaul | None = None
+    ) -> None:
         """With no `mission`, it joins that of the first timely order."""
         self._scenario, self._index, self._vehicle, self._mission = scenario, index, vehicle, mission
         self._envelope = Envelope(scenario, index)
-        self._server = EdgeServer(scenario, index)
+        self.server = EdgeServer(scenario, index, backhaul)
         self._battery = Battery(self._envelope, scenario.mission)
         self._serve_ticks = scenario.link_timeout_ticks + scenario.time.ticks(scenario.mission.serve_s)
         self._tick = -1
@@ -51,6 +53,11 @@ class Agent:
     def service_tick(self) -> int:
         """The tick of service time 0 as last heard, or −1."""
         return self._offloading.service_tick
+
+    @property
+    def waypoints(self) -> Waypoints:
+        """Those in force."""
+        return self._waypoints
 
     @property
     def state(self) -> UavState:
@@ -69,7 +76,7 @@ class Agent:
 
     def receive(self, message: Waypoints | Offloading | Uplink) -> None:
         if isinstance(message, Uplink):
-            self._server.take_in(message)
+            self.server.take_in(message)
         elif fault := self._consider(message):
             self._refused += 1
             self._notice = f"refused {type(message).__name__.lower()}: {fault}"
@@ -82,10 +89,10 @@ class Agent:
         before, first_slot = (self._reading, self._tick) if self._reading else (now, tick)
         work = _IDLE
         for slot in range(first_slot, tick):
-            work = self._server.run(self._work(slot, before), before.position_m)
+            work = self.server.run(self._work(slot, before), before.position_m)
         self._tick, self._reading = tick, now
         self._sortie.flown |= now.airborne
-        self._battery.update(before, now, tick - first_slot, self._server.compute_j + self._server.radio_j)
+        self._battery.update(before, now, tick - first_slot, self.server.compute_j + self.server.radio_j)
         if now.airborne and not now.overridden:
             self._watch_battery(now)
         flying = before.airborne or now.airborne
@@ -150,11 +157,11 @@ class Agent:
             return _IDLE
         if slot >= self._waypoints.return_tick:
             slots_left = self._waypoints.end_tick - slot
-            return self._server.finishing_work(slots_left) if slots_left > 0 and not self._sortie.low_battery else _IDLE
+            return self.server.finishing_work(slots_left) if slots_left > 0 and not self._sortie.low_battery else _IDLE
         return self._offloading.work if slot - self._offloading.tick <= self._serve_ticks else _IDLE
 
     def _telemetry(self, now: Reading) -> Telemetry:
-        server = self._server
+        server = self.server
         devices = np.flatnonzero(server.received_bits)
         return Telemetry(
             tick=self._tick,
@@ -175,8 +182,8 @@ class Agent:
             receive_s=server.receive_s,
             compute_s=server.compute_s,
             received_bits=float(server.received_bits.sum()),
-            computed_bits=server.computed_bits,
-            relayed_bits=server.relayed_bits,
+            computed_bits=float(server.computed_bits.sum()),
+            relayed_bits=float(server.relayed_bits.sum()),
             devices=devices,
             queued_bits=server.queued_bits[devices],
             done_bits=np.maximum(server.received_bits[devices] - server.queued_bits[devices], 0),

@@ -3,7 +3,7 @@
 from collections.abc import Callable
 
 from uav_mec_ground.runs.folder import RunFolder
-from uav_mec_ground.runs.summary import Summary, with_separation
+from uav_mec_ground.runs.summary import Summary, concluded
 from uav_mec_ground.station import Orders, Station
 from uav_mec_planner.model import Scenario
 from uav_mec_planner.requests import LocalPlanner
@@ -17,26 +17,23 @@ class Simulation:
 
     def __init__(self, scenario: Scenario, method: str = "default", folder: RunFolder | None = None) -> None:
         self.station = Station(scenario, LocalPlanner(), folder, method=method, resumable=False)
-        self.world = World(scenario)
+        self._scenario, self.world = scenario, World(scenario)
         self.uavs = [SimulatedUav(scenario, index) for index in range(len(scenario.uavs))]
         self.tick = 0
 
-    def step(self, station_up: bool = True) -> Orders | None:
-        """One tick. Without `station_up`, the UAVs and the world go on alone."""
+    def step(self, station_up: bool = True, world_up: bool = True) -> Orders | None:
+        """One tick. Without `station_up` or `world_up`, the others go on as if that one had died."""
         tick, self.tick = self.tick, self.tick + 1
         reports = [uav.step(tick) for uav in self.uavs]
-        for _, beacon in reports:
-            if beacon is not None:
-                self.world.receive(beacon)
-        devices, uplinks = self.world.step(tick)
-        for index, uplink in uplinks.items():
+        for message in (message for said in reports for message in (said.beacon, said.processed) if message):
+            self.world.receive(message)
+        world = self.world.step(tick) if world_up else None
+        for index, uplink in world.uplinks.items() if world else ():
             self.uavs[index].receive(uplink)
         if not station_up:
             return None
-        for telemetry, _ in reports:
-            if telemetry is not None:
-                self.station.receive(telemetry)
-        self.station.receive(devices)
+        for report in filter(None, (*(said.telemetry for said in reports), *(world[:2] if world else ()))):
+            self.station.receive(report)
         self.station.observe(tick)
         orders = self.station.command(tick)
         for index, uav in enumerate(self.uavs):
@@ -47,7 +44,7 @@ class Simulation:
         return orders
 
     def close(self, reason: str = "") -> Summary:
-        return with_separation(self.station.close(reason), self.world.min_separation_m)
+        return concluded(self._scenario, self.station.close(reason), self.world.min_separation_m)
 
 
 def simulate(
@@ -70,7 +67,7 @@ def simulate(
     finally:
         summary = simulation.close("interrupted")
         if folder:
-            folder.note_separation(simulation.world.min_separation_m)
+            folder.note_separation(scenario, simulation.world.min_separation_m)
     if simulation.station.refusal:
         raise simulation.station.refusal.error
     return summary

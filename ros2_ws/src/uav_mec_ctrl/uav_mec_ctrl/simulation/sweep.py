@@ -96,14 +96,19 @@ def run_case(scenario: Scenario, method: str, fly: bool, time_limit_s: float | N
 
 
 def _mission_row(summary: dict[str, Any]) -> Row:
-    kept = ("outcome", "mean_device_power_w", "mean_device_backlog_bits", "min_separation_m")
+    kept = ("outcome", "availability", "mean_device_power_w", "mean_device_backlog_bits", "min_separation_m")
+    tasks = dict(summary["tasks"])
+    latency_s = tasks.pop("latency_s")
     used_j = [sum(uav["energy_j"].values()) for uav in summary["uavs"]]
     return (
         {"objective": summary["objective"]["flown"], "planned": summary["objective"]["planned"]}
         | {name: summary[name] for name in kept}
         | {f"{kind}_bits": bits for kind, bits in summary["bits"].items()}
+        | {f"{kind}_tasks": count for kind, count in tasks.items()}
+        | {f"latency_{name}_s": time_s for name, time_s in latency_s.items()}
         | {"max_uav_power_w": max(uav["mean_power_w"] for uav in summary["uavs"])}
         | {"uav_energy_spread_j": max(used_j) - min(used_j)}
+        | {"warnings": " ".join(summary["warnings"]), "missed": "; ".join(summary["missed"])}
     )
 
 

@@ -1,15 +1,30 @@
-"""Injects the scenario's faults into one UAV: link losses, failures and extra power."""
+"""One UAV in the simulator's hands: the scenario's faults and disturbances happen to it, and it tells the world the
+truth.
+"""
 
 import math
+from dataclasses import replace
+from typing import NamedTuple
 
-from uav_mec_planner.model import Scenario
+import numpy as np
+
+from uav_mec_planner.model import Floats, Scenario
 from uav_mec_planner.model.envelope import Envelope
-from uav_mec_planner.model.messages import Beacon, Offloading, Telemetry, UavState, Uplink, Waypoints
+from uav_mec_planner.model.messages import Beacon, Offloading, Processed, Telemetry, UavState, Uplink, Waypoints
 from uav_mec_planner.model.scenario import Fault
 
 from ..onboard.agent import Agent
 from ..onboard.vehicles import Vehicle
-from ..onboard.vehicles.kinematic import KinematicVehicle
+from .disturbances import Shadowing, Tracking
+from .vehicle import KinematicVehicle
+
+
+class Reports(NamedTuple):
+    """What a UAV says in one tick; None where it is silent."""
+
+    telemetry: Telemetry | None = None
+    beacon: Beacon | None = None
+    processed: Processed | None = None
 
 
 class SimulatedUav:
@@ -17,25 +32,27 @@ class SimulatedUav:
 
     def __init__(self, scenario: Scenario, index: int, mission: str = "", vehicle: Vehicle | None = None) -> None:
         """With no `vehicle`, the kinematic simulator flies it."""
-        self._time = scenario.time
-        self._faults = [fault for fault in scenario.faults if fault.uav == scenario.uavs[index].id]
-        self._vehicle = vehicle or KinematicVehicle(Envelope(scenario, index), scenario.wind_mps)
-        self._agent = Agent(scenario.as_known(), index, self._vehicle, mission)
+        self._scenario, self._time, self._row = scenario, scenario.time, scenario.uavs[index]
+        self._faults = [fault for fault in scenario.faults if fault.uav == self._row.id]
+        envelope, given = Envelope(scenario, index), scenario.disturbances
+        tracking = Tracking(scenario, index) if given.gust_mps or given.position_noise_m else None
+        self._vehicle = vehicle or KinematicVehicle(envelope, scenario.wind_mps, tracking)
+        self._shadowing, self.true_m = Shadowing(scenario), envelope.home_m
+        self.agent = Agent(scenario.as_known(), index, self._vehicle, mission, self._backhaul_bps)
         self._failed = self._cut_off = False
 
     @property
     def state(self) -> UavState:
-        return UavState.FAILED if self._failed else self._agent.state
+        return UavState.FAILED if self._failed else self.agent.state
 
     def receive(self, message: Waypoints | Offloading | Uplink) -> None:
         if not self._failed and (isinstance(message, Uplink) or not self._cut_off):
-            self._agent.receive(message)
+            self.agent.receive(message)
 
-    def step(self, tick: int) -> tuple[Telemetry | None, Beacon | None]:
-        """What it says at this tick; None where it is silent."""
+    def step(self, tick: int) -> Reports:
         if self._failed:
-            return None, None
-        telemetry, beacon = self._agent.step(tick)
+            return Reports()
+        telemetry, beacon = self.agent.step(tick)
         landed = telemetry.state is UavState.LANDED
         faults = [fault for fault in self._faults if not landed and self._strikes(fault, tick)]
         self._cut_off = beacon.flying and any(fault.kind == "link_loss" for fault in faults)
@@ -43,14 +60,23 @@ class SimulatedUav:
         if isinstance(self._vehicle, KinematicVehicle):
             self._vehicle.power_factor = math.prod(f.factor or 1.0 for f in faults if f.kind == "extra_power")
             self._failed |= telemetry.battery_left_j <= 0 and not landed
-        return None if self._cut_off or self._failed else telemetry, beacon
+            beacon = replace(beacon, start_m=self.true_m, end_m=self._vehicle.true_m)
+        self.true_m = beacon.end_m
+        return Reports(None if self._cut_off or self._failed else telemetry, beacon, self.agent.server.report(tick))
 
     def close(self) -> None:
         self._vehicle.close()
 
+    def _backhaul_bps(self, measured_m: Floats) -> Floats:
+        """From where it truly was at the start of the slot."""
+        scenario, clouds = self._scenario, self._scenario.cloud
+        points = len(scenario.devices) + np.arange(len(clouds.ids))
+        gain_scale = self._shadowing.gain_scale(self.true_m, points, clouds.xy_m)
+        return scenario.backhaul_rate_bps(self.true_m, self._row.tx_power_w, gain_scale)
+
     def _strikes(self, fault: Fault, tick: int) -> bool:
-        slot = tick - self._agent.service_tick
-        if self._agent.service_tick < 0 or slot < self._time.ticks(fault.at_s):
+        slot = tick - self.agent.service_tick
+        if self.agent.service_tick < 0 or slot < self._time.ticks(fault.at_s):
             return False
         return (
             fault.duration_s is None

@@ -1,4 +1,6 @@
-"""Simulates the devices: their arrivals, queues, CPUs and energy, and their uplinks at the true rates."""
+"""Simulates the ground: the devices' arrivals, queues, CPUs and energy, their uplinks at the true rates, and the
+clouds.
+"""
 
 import math
 from typing import NamedTuple
@@ -8,9 +10,12 @@ import numpy as np
 from uav_mec_planner.model import Floats, Ints, Scenario
 from uav_mec_planner.model.compute import compute_energy_j, compute_rate_bps
 from uav_mec_planner.model.envelope import SLACK
-from uav_mec_planner.model.messages import Beacon, DeviceOrders, Devices, Uplink
+from uav_mec_planner.model.messages import Beacon, DeviceOrders, Devices, Processed, Tasks, Uplink
 from uav_mec_planner.model.separation import least_separation_m
 
+from ..onboard.server import fitting
+from .disturbances import Shadowing
+from .ledger import Ledger
 from .mobility import Walk
 
 
@@ -26,6 +31,14 @@ class _Deliveries(NamedTuple):
 _NO_DELIVERIES = _Deliveries(np.zeros(0, np.int64), np.zeros(0, np.int64), np.zeros(0), np.zeros(0))
 
 
+class Reports(NamedTuple):
+    """What the world says in one tick."""
+
+    devices: Devices
+    tasks: Tasks
+    uplinks: dict[int, Uplink]  # by UAV
+
+
 class World:
     """In each service slot tasks arrive, devices send on the airtime that they were granted, and compute the rest."""
 
@@ -34,57 +47,73 @@ class World:
         self._scenario = scenario
         self._arrivals = scenario.formulation.workload(scenario, np.random.default_rng([scenario.seed, 1]))
         self._walk = Walk(scenario, np.random.default_rng([scenario.seed, 2]))
+        self._shadowing, self.ledger = Shadowing(scenario), Ledger(scenario)
         self._orders = DeviceOrders(-1, "", -1, False, np.zeros(devices), np.zeros(devices))
         self._beacons: dict[int, Beacon] = {}
+        self._processed: list[Processed] = []
+        self._heard_ticks = np.zeros(uavs, dtype=np.int64)
         self._tick = self._slot = 0
         self._arriving_bits = self._arrivals.bits(0)
-        self._backlog_bits, self._arrived_bits, self._computed_bits, self._energy_j = np.zeros((4, devices))
+        self.backlog_bits, self.arrived_bits, self.computed_bits, self._energy_j = np.zeros((4, devices))
         self._sent_bits = np.zeros((uavs, devices))
         self._airtime_s = np.zeros(uavs)
         self.min_separation_m = math.inf
-        """The truth, which telemetry misses while a link is down."""
+        """The truth, which telemetry misses while a link is down, and blurs where positions have errors."""
 
-    def receive(self, message: Beacon | DeviceOrders) -> None:
+    def receive(self, message: Beacon | Processed | DeviceOrders) -> None:
         if isinstance(message, Beacon):
-            self._beacons[message.uav] = message
-            return
-        settings = (message.cpu_hz, message.tx_power_w)
-        sound = all(values.shape == self._backlog_bits.shape and (values >= 0).all() for values in settings)
-        if sound and message.tick > self._orders.tick:
+            self._beacons[message.uav], self._heard_ticks[message.uav] = message, message.tick
+        elif isinstance(message, Processed):
+            self._processed.append(message)
+        elif message.tick > self._orders.tick and all(
+            values.shape == self.backlog_bits.shape and (values >= 0).all()
+            for values in (message.cpu_hz, message.tx_power_w)
+        ):
             self._orders = message
 
-    def step(self, tick: int) -> tuple[Devices, dict[int, Uplink]]:
-        """Live through the slots since the last step, and report."""
+    def step(self, tick: int) -> Reports:
+        """Run the slots since the last step, and report."""
         beacons = [self._beacons.pop(uav) for uav in sorted(self._beacons)]
         steps = [(beacon.start_m, beacon.end_m, beacon.flying) for beacon in beacons if beacon.tick == tick]
         self.min_separation_m = min(self.min_separation_m, least_separation_m(steps))
-        deliveries = _NO_DELIVERIES
-        for slot in range(self._tick, tick) if self._orders.serving else ():
-            deliveries = self._serve([beacon for beacon in beacons if slot == tick - 1 and len(beacon.link_devices)])
+        for report in sorted(self._processed, key=lambda report: (report.tick, report.uav)):
+            self.ledger.take_in(report)
+        deliveries, self._processed = _NO_DELIVERIES, []
+        for slot in range(self._tick, tick):
+            if self._orders.serving:
+                deliveries = self._serve(slot, [b for b in beacons if slot == tick - 1 and len(b.link_devices)])
+            self.ledger.close_slot(slot + 1)
         self._tick = tick
         uplinks = {}
         for uav in np.flatnonzero(self._airtime_s).tolist():
             devices = np.flatnonzero(self._sent_bits[uav])
             uplinks[uav] = Uplink(tick, devices, self._sent_bits[uav, devices], float(self._airtime_s[uav]))
-        totals = (self._arrived_bits, self._computed_bits, self._energy_j, self._sent_bits.sum(axis=1))
-        queues = (self._walk.positions_m, self._backlog_bits, self._arriving_bits)
-        return Devices(tick, *queues, *totals, *deliveries[:3]), uplinks
+        queues = (self._walk.positions_m, self.backlog_bits, self._arriving_bits)
+        totals = (self.arrived_bits, self.computed_bits, self._energy_j, self._sent_bits.sum(axis=1))
+        silent = np.flatnonzero(tick - self._heard_ticks >= self._scenario.link_timeout_ticks).tolist()
+        return Reports(Devices(tick, *queues, *totals, *deliveries[:3]), self.ledger.report(tick, silent), uplinks)
 
-    def _serve(self, beacons: list[Beacon]) -> _Deliveries:
+    def _serve(self, tick: int, beacons: list[Beacon]) -> _Deliveries:
+        """The slot that starts at this tick. A device does no more than the rest of its energy budget pays for."""
         device, slot_s = self._scenario.device, self._scenario.time.slot_s
-        self._backlog_bits = self._backlog_bits + self._arriving_bits
-        self._arrived_bits = self._arrived_bits + self._arriving_bits
-        alive = self._energy_j < device.energy_budget_j * (1 + SLACK)
-        tx_power_w = np.where(alive, np.minimum(self._orders.tx_power_w, device.tx_power_w * (1 + SLACK)), 0.0)
-        deliveries = self._send(beacons, tx_power_w) if beacons else _NO_DELIVERIES
-        sending_s = np.bincount(deliveries.devices, deliveries.time_s, len(alive)).astype(float)
+        self.backlog_bits = self.backlog_bits + self._arriving_bits
+        self.arrived_bits = self.arrived_bits + self._arriving_bits
+        self.ledger.arrive(self.arrived_bits, tick)
 
-        cpu_hz = np.where(alive, np.minimum(self._orders.cpu_hz, device.cpu_hz * (1 + SLACK)), 0.0)
-        local_bits = np.minimum(self._backlog_bits, compute_rate_bps(cpu_hz, device.cycles_per_bit) * slot_s)
-        local_j = compute_energy_j(local_bits * device.cycles_per_bit, cpu_hz, device.capacitance)
-        self._backlog_bits = self._backlog_bits - local_bits
-        self._computed_bits = self._computed_bits + local_bits
-        self._energy_j = self._energy_j + local_j + tx_power_w * self._scenario.channel.billed_s(sending_s, slot_s)
+        left_j = np.maximum(device.energy_budget_j * (1 + SLACK) - self._energy_j, 0)
+        tx_power_w = np.minimum(self._orders.tx_power_w, np.minimum(device.tx_power_w * (1 + SLACK), left_j / slot_s))
+        deliveries = self._send(beacons, tx_power_w) if beacons else _NO_DELIVERIES
+        sending_s = np.bincount(deliveries.devices, deliveries.time_s, len(left_j)).astype(float)
+        sending_j = tx_power_w * self._scenario.channel.billed_s(sending_s, slot_s)
+
+        cpu_hz = np.minimum(self._orders.cpu_hz, device.cpu_hz * (1 + SLACK))
+        bit_j = compute_energy_j(device.cycles_per_bit, cpu_hz, device.capacitance)
+        local_bits = np.minimum(self.backlog_bits, compute_rate_bps(cpu_hz, device.cycles_per_bit) * slot_s)
+        local_bits = np.minimum(local_bits, np.maximum(left_j - sending_j, 0) / np.maximum(bit_j, 1e-200))
+        self.ledger.compute_locally(local_bits, (tick + 1) * slot_s)
+        self.backlog_bits = self.backlog_bits - local_bits
+        self.computed_bits = self.computed_bits + local_bits
+        self._energy_j = self._energy_j + local_bits * bit_j + sending_j
 
         self._slot += 1
         self._walk.step()
@@ -92,18 +121,28 @@ class World:
         return deliveries
 
     def _send(self, beacons: list[Beacon], tx_power_w: Floats) -> _Deliveries:
-        """Move bits to the UAVs."""
-        count, channel, devices_m = len(self._backlog_bits), self._scenario.channel, self._walk.positions_m
+        """Move bits to the UAVs. A device has one radio, so its links take turns."""
+        scenario = self._scenario
         uavs = np.concatenate([np.full(len(beacon.link_devices), beacon.uav) for beacon in beacons])
         devices = np.concatenate([beacon.link_devices for beacon in beacons])
         airtime = np.concatenate([beacon.link_airtime for beacon in beacons])
-        grants = [(b.start_m, devices_m, tx_power_w, b.link_devices, b.link_bandwidth_hz) for b in beacons]
-        rate_bps = np.concatenate([channel.granted_bps(*grant) for grant in grants])
-        time_s = self._scenario.time.slot_s * airtime / np.maximum(np.bincount(devices, airtime)[devices], 1)
+        if scenario.channel.fleet_band:
+            used_hz = sum(float(beacon.link_airtime @ beacon.link_bandwidth_hz) for beacon in beacons)
+            airtime = airtime * fitting(used_hz, scenario.radio.bandwidth_hz)
+        rate_bps = np.concatenate([self._rates_bps(beacon, tx_power_w) for beacon in beacons])
+        time_s = scenario.time.slot_s * airtime / np.maximum(np.bincount(devices, airtime)[devices], 1)
         capacity_bits = np.bincount(devices, time_s * rate_bps)[devices]
-        time_s = time_s * (rate_bps > 0) * np.minimum(self._backlog_bits[devices] / np.maximum(capacity_bits, 1e-9), 1)
+        time_s = time_s * (rate_bps > 0) * np.minimum(self.backlog_bits[devices] / np.maximum(capacity_bits, 1e-9), 1)
         bits = time_s * rate_bps
         np.add.at(self._sent_bits, (uavs, devices), bits)
         np.add.at(self._airtime_s, uavs, time_s)
-        self._backlog_bits = np.maximum(self._backlog_bits - np.bincount(devices, bits, count), 0)
+        self.backlog_bits = np.maximum(self.backlog_bits - np.bincount(devices, bits, len(tx_power_w)), 0)
+        self.ledger.send(zip(uavs.tolist(), devices.tolist(), bits.tolist(), strict=True))
         return _Deliveries(uavs, devices, bits, time_s)
+
+    def _rates_bps(self, beacon: Beacon, tx_power_w: Floats) -> Floats:
+        devices_m, senders = self._walk.positions_m, np.flatnonzero(tx_power_w)
+        power_w = tx_power_w.copy()
+        power_w[senders] *= self._shadowing.gain_scale(beacon.start_m, senders, devices_m[senders])
+        links = beacon.link_devices, beacon.link_bandwidth_hz
+        return self._scenario.channel.granted_bps(beacon.start_m, devices_m, power_w, *links)

@@ -1,0 +1,89 @@
+"""The simulated vehicle: a point mass that steers along its waypoints within its limits, and is pushed off them."""
+
+import math
+
+import numpy as np
+
+from uav_mec_planner.model import Floats
+from uav_mec_planner.model.envelope import Envelope
+from uav_mec_planner.model.kinematics import level, limit_length
+from uav_mec_planner.model.messages import Waypoints
+
+from ..onboard.vehicles import Reading
+from .disturbances import Tracking
+
+_TOUCHDOWN_M = 1e-6
+_FADE_M = 5.0
+
+
+class KinematicVehicle:
+    """Flies each slot at one velocity. A fixed wing is launched at speed and stops where it touches down.
+
+    It steers a course: the waypoints, as far as its airspeed and acceleration allow. `tracking` says how far off that
+    course it truly is. That fades over the last metres above the ground, as with a precision landing.
+    """
+
+    def __init__(self, envelope: Envelope, wind_mps: tuple[float, float], tracking: Tracking | None = None) -> None:
+        self.power_factor = 1.0
+        """True propulsion power over the model's."""
+        self._envelope, self._tracking, self._wind_mps = envelope, tracking, level(wind_mps)
+        self.true_m = self._measured_m = self._course_m = envelope.home_m
+        self._velocity_mps = self._course_mps = np.zeros(3)
+        self._propulsion_j = 0.0
+        self._waypoints: Waypoints | None = None
+        self._tick = 0
+
+    def follow(self, waypoints: Waypoints) -> None:
+        self._waypoints = waypoints
+
+    def read(self, tick: int) -> Reading:
+        """The wind that it reports is the steady one, as from an estimator that averages gusts out."""
+        if self._waypoints is not None:
+            for slot in range(self._tick, tick):
+                self._fly(*self._waypoints.between(slot, slot + 1))
+        self._tick = tick
+        return Reading(self._measured_m, self._velocity_mps, self._wind_mps[:2], self._height_m > 0, self._propulsion_j)
+
+    def close(self) -> None:
+        """There is nothing to release."""
+
+    @property
+    def _height_m(self) -> float:
+        return float(self._envelope.airspace.height_m(self._course_m))
+
+    def _fly(self, from_m: Floats, to_m: Floats) -> None:
+        if self._height_m <= 0 and to_m[2] <= from_m[2]:
+            self._velocity_mps = self._course_mps = np.zeros(3)
+            return
+        self._steer(from_m, to_m)
+        slot_s, wind_mps = self._envelope.slot_s, self._wind_mps
+        if self._tracking is None:
+            self.true_m, self._measured_m, self._velocity_mps = self._course_m, self._course_m, self._course_mps
+        else:
+            self._tracking.step()
+            fade, before_m = min(max(self._height_m, 0) / _FADE_M, 1), self.true_m
+            self.true_m = self._course_m + fade * self._tracking.offset_m
+            self.true_m[2] = max(
+                self.true_m[2], self._course_m[2] - self._height_m / 2
+            )  # it is not blown into the ground
+            self._measured_m = self.true_m + fade * self._tracking.error_m
+            self._velocity_mps, wind_mps = (self.true_m - before_m) / slot_s, wind_mps + level(self._tracking.gust_mps)
+        self._propulsion_j += self.power_factor * self._envelope.power_w(self._velocity_mps - wind_mps) * slot_s
+
+    def _steer(self, from_m: Floats, to_m: Floats) -> None:
+        envelope = self._envelope
+        wanted_mps = (to_m - from_m) / envelope.slot_s + self._catching_up_mps(from_m - self._course_m)
+        launched = envelope.uav.fixed_wing and self._height_m <= 0
+        before_mps = wanted_mps if launched else self._course_mps
+        self._course_mps = envelope.next_velocity_mps(before_mps, wanted_mps, self._wind_mps)
+        self._course_m = self._course_m + self._course_mps * envelope.slot_s
+        if self._height_m < _TOUCHDOWN_M and envelope.airspace.height_m(to_m) <= 0:
+            self._course_m = envelope.airspace.above_ground(self._course_m)
+
+    def _catching_up_mps(self, error_m: Floats) -> Floats:
+        """Close an error within the slot, but no faster than can be braked again."""
+        closing_mps = error_m / self._envelope.slot_s
+        distance_m = math.hypot(*error_m)
+        if distance_m < _TOUCHDOWN_M:
+            return closing_mps
+        return limit_length(closing_mps, math.sqrt(self._envelope.gentle_mps2 * distance_m))

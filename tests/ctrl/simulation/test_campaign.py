@@ -1,0 +1,103 @@
+"""The start of the campaign passes, and each of its checks fails under a fault planted for it."""
+
+from dataclasses import replace
+
+import numpy as np
+import pytest
+
+from benchmarks import campaign
+from tests.missions import small
+from uav_mec_ctrl.onboard.battery import Battery
+from uav_mec_ctrl.onboard.server import EdgeServer
+from uav_mec_ctrl.simulation.ledger import Ledger
+from uav_mec_ctrl.simulation.vehicle import KinematicVehicle
+from uav_mec_ground import station
+from uav_mec_ground.fleet import accounting
+from uav_mec_ground.fleet.state import Fleet
+from uav_mec_ground.flight.reservations import Reservations
+from uav_mec_ground.mission.phases import Mission
+from uav_mec_ground.runs import summary
+from uav_mec_planner.model.messages import UavState
+from uav_mec_planner.requests import LocalPlanner, Refusal
+
+FAILURE = [{"at_s": 5, "uav": "u1", "kind": "failure"}]
+CLOUD = [{"id": "c", "x_m": 0, "y_m": 0, "cpu_hz": 1e10}]
+CROSSING = [{"id": f"u{n}", "x_m": 25 * n, "y_m": 0, "cpu_hz": 3e9, "battery_wh": 50} for n in range(4)]
+
+
+def wrap(owner, name, change):
+    """Passes what a function returns through `change`."""
+    real = getattr(owner, name)
+    return owner, name, lambda *arguments: change(real(*arguments))
+
+
+def blind_to_the_battery(monkeypatch):
+    monkeypatch.setattr(Battery, "last_descent", lambda *_: None)
+    return Battery, "affords", lambda *_: True
+
+
+PLANTED = {
+    "the mission never ended": ({}, lambda _: (Mission, "_end_service", lambda _: None)),
+    "the planner refused the mission": ({}, lambda _: (LocalPlanner, "answer", lambda *_: Refusal("infeasible", "no"))),
+    "separation was lost": (
+        {"airspace": small().airspace.replace(separation_m=20)},
+        lambda _: (Reservations, "clear", lambda *_: True),
+    ),
+    "a UAV left its waypoints": (
+        {},
+        lambda _: wrap(KinematicVehicle, "_catching_up_mps", lambda mps: mps + np.array([0.1, 0, 0])),
+    ),
+    "a UAV was logged off course": (
+        {},
+        lambda _: wrap(KinematicVehicle, "read", lambda r: replace(r, position_m=r.position_m + 3)),
+    ),
+    "the outcome has no reason": (
+        {"faults": FAILURE},
+        lambda _: wrap(station, "summarise", lambda s: s | {"reason": None}),
+    ),
+    "the queued bits are wrong": ({}, lambda _: (EdgeServer, "take_in", lambda *_: None)),
+    "the lost bits are wrong": (
+        {"faults": FAILURE},
+        lambda _: wrap(summary, "count_bits", lambda bits: bits._replace(lost=0)),
+    ),
+    "the completed bits are wrong": (
+        {},
+        lambda _: wrap(summary, "count_bits", lambda bits: bits._replace(completed=bits.arrived + 1e3)),
+    ),
+    "more tasks are complete than bits": (
+        {"faults": FAILURE},
+        lambda _: wrap(Ledger, "report", lambda t: replace(t, completed=t.arrived)),
+    ),
+    "tasks are open with every bit done": ({}, lambda _: (Ledger, "_complete", lambda *_: None)),
+    "undone work has an objective": (
+        {"faults": FAILURE},
+        lambda _: (accounting.Accounts, "work_done", lambda *_: True),
+    ),
+    "a UAV ran out of charge": ({"uav": {"battery_wh": 1.5}}, blind_to_the_battery),
+    "a UAV is misreported": (
+        {"faults": FAILURE},
+        lambda _: wrap(Fleet, "state", lambda state: UavState.LANDED if state is UavState.FAILED else state),
+    ),
+    "a UAV reported an empty battery": (
+        {},
+        lambda _: wrap(summary, "_uav_summary", lambda row: row | {"battery_left_wh": 0}),
+    ),
+}
+
+
+@pytest.mark.parametrize("seed", [*range(15), 7180])
+def test_the_start_of_the_campaign(seed):
+    assert campaign.run_case(seed).problems == []
+
+
+@pytest.mark.parametrize("problem", PLANTED)
+def test_each_check_catches_its_fault(problem, monkeypatch):
+    changes, plant = PLANTED[problem]
+    scenario = small("makespan", **changes)
+    monkeypatch.setattr(*plant(monkeypatch))
+    assert campaign.judge(scenario, most_ticks=400).checks[problem]
+
+
+def test_every_check_has_a_planted_fault():
+    checks = campaign.judge(small("makespan", faults=FAILURE)).checks
+    assert checks == dict.fromkeys(PLANTED, False)
