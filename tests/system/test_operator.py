@@ -5,6 +5,7 @@ import pty
 import re
 import signal
 import subprocess
+import sys
 
 import pytest
 
@@ -81,6 +82,16 @@ def test_the_second_ctrl_c_leaves_and_names_what_is_in_the_air(climbing):
     assert run.finish() == 1
     assert re.search(r"still in the air.*: uav1 \(\w+\)$", run.output, re.MULTILINE)
     assert autopilot.aloft
+
+
+def test_the_operator_is_still_told_when_the_output_is_closed():
+    script = "import sys; from uav_mec_ctrl.cli.interrupt import tell; sys.stdin.read(); tell('one'); tell('two')"
+    pipes = dict.fromkeys(("stdin", "stdout", "stderr"), subprocess.PIPE)
+    with subprocess.Popen([sys.executable, "-c", script], text=True, **pipes) as process:
+        process.stdout.close()
+        process.stdin.close()
+        assert process.stderr.read() == "one\ntwo\n"
+    assert process.returncode == 0
 
 
 def test_ctrl_c_stops_a_simulated_run_at_once(fly, write_scenario, terminal):

@@ -18,7 +18,7 @@ from ..processes.installation import require_ros
 from ..processes.members import Member, fleet_members, parse_speed
 from ..processes.network import claim_domain, named_peers
 from ..processes.supervisor import MemberError, Notice, Report, Supervisor
-from .interrupt import RealVehicles
+from .interrupt import RealVehicles, tell
 from .options import FolderOption, MethodOption, PortOption, ScenarioArgument, SeedOption, run_path
 from .terminal import console, mission_progress, print_summary
 
@@ -80,9 +80,9 @@ def _supervise(scenario: Scenario, folder: RunFolder, members: list[Member], dom
                 if isinstance(news, Refusal):
                     refusals.append(news)
                 elif isinstance(news, Notice):
-                    console().print(news.text)
+                    tell(news.text)
                 elif isinstance(news, str):
-                    console().print(f"warning: {news}")
+                    tell(f"warning: {news}")
                 else:
                     vehicles.status = news
                     show_status(news)

@@ -1,12 +1,25 @@
 """What Ctrl-C means to `uav-mec fly` while real vehicles are flying."""
 
 import os
+import sys
+from contextlib import suppress
 
 from uav_mec_ground.fleet.state import ON_GROUND
 from uav_mec_planner import Scenario
 from uav_mec_planner.model.messages import FleetStatus, Phase
 
+from .terminal import console
+
 _STANDARD_STREAMS = (0, 1, 2)
+
+
+def tell(text: str) -> None:
+    """Print a line; on standard error once Ctrl-C has ended whatever reads the output, such as `tee`."""
+    with suppress(SystemExit):  # Rich's answer to a closed pipe, after which it stays quiet
+        console().print(text)
+    if console().quiet:
+        with suppress(OSError):
+            print(text, file=sys.stderr)
 
 
 class RealVehicles:

@@ -3,6 +3,7 @@
 import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+from functools import cache
 from itertools import compress
 from pathlib import Path
 
@@ -20,8 +21,9 @@ _ROUTINE_EVENTS = ("phase", "plan", "landed", "degraded")
 _MOST_EVENTS = 12
 
 
+@cache
 def console() -> Console:
-    """Names from a scenario stay text, so markup is off."""
+    """One for all, so that a line goes above the progress bar. Names from a scenario stay text, so markup is off."""
     return Console(markup=False, highlight=False, emoji=False, soft_wrap=True)
 
 
