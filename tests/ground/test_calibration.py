@@ -10,6 +10,7 @@ from pymavlink.dialects.v10 import common as mavlink1
 from pymavlink.dialects.v20 import common as mavlink2
 
 from uav_mec_ctrl.cli import main
+from uav_mec_ground.autopilots.calibration.logs import read_log
 from uav_mec_planner.files.documents import read_document
 from uav_mec_planner.model.propulsion import FixedWing, RotaryWing
 
@@ -113,6 +114,15 @@ def test_a_known_model_is_found_from_the_steady_level_flight_alone(calibrate, tm
     assert status == 0 and "0.1 to 15.0 m/s" in said
     speeds_mps = np.arange(16)
     assert RotaryWing(**fitted).power_w(speeds_mps) == pytest.approx(COPTER.power_w(speeds_mps), rel=0.02)
+
+
+def test_a_monitor_that_sums_the_others_is_not_counted_with_them(tmp_path):
+    codec = mavlink2.MAVLink(None, 1, 1)
+    messages = [codec.global_position_int_encode(*[0] * 9), codec.param_value_encode(b"BATT_MONITOR", 10, 2, 1, 0)]
+    for number, current in enumerate([3000, 1000, 2000]):
+        messages.append(codec.battery_status_encode(number, 0, 0, 0, [10_000] + [65535] * 9, current, 0, 0, 50))
+    (tmp_path / "a.tlog").write_bytes(b"".join((17 * 10**14).to_bytes(8, "big") + m.pack(codec) for m in messages))
+    assert [series[0, 1] for series in read_log(tmp_path / "a.tlog").powers_w] == [100, 200]
 
 
 def test_a_plane_is_fitted_by_its_airspeed(calibrate, tmp_path):

@@ -61,7 +61,9 @@ def test_thirty_uavs_cross_each_other_to_their_stations():
     grid = [(12.0 * (n % 6), 12.0 * (n // 6)) for n in range(30)]
     scenario = small().replace(uavs=[{"id": n, "x_m": x, "y_m": y, "cpu_hz": 1e9} for n, (x, y) in enumerate(grid)])
     stations = {n: (np.array([*grid[m], 40]), np.zeros(3)) for n, m in enumerate(rng.permutation(30))}
-    paths = Router(scenario, [Envelope(scenario, n) for n in range(30)], np.zeros(3)).approaches(stations, 300)
+    paths = Router(scenario, [Envelope(scenario, n) for n in range(30)], np.zeros(3), np.zeros(30)).approaches(
+        stations, 300
+    )
     longest = max(map(len, paths.values()))
     aligned = np.array([np.pad(paths[n], ((longest - len(paths[n]), 0), (0, 0)), "edge") for n in range(30)])
     assert aligned[:, 0, :2] == pytest.approx(np.array(grid))

@@ -53,8 +53,8 @@ def write_scenario(tmp_path):
     return write
 
 
-def until(condition, what="it"):
-    deadline_s = time.monotonic() + PATIENCE_S
+def until(condition, what="it", patience_s=PATIENCE_S):
+    deadline_s = time.monotonic() + patience_s
     while not (result := condition()):
         assert time.monotonic() < deadline_s, f"gave up waiting for {what}"
         time.sleep(0.05)
@@ -120,9 +120,9 @@ class Run:
         tick = self.reach(bool)["tick"]
         return self.reach(lambda frame: frame["tick"] >= tick + ticks)
 
-    def finish(self):
+    def finish(self, patience_s=PATIENCE_S):
         """The exit status. Nothing may be left behind."""
-        until(lambda: not self.family() and self.process.poll() is not None, "every process to end")
+        until(lambda: not self.family() and self.process.poll() is not None, "every process to end", patience_s)
         assert "Traceback" not in self.output
         return self.process.returncode
 

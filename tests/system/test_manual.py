@@ -17,7 +17,7 @@ from uav_mec_planner.files.schema import scenario_schema
 ROOT = Path(__file__).parents[2]
 PAGES = {str(path.relative_to(ROOT)): path.read_text() for path in [ROOT / "README.md", *ROOT.glob("docs/**/*.md")]}
 # hardware, hosts, a reader's files, minutes or a running fleet
-NEEDS_MORE = ("--arm", "tcp://", "SCENARIO", "LOG", "--method paper", "uav-mec fleet ")
+NEEDS_MORE = ("--arm", "--sitl", "tcp://", "SCENARIO", "LOG", "--method paper", "uav-mec fleet ")
 
 
 def blocks(page, language):

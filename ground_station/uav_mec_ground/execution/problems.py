@@ -12,12 +12,13 @@ _M_PER_GUST_MPS = {"rotary": 0.25, "fixed_wing": 0.9}  # the standard deviation 
 # Margins in standard deviations. Two position errors close a pair's two margins once in a few million encounters.
 # The push of gusts is seen in telemetry, and must not raise a false `off_course` in any slot.
 _POSITION_SIGMAS, _GUST_SIGMAS = 3.5, 6.0
+_SPEED_RESERVE = 0.2  # of its range of speeds, at each end, with which an autopilot's fixed wing keeps time
 
 
 def as_flown(scenario: Scenario) -> Scenario:
     """As the station knows it, with an autopilot's limits, and a margin for tracking errors where the homes allow."""
     known = scenario.as_known()
-    known = known.replace(uavs=[uav.replace(max_acceleration_mps2=uav.flown_acceleration_mps2) for uav in known.uavs])
+    known = known.replace(uavs=[_within_reach(uav) for uav in known.uavs])
     if not (margin_m := tracking_margin_m(scenario)):
         return known
     apart_m = [math.dist(*pair) for pair in combinations(known.uav.xy_m, 2)]
@@ -54,6 +55,15 @@ def relaxed(problem: Scenario) -> Scenario | None:
         return None
     devices = [device.replace(deadline_s=_DEADLINE_STRETCH * (device.deadline_s or 1)) for device in problem.devices]
     return problem.replace(devices=devices)
+
+
+def _within_reach(uav: Uav) -> Uav:
+    reserve_mps = _SPEED_RESERVE * (uav.max_speed_mps - uav.min_speed_mps) if uav.autopilot and uav.fixed_wing else 0
+    return uav.replace(
+        max_acceleration_mps2=uav.flown_acceleration_mps2,
+        min_speed_mps=uav.min_speed_mps + reserve_mps,
+        max_speed_mps=uav.max_speed_mps - reserve_mps,
+    )
 
 
 def _flyable(uav: Uav, wind_speed_mps: float, state: State | None) -> Uav:

@@ -19,6 +19,8 @@ from .routes import Routes
 _QUICK, _THOROUGH, _EXHAUSTIVE = 12, 40, 300  # routes tried: every tick, now and then, and once a mission
 _BENDS_RAD = np.radians([-25, 25, -60, 60, -100, 100])  # to the right first, so that two who meet agree
 _ON_PATH_M = 1e-3
+_CIRCUIT_S, _TOUCHDOWN_MPS = 120.0, 0.5  # a fixed wing's landing, and a multirotor's last descent
+_SPOOL_UP_S = 3.0  # an autopilot's, from arming until it lifts off
 
 
 @dataclass(frozen=True, eq=False)
@@ -47,7 +49,9 @@ class Dispatcher:
     def __init__(self, scenario: Scenario, mission: str) -> None:
         self._scenario, self._mission, self._slot_s = scenario, mission, scenario.time.slot_s
         self._envelopes = [Envelope(scenario, uav) for uav in range(len(scenario.uavs))]
-        self._router = Router(scenario, self._envelopes, np.zeros(3))
+        self.grounds_m = np.array([envelope.home_m[2] for envelope in self._envelopes])
+        """The z on which each UAV stood before take-off. On a slope it is not that at which its waypoints end."""
+        self._router = Router(scenario, self._envelopes, np.zeros(3), self.grounds_m.copy())
         self._reservations = self._router.reservations()
         self._serve_ticks = scenario.time.ticks(scenario.mission.serve_s) + 1
         self._hold_ticks = scenario.time.ticks(scenario.mission.hold_s)
@@ -70,8 +74,8 @@ class Dispatcher:
     def begin(self, tick: int, service_tick: int, wind_mps: Floats, strays_m: dict[int, Floats]) -> None:
         """`strays_m` holds the positions of the UAVs that are not where their orders have them."""
         self._tick, self._service_tick = tick, service_tick
-        if not np.array_equal(wind_mps, self._router.wind_mps):
-            self._router = Router(self._scenario, self._envelopes, wind_mps)
+        if not np.array_equal(wind_mps, self.wind_mps) or not np.array_equal(self.grounds_m, self._router.grounds_m):
+            self._router = Router(self._scenario, self._envelopes, wind_mps, self.grounds_m.copy())
         self._reservations = self._router.reservations()
         for paths, intended in ((self.orders, False), (self.unconfirmed, False), (self.intentions, True)):
             for uav, path in enumerate(paths):
@@ -92,6 +96,21 @@ class Dispatcher:
     def landing_tick(self, uav: int) -> int:
         """When it is down, whichever order it flies."""
         return max(order.end_tick for order in (self.orders[uav], self.unconfirmed[uav]) if order)
+
+    def own_landing_s(self, uav: int) -> float:
+        """How long its autopilot may take to land after its waypoints have ended."""
+        envelope = self._envelopes[uav]
+        circuit_s = _CIRCUIT_S if envelope.uav.autopilot and envelope.uav.fixed_wing else 0.0
+        return circuit_s + max(float(envelope.home_m[2] - self.grounds_m[uav]), 0) / _TOUCHDOWN_MPS
+
+    def tracking_error_m(self, uav: int, tick: int, position_m: Floats) -> float:
+        """Its distance from its waypoints. It has none in its circuit, or below where they and its ground meet."""
+        both_m = np.array([position_m, self.state(uav, tick).position_m])
+        if (circuit := self._router.circuits.get(uav)) and not circuit.distance_m(both_m).any():
+            return 0.0
+        if (ground_m := self.grounds_m[uav]) != (end_m := self._envelopes[uav].home_m[2]):
+            both_m[:, 2] = np.maximum(both_m[:, 2], max(ground_m, end_m))
+        return math.dist(*both_m)
 
     def issued(self) -> dict[int, Waypoints]:
         return {uav: order for uav, order in enumerate(self.unconfirmed) if order and order.tick == self._tick}
@@ -123,7 +142,11 @@ class Dispatcher:
         stations = {uav: State(path_m[0], velocity_mps) for uav, (path_m, velocity_mps) in openings.items()}
         approaches = self._router.approaches(stations, _EXHAUSTIVE)
         longest = max(map(len, approaches.values()), default=0)
-        arrival_tick = self._tick + self._scenario.link_timeout_ticks + longest + settle_ticks
+        flown = [(each, z_m) for each, z_m in zip(self._envelopes, self.grounds_m, strict=True) if each.uav.autopilot]
+        lead_ticks = self._scenario.time.ticks(
+            max((_SPOOL_UP_S + each.climb_out_s(z_m) for each, z_m in flown), default=0)
+        )
+        arrival_tick = self._tick + self._scenario.link_timeout_ticks + lead_ticks + longest + settle_ticks
         for uav, approach_m in approaches.items():
             at_rest = not self._envelopes[uav].uav.fixed_wing
             settling_m = np.tile(approach_m[-1], (settle_ticks * at_rest, 1))

@@ -3,6 +3,7 @@
 import numpy as np
 
 from uav_mec_planner.model import Floats
+from uav_mec_planner.model.circuits import Circuit
 from uav_mec_planner.model.separation import closest_approach_m
 
 _TOLERANCE = 2e-6  # a little more than a plan may fall short of the separation
@@ -12,11 +13,12 @@ class Reservations:
     """Paths that all start at the same tick, each of which stays at its last position for ever.
 
     A path is a reservation, which its UAV may really be flying, or an intention, which others keep clear if they can.
-    Every home is always reserved.
+    Every home is always reserved, and so is every circuit.
     """
 
-    def __init__(self, homes_m: Floats, separation_m: float) -> None:
+    def __init__(self, homes_m: Floats, separation_m: float, circuits: dict[int, Circuit] | None = None) -> None:
         self._homes_m, self._separation_m = homes_m, separation_m * (1 - _TOLERANCE)
+        self._circuits = circuits or {}
         self._owners: list[int] = []
         self._intended: list[bool] = []
         self._table_m = np.zeros((3, 0, 0))  # axis, path, tick; grown as needed
@@ -45,6 +47,9 @@ class Reservations:
         step_m = _longest_step_m(path_m)
         low = np.flatnonzero(path_m[:-1, 2] < self._homes_m[:, 2].max() + self._separation_m + step_m)
         if len(low) and not self._clear_of_homes(uav, path_m[low], path_m[low + 1], step_m):
+            return False
+        others_circuits = (circuit for owner, circuit in self._circuits.items() if owner != uav)
+        if any(circuit.distance_m(path_m[1:]).min() < self._separation_m for circuit in others_circuits):
             return False
         self._grow(len(self._owners), offset + len(path_m))
         apart_m = self._table_m[:, : len(self._owners), offset : offset + len(path_m)] - path_m.T[:, None]

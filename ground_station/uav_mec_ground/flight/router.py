@@ -7,11 +7,12 @@ from itertools import islice
 import numpy as np
 
 from uav_mec_planner.model import Floats, Scenario
+from uav_mec_planner.model.circuits import circuits
 from uav_mec_planner.model.envelope import Envelope
 from uav_mec_planner.model.kinematics import State
 
 from .reservations import Reservations
-from .routes import Variant, routes_for
+from .routes import SpiralRoutes, Variant, routes_for
 
 _LEAST_SPACING_M = 5.0
 _SPACING = 1.1  # between layers, in separations
@@ -20,17 +21,20 @@ _SPACING = 1.1  # between layers, in separations
 class Router:
     """Tries the plainest route first, then seeded variants that wait longer and stray further."""
 
-    def __init__(self, scenario: Scenario, envelopes: list[Envelope], wind_mps: Floats) -> None:
+    def __init__(self, scenario: Scenario, envelopes: list[Envelope], wind_mps: Floats, grounds_m: Floats) -> None:
+        """`grounds_m` is the z on which each UAV really stands."""
         self._scenario, self._envelopes = scenario, envelopes
         self.wind_mps, self._homes_m = wind_mps, scenario.airspace.above_ground(scenario.uav.xy_m)
+        self.grounds_m, self.circuits = grounds_m, circuits(scenario, grounds_m)
         self.routes = [routes_for(envelope, wind_mps) for envelope in envelopes]
         self._spacing_m = max(_SPACING * scenario.airspace.separation_m, _LEAST_SPACING_M)
         floor_m, ceiling_m = scenario.airspace.floor_m, scenario.airspace.ceiling_m
         self._band_m = np.arange(floor_m, ceiling_m + 1e-9, self._spacing_m).tolist()
-        self._layers_m = np.arange(floor_m - self._spacing_m, self._spacing_m, -self._spacing_m).tolist() or [floor_m]
+        lowest_m = self._spacing_m + max(float((grounds_m - self._homes_m[:, 2]).max()), 0)
+        self._layers_m = np.arange(floor_m - self._spacing_m, lowest_m, -self._spacing_m).tolist() or [floor_m]
 
     def reservations(self) -> Reservations:
-        return Reservations(self._homes_m, self._scenario.airspace.separation_m)
+        return Reservations(self._homes_m, self._scenario.airspace.separation_m, self.circuits)
 
     def find(
         self,
@@ -64,7 +68,10 @@ class Router:
 
         A take-off is a landing played backwards, in the opposite wind. A UAV with no clear path is left out.
         """
-        backwards = Router(self._scenario, self._envelopes, -self.wind_mps)
+        backwards = Router(self._scenario, self._envelopes, -self.wind_mps, self.grounds_m)
+        for uav, envelope in enumerate(self._envelopes):
+            if envelope.uav.autopilot and envelope.uav.fixed_wing:
+                backwards.routes[uav] = SpiralRoutes(envelope, -self.wind_mps)
         states = {uav: State(position_m, -velocity_mps) for uav, (position_m, velocity_mps) in stations.items()}
         reservations, found = self.reservations(), {}
         for uav, state in states.items():  # until it has a path, each keeps the room just before its station

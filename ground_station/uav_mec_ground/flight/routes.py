@@ -9,12 +9,13 @@ from dataclasses import dataclass
 import numpy as np
 
 from uav_mec_planner.model import Floats
+from uav_mec_planner.model.circuits import CIRCUIT_HEIGHT_M, TURNING_SHARE
 from uav_mec_planner.model.envelope import Envelope
 from uav_mec_planner.model.kinematics import State, ground_speed_mps, leg
 from uav_mec_planner.model.propulsion import endurance_speed_mps, range_speed_mps
 
 _SPEED_MARGIN = 1.08  # a fixed wing cruises this far inside its speed limits, to climb and to arrive on a whole slot
-_ALONG, _ACROSS, _UP = 0.5, 0.7, 0.3  # its shares of the acceleration; their squares sum to less than 1
+_ALONG, _ACROSS, _UP = 0.5, TURNING_SHARE, 0.3  # its shares of the acceleration; their squares sum to less than 1
 _MOST_TURN_RAD = 0.5  # in a slot
 _LEAST_SLOTS = 20  # of a fixed wing's route, over which the rounding to a whole slot is spread
 
@@ -155,6 +156,27 @@ class FixedWingRoutes:
         return np.asarray(
             start + ahead * (np.minimum(along_m, lead_m) + around + facing * np.maximum(along_m - lead_m - arc_m, 0))
         )
+
+
+class SpiralRoutes(FixedWingRoutes):
+    """Take-offs with an autopilot, played backwards: each begins with a spiral climb inside the circuit.
+
+    The autopilot leaves the ground its own way, and can catch up with waypoints that circle but not that leave.
+    """
+
+    def route(self, state: State, goal_m: Floats, variant: Variant) -> Floats:
+        airspace, slot_s = self.envelope.airspace, self.envelope.slot_s
+        top_m = airspace.above_ground(goal_m, min(CIRCUIT_HEIGHT_M, variant.layer_m - goal_m[2]))
+        path_m = super().route(state, top_m, variant)
+        step_m = complex(*state.after(path_m, slot_s).velocity_mps[:2]) * slot_s
+        heights_m = np.append(
+            top_m[2], leg(top_m[2:], goal_m[2:], self._vertical_mps, _UP * self.envelope.gentle_mps2, slot_s)
+        )
+        circle_slots = math.ceil(math.tau * self._radius_m * abs(step_m) / (self.cruise_mps * slot_s) ** 2)
+        slots = np.arange(1, circle_slots * math.ceil(len(heights_m) / circle_slots) + 1)
+        track = complex(*top_m[:2]) + np.cumsum(step_m * np.exp(1j * variant.turn * math.tau * slots / circle_slots))
+        stretched_m = np.interp(slots / len(slots), np.linspace(0, 1, len(heights_m)), heights_m)
+        return np.vstack([path_m, np.column_stack([track.real, track.imag, stretched_m])[:-1], goal_m])
 
 
 Routes = RotaryRoutes | FixedWingRoutes

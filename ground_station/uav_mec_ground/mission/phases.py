@@ -78,7 +78,7 @@ class Mission:
         context, fleet, able = self._context, self._context.fleet, self._sorties.able
         half_way_m = self._scenario.airspace.floor_m / 2
         if self.phase is Phase.PREFLIGHT and self._waited(tick) and not self.held and not (able and fleet.devices):
-            self.return_home("no UAV is ready to fly in this wind" if fleet.devices else DEVICES_SILENT)
+            self.return_home(self._why_unready() if fleet.devices else DEVICES_SILENT)
         if self.phase is Phase.TAKEOFF and min(map(self._height_m, able), default=0) >= half_way_m:
             self._enter(Phase.TRANSIT)
         if self.phase in _OUTBOUND:
@@ -121,6 +121,20 @@ class Mission:
 
     def _waited(self, tick: int) -> bool:
         return tick - self.since_tick >= self._scenario.time.ticks(self._scenario.mission.ready_timeout_s)
+
+    def _why_unready(self) -> str:
+        fleet, reasons = self._context.fleet, dict[str, list[str]]()
+        for uav, telemetry in enumerate(fleet.telemetry):
+            if telemetry is None or not fleet.linked[uav]:
+                reason = "its node is not heard"
+            elif not self._context.dispatcher.routes[uav].flyable:
+                reason = "it cannot fly in this wind"
+            else:
+                reason = (
+                    "its battery is too low" if telemetry.low_battery else telemetry.notice or telemetry.state.value
+                )
+            reasons.setdefault(reason, []).append(self._scenario.uav.ids[uav])
+        return "no UAV is ready. " + ". ".join(f"{', '.join(ids)}: {reason}" for reason, ids in reasons.items())
 
     def _ready(self, tick: int) -> bool:
         everyone = len(self._sorties.able) == len(self._uavs)

@@ -3,7 +3,6 @@
 The mission's phase only launches and recalls sorties. A UAV that lands and is then ready again starts its next one.
 """
 
-import math
 from dataclasses import dataclass
 from enum import Enum
 
@@ -56,6 +55,9 @@ class Sorties:
         """Match telemetry with the orders, and lay out this tick's reservations."""
         fleet, dispatcher = self._context.fleet, self._context.dispatcher
         known = [t is not None and dispatcher.confirm(u, t.tick, t.sequence) for u, t in enumerate(fleet.telemetry)]
+        for uav, telemetry in enumerate(fleet.telemetry):
+            if telemetry and telemetry.state is UavState.READY and self._context.scenario.uavs[uav].autopilot:
+                dispatcher.grounds_m[uav] = round(float(telemetry.position_m[2]), 1)
         dispatcher.begin(tick, self._context.accounts.service_tick, fleet.wind_mps(), self._strays_m(known))
         self.able = [uav for uav in self._uavs if known[uav] and fleet.fit(uav) and dispatcher.routes[uav].flyable]
         self._commandable = [uav for uav in self._uavs if known[uav] and fleet.silent_ticks(uav, tick) == 0]
@@ -143,7 +145,7 @@ class Sorties:
         if uav not in self.able:
             dispatcher.intend(uav, None)
         state, late_ticks = fleet.state(uav), tick - dispatcher.landing_tick(uav)
-        patience = scenario.time.ticks(scenario.mission.landing_timeout_s)
+        patience = scenario.time.ticks(scenario.mission.landing_timeout_s + dispatcher.own_landing_s(uav))
         if state in (UavState.PREPARING, UavState.READY) and not fleet.linked[uav] and late_ticks >= 0:
             fleet.write_off(uav, "it is silent, and was last known on the ground")
         elif state not in (*ON_GROUND, UavState.FAILED) and late_ticks > patience:
@@ -155,7 +157,7 @@ class Sorties:
         for uav, telemetry in enumerate(context.fleet.telemetry):
             if telemetry is None or telemetry.state in ON_GROUND or not context.fleet.linked[uav]:
                 continue
-            error_m = math.dist(telemetry.position_m, context.dispatcher.state(uav, telemetry.tick).position_m)
+            error_m = context.dispatcher.tracking_error_m(uav, telemetry.tick, telemetry.position_m)
             self.most_error_m = max(self.most_error_m, error_m)
             if error_m > context.scenario.mission.tracking_margin_m + 1e-3 or not known[uav]:
                 strays_m[uav] = telemetry.position_m

@@ -30,7 +30,7 @@ class RunFolder:
         if folder.path.exists() and not folder.path.is_dir():
             raise InputError(f"{path}: this is a file; give a folder for the run")
         folder._move_aside()
-        write_file(folder.scenario_path, _scenario_json(scenario))
+        folder.write_scenario(scenario)
         write_file(folder._reserve_path, bytes(_RESERVE_BYTES))
         return folder
 
@@ -38,6 +38,9 @@ class RunFolder:
         if not self.scenario_path.is_file():
             raise InputError(f"{self.path}: there is no scenario.json here; give a folder that fly or simulate wrote")
         return load_scenario(self.scenario_path)
+
+    def write_scenario(self, scenario: Scenario) -> None:
+        write_file(self.scenario_path, _scenario_json(scenario))
 
     def summary(self) -> Summary:
         return read_document(self.summary_path)

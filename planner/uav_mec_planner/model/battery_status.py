@@ -4,12 +4,19 @@ from collections.abc import Sequence
 from typing import Protocol
 
 _NO_CELL = 65535
+SUM_MONITOR = 10
+"""The kind of ArduPilot battery monitor that only adds others up, and so must not be counted with them."""
 
 
 class BatteryStatus(Protocol):
     voltages: Sequence[int]  # mV of each cell, or of the whole battery in the first
     voltages_ext: Sequence[int]  # cells 11 to 14
     current_battery: int  # cA
+
+
+def monitor_parameter(battery_id: int) -> str:
+    """The ArduPilot parameter that holds the kind of that battery's monitor."""
+    return f"BATT{'' if battery_id == 0 else f'{battery_id + 1:X}'}_MONITOR"
 
 
 def battery_voltage_v(status: BatteryStatus) -> float:

@@ -25,6 +25,8 @@ class Envelope:
         self.slot_s = scenario.time.slot_s
         self.airspace = airspace = scenario.airspace
         self.home_m = airspace.above_ground(scenario.uav.xy_m[index])
+        self.ground_m = float(self.home_m[2]) if uav.home_z_m is None else uav.home_z_m
+        """The z on which it is said to stand, which on a slope is not that of its waypoints' ends."""
         self.acceleration_mps2 = uav.flown_acceleration_mps2 or math.inf
         self.gentle_mps2 = min(self.acceleration_mps2, _GENTLE_MPS2[uav.airframe])
         self.vertical_mps = scenario.mission.vertical_speed_mps * (AUTOPILOT_VERTICAL if uav.autopilot else 1)
@@ -33,6 +35,10 @@ class Envelope:
         room_m = stopping_m * (4 if uav.fixed_wing else 1) + 3 * airspace.separation_m
         self._fence_low_m = np.minimum(airspace.low_m, self.home_m) - room_m
         self._fence_high_m = np.maximum(airspace.high_m, self.home_m) + room_m
+
+    def climb_out_s(self, ground_m: float) -> float:
+        """The time from ground at that z up to where its waypoints start."""
+        return max(float(self.home_m[2]) - ground_m, 0) / self.vertical_mps
 
     def in_airspace(self, positions_m: Floats) -> Bools:
         """For each position, whether the UAV may serve there."""

@@ -11,7 +11,7 @@ from .arrays import Floats
 from .propulsion import FixedWing, Propulsion, RotaryWing, endurance_speed_mps
 from .record import Name, NonNegative, Number, Positive, Record
 
-_AUTOPILOT_MPS2 = 2.5  # within the default limits of both PX4 and ArduCopter
+_AUTOPILOT_MPS2 = {"rotary": 1.0, "fixed_wing": 2.5}  # what both PX4 and ArduPilot track with their stock parameters
 
 
 class Site(Record):
@@ -56,7 +56,7 @@ class Uav(Site):
     max_speed_mps: Positive = 20.0
     """Top airspeed. A fixed wing's default is 50."""
     max_acceleration_mps2: Positive | None = None
-    """Default: no limit, but a UAV with an autopilot is flown within 2.5."""
+    """Default: no limit, but a UAV with an autopilot is flown within 1, or as a fixed wing within 2.5."""
     battery_wh: Positive | None = None
     """Default: no limit."""
     power_budget_w: Positive | None = None
@@ -73,6 +73,8 @@ class Uav(Site):
     """Multiplies this UAV's term in a min-max objective, to move work away from it."""
     autopilot: Autopilot | None = None
     """Default: the kinematic simulator."""
+    home_z_m: Number | None = None
+    """With an autopilot, the ground's height at its home over `origin.alt_m`. Default: 0, or what it reads beyond 5."""
 
     @model_validator(mode="before")
     @classmethod
@@ -106,7 +108,7 @@ class Uav(Site):
     @property
     def flown_acceleration_mps2(self) -> float | None:
         """A real airframe has a limit even where its row has none."""
-        return self.max_acceleration_mps2 or (_AUTOPILOT_MPS2 if self.autopilot else None)
+        return self.max_acceleration_mps2 or (_AUTOPILOT_MPS2[self.airframe] if self.autopilot else None)
 
 
 class Device(Site):

@@ -28,6 +28,8 @@ class MissionSettings(Record):
     """Climb and descent outside service. A UAV with an autopilot uses 40% of it."""
     tracking_margin_m: NonNegative = 3.0
     """How far a UAV may stray from its waypoints. With an autopilot or disturbances, separation grows by twice this."""
+    circuit_radius_m: Positive = 300.0
+    """The least room around its home in which a fixed wing with an autopilot takes off and lands. Others keep out."""
     replan: bool = True
     """Whether to re-plan when a UAV drifts from its plan or budget. A lost UAV always causes a re-plan."""
     replan_lead_s: Positive = 2.0

@@ -30,13 +30,30 @@ class Copter:
             self.position[2], self.velocity, self.acceleration = 0, np.zeros(3), np.zeros(3)
 
 
+class Shaper:
+    """ArduCopter's path toward a setpoint: the corrections have a limit on acceleration, and the whole on jerk."""
+
+    def __init__(self, position, velocity, most_mps2, jerk_mps3):
+        self.position, self.velocity, self.acceleration = position.copy(), velocity.copy(), np.zeros(3)
+        self.most_mps2, self.jerk_mps3 = most_mps2, jerk_mps3
+
+    def follow(self, dt, target, velocity=0.0, acceleration=0.0):
+        gain_hz, error = self.jerk_mps3 / self.most_mps2, target - self.position
+        closing = limited(error * gain_hz / 2, math.sqrt(self.most_mps2 * np.linalg.norm(error)))
+        wanted = limited((closing + velocity - self.velocity) * gain_hz, self.most_mps2) + acceleration
+        self.acceleration = self.acceleration + limited(wanted - self.acceleration, self.jerk_mps3 * dt)
+        self.velocity = self.velocity + self.acceleration * dt
+        self.position = self.position + self.velocity * dt
+        return self.position, self.velocity, self.acceleration
+
+
 class Plane:
     """Turns toward its target, and circles it once there, whatever radius was asked for."""
 
     RADIUS_M = 60.0
 
-    def __init__(self, least_mps, top_mps):
-        self.least_mps, self.top_mps = least_mps, top_mps
+    def __init__(self, least_mps, top_mps, turn_hz):
+        self.least_mps, self.top_mps, self.turn_hz = least_mps, top_mps, turn_hz
         self.position, self.velocity = np.zeros((2, 3))
         self.heading = self.speed_mps = 0.0
 
@@ -49,7 +66,9 @@ class Plane:
         flying = self.speed_mps > 0.9 * self.least_mps
         bearing = math.atan2(north, east) + math.pi / 2 * np.clip(2 - math.hypot(east, north) / self.RADIUS_M, 0, 1)
         most_rps = 8 / self.speed_mps * flying
-        self.heading += np.clip(math.remainder(bearing - self.heading, math.tau), -most_rps, most_rps) * dt
+        self.heading += (
+            np.clip(self.turn_hz * math.remainder(bearing - self.heading, math.tau), -most_rps, most_rps) * dt
+        )
         level = self.speed_mps * np.array([math.cos(self.heading), math.sin(self.heading)])
         self.velocity = np.append(level, np.clip(up / 4, -2.5, 3) * flying)
         self.position = self.position + self.velocity * dt

@@ -1,10 +1,11 @@
-"""The strict autopilot as PX4, whose ways were recorded, and as ArduPilot, whose ways are from its documentation."""
+"""The strict autopilot as PX4, whose ways were recorded, and as ArduPilot, whose ways were seen in SITL."""
 
 import math
 
 import numpy as np
+import pymap3d
 
-from .airframes import Copter, Plane
+from .airframes import Copter, Plane, Shaper
 from .strict import ACCEPTED, DENIED, FAILED, TEMPORARILY_REJECTED, UNSUPPORTED, StrictAutopilot
 
 POSCTL, OFFBOARD = 3 << 16, 6 << 16
@@ -13,6 +14,7 @@ TAKEOFF, HOLD, MISSION, RTL, LAND = (4 << 16 | sub << 24 for sub in (2, 3, 4, 5,
 
 class Px4Copter(StrictAutopilot):
     AUTOPILOT, TYPE, MODE, REFUSED = 12, 2, HOLD, TEMPORARILY_REJECTED
+    VERSION = (1, 15)
     PARAMETERS = {
         "COM_OBL_RC_ACT": 5,
         "COM_OF_LOSS_T": 1.0,
@@ -45,7 +47,8 @@ class Px4Copter(StrictAutopilot):
 
     @property
     def system_status(self):
-        return 5 if self.failsafe else 4 if self.armed else 3 if self.may_arm else 0
+        critical = self.failsafe or (self.warning and self.version < (1, 15))
+        return 5 if critical else 4 if self.armed else 3 if self.may_arm else 0
 
     def is_station(self, heartbeat):
         return heartbeat.type == 6
@@ -70,7 +73,7 @@ class Px4Copter(StrictAutopilot):
     def on_22(self, command):
         self.set_mode(TAKEOFF)
         if self.armed:
-            self.launch(2.5 if math.isnan(command.param7) else command.param7 - self.place[2])
+            self.launch(2.5 if math.isnan(command.param7) else command.param7 - self.bias_m - self.place[2])
         return ACCEPTED
 
     def on_20(self, _):
@@ -93,6 +96,8 @@ class Px4Copter(StrictAutopilot):
     def on_192(self, command):
         if command.get_type() != "COMMAND_INT" or command.param2 != 1:
             return UNSUPPORTED
+        if self.fenced_out(command):
+            return ACCEPTED  # and dropped
         self.set_mode(HOLD)
         self.target = self.local_m(command.x, command.y, command.z)  # above sea level, whatever the frame says
         self.speed_mps = command.param1 if command.param1 > 0 else None
@@ -131,7 +136,7 @@ class Px4Plane(Px4Copter):
     PARAMETERS = {"NAV_DLL_ACT": 2, "COM_OF_LOSS_T": 1.0, "FW_AIRSPD_MIN": 10.0, "FW_AIRSPD_MAX": 20.0}
 
     def make_body(self):
-        return Plane(self.parameters["FW_AIRSPD_MIN"], self.parameters["FW_AIRSPD_MAX"])
+        return Plane(self.parameters["FW_AIRSPD_MIN"], self.parameters["FW_AIRSPD_MAX"], turn_hz=0.88)
 
     def watch(self):
         super().watch()
@@ -141,20 +146,29 @@ class Px4Plane(Px4Copter):
 
 
 class ArduCopter(StrictAutopilot):
-    AUTOPILOT, TYPE, MODE, REFUSED = 3, 2, 0, FAILED
+    AUTOPILOT, TYPE, MODE, REFUSED, VERSION = 3, 2, 0, FAILED, (4, 7)
     GUIDED, LOITER, RTL, LAND = 4, 5, 6, 9
-    FAILSAFE = "FS_GCS_ENABLE"
+    FAILSAFE, TIMEOUT = "FS_GCS_ENABLE", "FS_GCS_TIMEOUT"
     PARAMETERS = {
         "FS_GCS_ENABLE": 1,
+        "FS_GCS_TIMEOUT": 5.0,
         "SYSID_MYGCS": 255,
+        "GUID_TIMEOUT": 1.0,
+        "PSC_JERK_XY": 5.0,
         "WPNAV_SPEED": 1000.0,
         "WPNAV_ACCEL": 250.0,
         "WPNAV_SPEED_UP": 250.0,
         "WPNAV_SPEED_DN": 150.0,
     }
+    estimate_s = 0.0  # until then its checks fail, but only in the modes that need a position
+    shaper = None
 
     def make_body(self):
-        return Copter(10, 5, 2.5, 1.5)
+        return Copter(15, 5, 2.5, 1.5)
+
+    @property
+    def may_arm(self):
+        return super().may_arm and not self.failsafe and (self.mode == 0 or self.now_s >= self.estimate_s)
 
     @property
     def system_status(self):
@@ -162,6 +176,10 @@ class ArduCopter(StrictAutopilot):
 
     def is_station(self, heartbeat):
         return heartbeat.get_srcSystem() == self.parameters.get("SYSID_MYGCS", 255)
+
+    def set_mode(self, mode):
+        super().set_mode(mode)
+        self.shaper = None
 
     def on_176(self, command):
         if not int(command.param1) & 1 or command.param2 > 30:
@@ -182,40 +200,95 @@ class ArduCopter(StrictAutopilot):
     def on_192(self, command):
         if command.get_type() != "COMMAND_INT" or not (self.mode == self.GUIDED or int(command.param2) & 1):
             return DENIED
+        if self.fenced_out(command):
+            return DENIED
         self.mode, self.feed = self.GUIDED, {}
         self.target = self.local_m(command.x, command.y, command.z + self.home[2] * (command.frame in (3, 6)))
         return ACCEPTED  # and the speed is ignored
 
     def setpoint(self, message):
-        if self.mode == self.GUIDED and message.get_type().endswith("GLOBAL_INT"):
-            self.setpoint_s, self.launch_s = self.now_s, -math.inf  # it ends a take-off
+        if self.mode != self.GUIDED:
+            return
+        self.setpoint_s, self.launch_s = self.now_s, -math.inf  # it ends a take-off
+        if message.get_type().endswith("GLOBAL_INT"):
             self.aim(message, message.alt + self.home[2] * (message.coordinate_frame in (3, 6)))
+            self.feed.pop("acceleration", None)
+        else:  # on a sphere, from its origin
+            lat = self.place[0] + math.degrees(message.x / 6378100)
+            lon = self.place[1] + math.degrees(message.y / 6378100 / math.cos(math.radians(lat)))
+            message.lat_int, message.lon_int = lat * 1e7, lon * 1e7
+            self.aim(message, self.place[2] + self.bias_m - message.z)
+        limits = (self.parameters["WPNAV_ACCEL"] / 100, self.parameters["PSC_JERK_XY"])
+        self.shaper = self.shaper or Shaper(self.body.position, self.body.velocity, *limits)
+
+    def watch_always(self):
+        silent = -math.inf < self.station_s < self.now_s - self.parameters.get(self.TIMEOUT, 5)
+        before, self.failsafe = self.failsafe, bool(self.parameters[self.FAILSAFE] and silent)
+        if self.failsafe and not before and (self.aloft or self.TYPE == 1):
+            self.set_mode(self.RTL)
 
     def watch(self):
-        if self.feed and self.now_s > self.setpoint_s + 3:
-            self.set_mode(self.mode)
-        if self.parameters[self.FAILSAFE] and not self.failsafe and self.aloft and self.now_s > self.station_s + 5:
-            self.set_mode(self.RTL)
-            self.failsafe = True
+        if self.now_s > self.setpoint_s + self.parameters["GUID_TIMEOUT"]:
+            self.feed = {}
 
     def move(self, dt):
         if self.mode in (self.RTL, self.LAND):
             self.descend(dt, self.mode == self.RTL)
+        elif self.shaper:
+            self.body.fly(dt, *self.shaper.follow(dt, self.target, **self.feed))
+            self.target = self.target + self.feed.get("velocity", 0) * dt  # it coasts until the next setpoint
         else:
             self.body.fly(dt, self.target, **self.feed)
 
 
 class ArduPlane(ArduCopter):
     TYPE = 1
-    GUIDED, LOITER, RTL, LAND, TAKEOFF = 15, 12, 11, None, 13
-    FAILSAFE = "FS_GCS_ENABL"
-    PARAMETERS = {"FS_GCS_ENABL": 1, "FS_LONG_ACTN": 1, "SYSID_MYGCS": 255, "AIRSPEED_MIN": 10, "AIRSPEED_MAX": 20}
+    AUTO, GUIDED, LOITER, RTL, LAND, TAKEOFF = 10, 15, 12, 11, None, 13
+    FAILSAFE, TIMEOUT = "FS_GCS_ENABL", "FS_LONG_TIMEOUT"
+    PARAMETERS = {
+        "FS_GCS_ENABL": 1,
+        "FS_LONG_ACTN": 1,
+        "FS_LONG_TIMEOUT": 5.0,
+        "SYSID_MYGCS": 255,
+        "AIRSPEED_MIN": 10,
+        "AIRSPEED_MAX": 30,
+        "RTL_AUTOLAND": 2,
+        "Q_ENABLE": 0,
+    }
+    mission = ((16, 0, 0, 0), (189, 0, 0, 0), (16, -200, 0, 20), (21, 0, 0, 0))  # command, east, north and height
+    in_landing_sequence = False
 
     def make_body(self):
-        return Plane(self.parameters["AIRSPEED_MIN"], self.parameters["AIRSPEED_MAX"])
+        return Plane(self.parameters["AIRSPEED_MIN"], self.parameters["AIRSPEED_MAX"], turn_hz=0.63)
+
+    @property
+    def may_arm(self):
+        return super().may_arm and not self.in_landing_sequence
+
+    def set_mode(self, mode):
+        """Even on the ground, a return goes on in Auto if there is a landing sequence."""
+        lands = mode == self.RTL and self.parameters["RTL_AUTOLAND"] and any(item[0] == 189 for item in self.mission)
+        self.in_landing_sequence |= bool(lands)
+        super().set_mode(self.AUTO if lands else mode)
+
+    def tell_mission(self, request):
+        asker = (request.get_srcSystem(), request.get_srcComponent())
+        if request.get_type() == "MISSION_REQUEST_LIST":
+            self.codec.mission_count_send(*asker, len(self.mission))
+        elif request.get_type() == "MISSION_REQUEST_INT" and request.seq >= len(self.mission):
+            self.codec.mission_ack_send(*asker, 13)
+        elif request.get_type() == "MISSION_REQUEST_INT":
+            command, east, north, up = self.mission[request.seq]
+            lat, lon, _ = pymap3d.enu2geodetic(east, north, 0, *self.place)
+            place = (round(lat * 1e7), round(lon * 1e7), up)
+            self.codec.mission_item_int_send(*asker, request.seq, 3, command, 0, 1, 0, 0, 0, 0, *place)
 
     def on_22(self, _):
         return FAILED
+
+    def on_224(self, _):
+        self.in_landing_sequence = False
+        return ACCEPTED
 
     def on_178(self, command):
         if self.mode != self.GUIDED or not self.body.least_mps <= command.param2 <= self.body.top_mps:
@@ -228,8 +301,12 @@ class ArduPlane(ArduCopter):
             self.target[2] = message.alt - self.place[2]  # and nothing else
 
     def watch(self):
-        self.setpoint_s = self.now_s  # its targets never time out
         if self.mode == self.TAKEOFF and not self.aloft:
             self.launch(50)
             self.target[0] += 500 * (self.target[0] < 100)
-        super().watch()
+
+    def move(self, dt):
+        if self.mode == self.AUTO:
+            self.descend(dt, to_home=True)
+        else:
+            self.body.fly(dt, np.array([0, 0, 100]) if self.mode == self.RTL else self.target, **self.feed)

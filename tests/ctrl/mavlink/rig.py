@@ -67,7 +67,7 @@ def scenario_for(rows, **changes):
         "origin": dict(zip(("lat_deg", "lon_deg", "alt_m"), ORIGIN, strict=True)),
         "airspace": {"x_m": (-300, 300), "y_m": (-300, 300), "altitude_m": (15, 15)},
         "time": {"horizon_s": 12},
-        "mission": {"ready_timeout_s": 15},
+        "mission": {"ready_timeout_s": 25},
         "uavs": [{"id": f"uav{n + 1}", "x_m": 30 * n, "y_m": 0, "cpu_hz": 3e9} | row for n, row in enumerate(rows)],
         "devices": [{"id": f"d{n}", "x_m": x, "y_m": y} | device for n, (x, y) in enumerate([(120, 90), (-90, 110)])],
     }
@@ -98,8 +98,12 @@ class SteppedVehicle:
 class Rig:
     """None among the autopilots is a UAV of the kinematic simulator."""
 
-    def __init__(self, *autopilots, arm=True, row=None, **changes):
-        rows = [(row_for(autopilot) if autopilot else COPTER) | (row or {}) for autopilot in autopilots]
+    def __init__(self, *autopilots, arm=True, row=None, rows=None, **changes):
+        """`row` changes every UAV's row, and `rows` each one's."""
+        rows = [
+            (row_for(autopilot) if autopilot else COPTER) | (row or {}) | own
+            for autopilot, own in zip(autopilots, rows or [{}] * len(autopilots), strict=True)
+        ]
         self.scenario = scenario_for(rows, **changes)
         self.simulation, self.now_s = Simulation(self.scenario), 0.0
         self.autopilots = {index: autopilot for index, autopilot in enumerate(autopilots) if autopilot}

@@ -20,7 +20,7 @@ SPOOL_UP_S = 2.5
 class StrictAutopilot:
     """What all flavours share. A flavour has `on_<command number>` methods, `setpoint`, `move` and `watch`."""
 
-    AUTOPILOT = TYPE = MODE = None
+    AUTOPILOT = TYPE = MODE = VERSION = None
     PARAMETERS = STREAMS = {}
 
     def __init__(self, place, system_id=1, port=None, **parameters):
@@ -42,6 +42,12 @@ class StrictAutopilot:
         # For a test to change:
         self.fix_s, self.healthy, self.charge, self.current_a, self.loss = 3.5, True, 100, None, 0.0
         self.deaf_to, self.mute, self.clock_rate = set(), False, 1.0
+        self.bias_m, self.cell_v, self.fence_m, self.version, self.warning = 0.0, 4.2, math.inf, self.VERSION, False
+        self.other_station = None
+        """The system id of a second ground station, of which it tells this link nothing unless it `forwards`."""
+        self.forwards = False
+        self.drift_m = None
+        """As a simulator, how far east of its estimate it truly is."""
         self._random = random.Random(system_id)
 
     @property
@@ -63,6 +69,13 @@ class StrictAutopilot:
     def step(self, dt):
         self.now_s += dt
         self.drain()
+        if self.other_station and self.now_s % 1 < dt:
+            heartbeat = mavlink.MAVLink_heartbeat_message(mavlink.MAV_TYPE_GCS, 8, 0, 0, 0, 3)
+            packet = heartbeat.pack(mavlink.MAVLink(None, self.other_station, 230))
+            self.station_s = self.now_s if self.is_station(heartbeat) else self.station_s
+            if self.forwards:
+                self.write(packet)
+        self.watch_always()
         if self.armed:
             self.watch()
             if self.aloft or self.now_s >= self.launch_s > -math.inf:
@@ -75,6 +88,9 @@ class StrictAutopilot:
             if self.now_s >= self.due_s.get(kind, 0) - 1e-9:
                 self.due_s[kind] = self.now_s + interval_s
                 self.report(kind)
+
+    def watch_always(self):
+        """Armed or not."""
 
     def drain(self):
         while True:
@@ -102,12 +118,20 @@ class StrictAutopilot:
             self.send_parameter(message.param_id)
         elif kind.startswith("SET_POSITION_TARGET"):
             self.setpoint(message)
+        elif kind.startswith("MISSION_"):
+            self.tell_mission(message)
         elif kind in ("COMMAND_LONG", "COMMAND_INT") and message.command not in self.deaf_to:
             result = getattr(self, f"on_{message.command}", lambda _: UNSUPPORTED)(message)
             self.answers.append((message.command, result))
             self.codec.command_ack_send(
                 message.command, result, 0, 0, message.get_srcSystem(), message.get_srcComponent()
             )
+
+    def tell_mission(self, request):
+        """Only ArduPlane keeps one."""
+
+    def fenced_out(self, command):
+        return math.hypot(*self.local_m(command.x, command.y, 0)[:2]) > self.fence_m
 
     def set_mode(self, mode):
         """As a pilot's switch does."""
@@ -145,7 +169,7 @@ class StrictAutopilot:
 
     def local_m(self, lat_e7, lon_e7, alt_m):
         east, north, _ = pymap3d.geodetic2enu(lat_e7 / 1e7, lon_e7 / 1e7, self.place[2], *self.place)
-        return np.array([east, north, alt_m - self.place[2]])
+        return np.array([east, north, alt_m - self.bias_m - self.place[2]])
 
     def aim(self, message, alt_m):
         """Take a global setpoint, and what its mask lets through."""
@@ -195,11 +219,26 @@ class StrictAutopilot:
                 send.statustext_send(mavlink.MAV_SEVERITY_CRITICAL, b"Compass not calibrated")
         elif kind == "BATTERY_STATUS":
             current = -100 if self.current_a is None else round(100 * self.current_a * self.armed)
-            send.battery_status_send(0, 1, 1, 32767, [4000] * 4 + [65535] * 6, current, 0, -1, self.charge)
+            cells = [round(1000 * self.cell_v)] * 4 + [65535] * 6
+            for number in range(1 + ("BATT2_MONITOR" in self.parameters)):  # one is then the sum of the other
+                send.battery_status_send(number, 1, 1, 32767, cells, current, 0, -1, self.charge)
+        elif kind == "SIM_STATE" and self.drift_m is not None:
+            lat, lon, _ = pymap3d.enu2geodetic(east + self.drift_m, north, 0, *self.place)
+            send.sim_state_send(*[0] * 15, self.place[2] + up, *[0] * 5, round(lat * 1e7), round(lon * 1e7))
+        elif kind == "AUTOPILOT_VERSION":
+            send.autopilot_version_send(
+                0, self.version[0] << 24 | self.version[1] << 16, 0, 0, 0, *[[0] * 8] * 3, 0, 0, 0
+            )
+        elif kind == "GPS_GLOBAL_ORIGIN" and self.fixed:
+            lat, lon, alt = self.place
+            send.gps_global_origin_send(round(lat * 1e7), round(lon * 1e7), round((alt + self.bias_m) * 1e3))
+        elif kind == "POSITION_TARGET_GLOBAL_INT" and self.TYPE == 1:
+            lat, lon, _ = pymap3d.enu2geodetic(*self.target[:2], 0, *self.place)
+            send.position_target_global_int_send(0, 0, 0, round(lat * 1e7), round(lon * 1e7), *[0] * 9)
         elif kind == "HOME_POSITION" and self.fixed:
             lat, lon, alt = self.home
             send.home_position_send(
-                round(lat * 1e7), round(lon * 1e7), round(alt * 1e3), 0, 0, 0, [1, 0, 0, 0], 0, 0, 0
+                round(lat * 1e7), round(lon * 1e7), round((alt + self.bias_m) * 1e3), 0, 0, 0, [1, 0, 0, 0], 0, 0, 0
             )
         elif kind == "GLOBAL_POSITION_INT" and self.fixed:
             lat, lon, _ = pymap3d.enu2geodetic(east, north, 0, *self.place)
@@ -207,7 +246,7 @@ class StrictAutopilot:
             values = (
                 lat * 1e7,
                 lon * 1e7,
-                alt * 1e3,
+                (alt + self.bias_m) * 1e3,
                 (alt - self.home[2]) * 1e3,
                 v_north * 100,
                 v_east * 100,
@@ -219,10 +258,11 @@ class StrictAutopilot:
         return True
 
     def commands(self, since_s=0.0):
-        """What it has been told that could move it."""
+        """What it has been told that could move it. A change of mode cannot, while it is disarmed."""
         moving = (
             m
             for time_s, m in self.heard
             if time_s >= since_s and m.get_type() not in ("HEARTBEAT", "PARAM_REQUEST_READ")
         )
-        return [message for message in moving if getattr(message, "command", None) not in (511, 512)]
+        harmless = (511, 512) if self.armed_s > -math.inf else (511, 512, 176, 224)
+        return [m for m in moving if getattr(m, "command", None) not in harmless and "MISSION" not in m.get_type()]

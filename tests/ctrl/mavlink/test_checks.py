@@ -22,10 +22,19 @@ def case(words, flavour=Px4Copter, at=(0,), parameters=None, row=None, **state):
         case("waiting for the parameter COM_OBL_RC_ACT", parameters={"COM_OBL_RC_ACT": None}),
         case("NAV_DLL_ACT is 0", Px4Plane, parameters={"NAV_DLL_ACT": 0}),
         case("FS_GCS_ENABLE is 0", ArduCopter, parameters={"FS_GCS_ENABLE": 0}),
-        case("SYSID_MYGCS is 250", ArduCopter, parameters={"SYSID_MYGCS": 250}),
+        case("speaks as system 255, so its failsafe would not fire", ArduCopter, other_station=255),
+        case("set SYSID_MYGCS to 254", ArduPlane, other_station=255, forwards=True),
+        case("Q_ENABLE is 1, so it is a QuadPlane", ArduPlane, parameters={"Q_ENABLE": 1}),
+        case("RTL_AUTOLAND is 0, so it would circle", ArduPlane, parameters={"RTL_AUTOLAND": 0}),
+        case("it has no landing sequence", ArduPlane, mission=()),
+        case("store a mission with DO_LAND_START and LAND", ArduPlane, mission=ArduPlane.mission[:-1]),
+        case("more than PSC_JERK_XY allows; lower it to 0.4", ArduCopter, parameters={"PSC_JERK_XY": 2.0}),
+        case("the battery is at 14% by its voltage", ArduCopter, cell_v=3.6),
+        case("mend that by -40, or on a slope set its home_z_m to -40", at=(0, 0, -40)),
+        case("it stands 2 m below origin.alt_m; mend that by -8", at=(0, 0, -2), row={"home_z_m": 6}),
         case("FS_LONG_ACTN is 0", ArduPlane, parameters={"FS_LONG_ACTN": 0}),
         case("max_speed_mps is 15, more than MPC_XY_VEL_MAX allows; lower it to 12", row={"max_speed_mps": 15}),
-        case("more than WPNAV_ACCEL allows; lower it to 2.5", ArduCopter, row={"max_acceleration_mps2": 4}),
+        case("more than WPNAV_ACCEL allows; lower it to 1", ArduCopter, row={"max_acceleration_mps2": 2.5}),
         case("more than WP_SPD allows; lower it to 8", ArduCopter, parameters={"WPNAV_SPEED": None, "WP_SPD": 8.0}),
         case("vertical_speed_mps is 3, more than MPC_Z_VEL_MAX_DN", parameters={"MPC_Z_VEL_MAX_DN": 1.0}),
         case("less than AIRSPEED_MIN allows; raise it to 10", ArduPlane, row={"min_speed_mps": 3}),
@@ -34,7 +43,7 @@ def case(words, flavour=Px4Copter, at=(0,), parameters=None, row=None, **state):
         case("waiting for a position fix", fix_s=1e9),
         case("it stands 50 m from the scenario's home, at x_m: 30.0, y_m: 40.0", at=(30, 40)),
         case("its home is 20 m from", home=place(0, 20)),
-        case("12 m above origin.alt_m", at=(0, 0, 12)),
+        case("12 m above origin.alt_m, too near the band; raise airspace.altitude_m to 17", at=(0, 0, 12)),
         case("the battery is at 20%", charge=20),
         case(
             "needs a battery monitor",
@@ -54,14 +63,15 @@ def test_it_says_why_and_does_not_arm(rig, words, flavour, at, parameters, row, 
     flown = rig(autopilot, row=row).run()
     summary = flown.simulation.close()
     assert summary["outcome"] == "aborted" and not autopilot.commands()
-    assert any(words in event["detail"] for event in summary["events"]), summary["events"]
+    (reason,) = (event["detail"] for event in summary["events"] if event["kind"] == "aborted")
+    assert words in reason and "wind" not in reason
 
 
 @pytest.mark.parametrize("flavour", [Px4Copter, ArduPlane])
 def test_without_leave_to_arm_it_only_listens(rig, flavour):
     autopilot = flavour(place(0))
     assert "pass --arm" in rig(autopilot, arm=False).run().notice()
-    assert not autopilot.commands()
+    assert not autopilot.commands() and autopilot.mode == flavour.MODE and not autopilot.failsafe
 
 
 def test_a_mended_parameter_is_seen(rig):
@@ -116,7 +126,13 @@ UDP = flown_by("udpin:127.0.0.1:14540")
         (r"uavs\[1\].autopilot.url is", [UDP, flown_by("udpin:127.0.0.1:99999")], {}),
         ("share the autopilot", [UDP, flown_by("udpin:127.0.0.1:14540", 2)], {}),
         ("fly it alone", [UDP, flown_by("tcp:127.0.0.1:5760", row=PLANE)], {}),
-        ("would cut corners by 5.0 m", [UDP], {"time": {"slot_s": 4}}),
+        (
+            "put its home 360 m from",
+            [UDP, flown_by("tcp:127.0.0.1:5760", row=PLANE)],
+            {"mission": {"tracking_margin_m": 25}},
+        ),
+        ("home_z_m is 12, too near the band", [UDP | {"home_z_m": 12}], {}),
+        ("would cut corners by 2.0 m", [UDP], {"time": {"slot_s": 4}}),
     ],
 )
 def test_a_scenario_that_no_autopilot_could_fly_is_refused(words, rows, changes):

@@ -22,8 +22,9 @@ def under_way(rig, autopilot, **options):
 
 
 def test_px4_arducopter_and_a_simulated_uav_share_a_fleet(rig):
-    px4, arducopter = Px4Copter(place(0.5, 0.5, 1.0)), ArduCopter(place(30, 0, -1.0), system_id=7)
-    flown = rig(px4, arducopter, None).run()
+    px4, arducopter = Px4Copter(place(0.5, 0.5)), ArduCopter(place(30), system_id=7)
+    px4.bias_m, arducopter.bias_m = 1.0, -1.0
+    flown = rig(px4, arducopter, None, mission={}).run()
     summary = flown.simulation.close()
     assert summary["outcome"] == "completed"
     assert [uav["state"] for uav in summary["uavs"]] == ["landed"] * 3
@@ -147,7 +148,7 @@ def test_energy_is_measured_where_the_battery_gives_a_current_and_else_modelled(
     after = [vehicle.reading for vehicle in flown.run(5).vehicles.values()]
     climbing_w = flown.scenario.uavs[1].propulsion.flight_power_w(np.array([0, 0, 1.2]))
     powers_w = [(new.propulsion_j - old.propulsion_j) / 5 for old, new in zip(before, after, strict=True)]
-    assert powers_w == pytest.approx([16 * 20, float(climbing_w)], rel=0.02)
+    assert powers_w == pytest.approx([16.8 * 20, float(climbing_w)], rel=0.02)
     assert [reading.energy_measured for reading in after] == [True, False]
     assert after[0].battery_left_j == pytest.approx(0.8 * 100 * 3600)
 
@@ -156,3 +157,31 @@ def test_px4_flies_again_from_the_mode_that_a_landing_leaves(rig):
     autopilot = Px4Copter(place(0))
     autopilot.set_mode(flavours.OFFBOARD)
     assert rig(autopilot).run(20, until=lambda: autopilot.aloft) and autopilot.aloft
+
+
+def test_a_warning_that_old_px4_calls_critical_does_not_end_a_copters_flight(rig):
+    autopilot = Px4Copter(place(0))
+    autopilot.version = (1, 14)
+    flown = under_way(rig, autopilot)
+    autopilot.warning = True
+    assert flown.run(10).simulation.uavs[0].state != "overridden" and autopilot.mode == flavours.OFFBOARD
+
+
+def test_an_autopilot_that_is_too_old_is_named_before_take_off(rig):
+    autopilot = Px4Plane(place(0))
+    autopilot.version = (1, 14)
+    summary = rig(autopilot).run(until=lambda: autopilot.armed).simulation.close()
+    assert any("PX4 1.14" in text and "1.15 or later" in text for text in events(summary, "notice"))
+
+
+@pytest.mark.parametrize("lasting_s, flies", [(1.1, True), (30, False)])
+def test_a_failsafe_between_arming_and_lift_off_is_waited_out_or_ends_disarmed(rig, lasting_s, flies):
+    autopilot = Px4Copter(place(0))
+    flown = rig(autopilot).run(until=lambda: autopilot.mode == flavours.TAKEOFF).run(0.5)
+    autopilot.mode, autopilot.failsafe, autopilot.launch_s, autopilot.idle_s = flavours.LAND, True, -np.inf, np.inf
+    flown.run(lasting_s)
+    if autopilot.armed:  # it takes off by itself
+        autopilot.mode, autopilot.failsafe = flavours.TAKEOFF, False
+        autopilot.launch(2.5)
+    flown.run(8)
+    assert (autopilot.mode == flavours.OFFBOARD, autopilot.armed) == (flies, flies)

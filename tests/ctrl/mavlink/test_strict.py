@@ -82,9 +82,9 @@ def test_the_vehicle_reads_a_recorded_flight():
             status.update(time_s, [message])
             states += [(status.mode, status.armed, status.aloft)] if status.stack else []
             farthest_m = np.maximum(farthest_m, status.position_m)
-            assert status.power_w is None
+            assert status.batteries.power_w is None
     stack = PX4_COPTER
-    assert status.stack is stack and status.charge == 0.5 and status.clock_rate == pytest.approx(1, abs=0.05)
+    assert status.stack is stack and status.batteries.charge == 0.5 and status.clock_rate == pytest.approx(1, abs=0.05)
     assert [mode for mode, _, aloft in changes(states) if aloft] == [
         stack.takeoff_mode,
         stack.arming_mode,

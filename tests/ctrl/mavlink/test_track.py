@@ -54,7 +54,7 @@ def test_the_clock_ignores_late_ticks_and_never_jumps():
 
 
 def test_only_a_uav_with_an_autopilot_is_planned_within_a_default_acceleration():
-    assert [uav.max_acceleration_mps2 for uav in as_flown(SCENARIO).uavs] == [2.5, None]
+    assert [uav.max_acceleration_mps2 for uav in as_flown(SCENARIO).uavs] == [1.0, None]
 
 
 @pytest.mark.parametrize(
@@ -72,5 +72,5 @@ def test_waypoints_beyond_the_checked_limits_are_refused(path_m, fault):
 
 def test_a_steep_manoeuvre_is_flattened_for_an_autopilot_only():
     steep_mps, calm_mps = np.array([1.0, 0, -2]), np.zeros(3)
-    assert ENVELOPE.next_velocity_mps(calm_mps, steep_mps, calm_mps) == pytest.approx([1, 0, -1.2])
+    assert ENVELOPE.next_velocity_mps(steep_mps / 2, steep_mps, calm_mps) == pytest.approx([1, 0, -1.2])
     assert Envelope(SCENARIO, 1).next_velocity_mps(calm_mps, steep_mps, calm_mps) == pytest.approx(steep_mps)

@@ -15,7 +15,7 @@ from pyulog import ULog
 
 from uav_mec_planner.files.tables import read_table
 from uav_mec_planner.model import Floats, InputError
-from uav_mec_planner.model.battery_status import battery_power_w
+from uav_mec_planner.model.battery_status import SUM_MONITOR, battery_power_w, monitor_parameter
 
 _COLUMNS = {
     "time": ("time_s", "time", "t", "timestamp"),
@@ -115,25 +115,28 @@ def _read_ulog(path: Path) -> FlightLog:
 
 def _read_tlog(path: Path) -> FlightLog:
     rows: dict[tuple[int, str], list[tuple[float, ...]]] = defaultdict(list)
-    planes = set()
+    planes, sums = set(), set()
     for time_s, message in tlog_messages(path.read_bytes()):
         system, kind = message.get_srcSystem(), message.get_type()
         if kind == "GLOBAL_POSITION_INT":
             rows[system, kind].append((time_s, message.vx / 100, message.vy / 100, message.vz / 100))
         elif kind == "BATTERY_STATUS":
-            rows[system, f"{kind} {message.id}"].append((time_s, battery_power_w(message) or 0))
+            rows[system, monitor_parameter(message.id)].append((time_s, battery_power_w(message) or 0))
         elif kind == "SYS_STATUS":
             rows[system, kind].append((time_s, message.voltage_battery / 1000 * message.current_battery / 100))
         elif kind == "VFR_HUD":
             rows[system, kind].append((time_s, message.airspeed))
         elif kind == "HEARTBEAT" and message.type == mavlink.MAV_TYPE_FIXED_WING:
             planes.add(system)
+        elif kind == "PARAM_VALUE" and message.param_value == SUM_MONITOR:
+            sums.add((system, message.param_id))
     systems = sorted(system for system, kind in rows if kind == "GLOBAL_POSITION_INT")
     if len(systems) != 1:
         found = f"the vehicles {systems} are" if systems else "no vehicle's position is"
         raise InputError(f"{path}: {found} in it; give a MAVLink log of one vehicle")
     own = {kind: np.array(table) for (system, kind), table in rows.items() if system == systems[0]}
-    batteries = [own[kind] for kind in own if kind.startswith("BATTERY")] or [own.get("SYS_STATUS", np.zeros((0, 2)))]
+    batteries = [own[kind] for kind in own if kind.startswith("BATT") and (systems[0], kind) not in sums]
+    batteries = batteries or [own.get("SYS_STATUS", np.zeros((0, 2)))]
     return FlightLog(own["GLOBAL_POSITION_INT"], batteries, own.get("VFR_HUD", np.zeros((0, 2))), systems[0] in planes)
 
 

@@ -1,7 +1,7 @@
 """`uav-mec fly`."""
 
 import os
-from contextlib import suppress
+from contextlib import ExitStack, closing, suppress
 from pathlib import Path
 from typing import Annotated
 
@@ -22,6 +22,8 @@ from .interrupt import RealVehicles, tell
 from .options import FolderOption, MethodOption, PortOption, ScenarioArgument, SeedOption, run_path
 from .terminal import console, mission_progress, print_summary
 
+_SITL_HELP = "Start this PX4, ArduCopter or ArduPlane SITL binary for each UAV, or for those named, and fly on them."
+
 
 def fly(
     source: ScenarioArgument,
@@ -32,25 +34,36 @@ def fly(
     planner: Annotated[str, typer.Option(metavar="tcp://HOST:PORT", help="Where `uav-mec serve` listens.")] = "",
     planner_keys: Annotated[Path | None, typer.Option(metavar="DIR", help="The keys for that service.")] = None,
     arm: Annotated[bool, typer.Option("--arm", help="Let the UAVs that have an autopilot arm and take off.")] = False,
+    sitl: Annotated[list[str] | None, typer.Option(metavar="[UAV,…=]PATH", help=_SITL_HELP)] = None,
     port: PortOption = 0,
 ) -> None:
     """Fly a mission on ROS 2 nodes, each its own process."""
     scenario = load_scenario(source, seed=seed)
     parse_speed(speed)  # every mistake is refused before a folder is made
-    if any(uav.autopilot for uav in scenario.uavs):
-        _check_autopilots(scenario, parse_speed(speed), arm)
     named_peers(os.environ)
     if planner:
         PlannerClient(0, planner, planner_keys).close()
     else:
         find_method(scenario.planner, method)
-    require_ros("fly")
-    with claim_domain(os.environ) as domain:
+    with ExitStack() as stack:
+        vehicles, simulators = RealVehicles(scenario), None
+        if sitl:
+            from ..processes.sitl.simulators import Simulators, assign  # pymavlink is slow to import
+
+            simulators = stack.enter_context(closing(Simulators(scenario, assign(scenario, sitl), console().print)))
+            scenario, arm, vehicles = simulators.scenario, True, RealVehicles(scenario, simulated=True)
+        if any(uav.autopilot for uav in scenario.uavs):
+            _check_autopilots(scenario, parse_speed(speed), arm)
+        require_ros("fly")
+        domain = stack.enter_context(claim_domain(os.environ))
         folder = RunFolder.create(run_path(out, scenario), scenario)
+        if simulators:
+            scenario = simulators.boot(float(speed), folder.path / "logs" / "sitl")
+            folder.write_scenario(scenario)
         ground = {"method": method, "planner": planner, "planner_keys": str(planner_keys or "")}
         members = fleet_members(scenario, folder.path, speed, ground, arm, port)
         console().print(f"{scenario.name}: starting {len(members)} processes with ROS_DOMAIN_ID={domain}")
-        _supervise(scenario, folder, members, domain)
+        _supervise(scenario, folder, members, domain, vehicles)
     summary = folder.summary()
     print_summary(summary, folder.path)
     raise typer.Exit(failed(summary))
@@ -70,9 +83,11 @@ def _check_autopilots(scenario: Scenario, speed: float | None, arm: bool) -> Non
         console().print(f"warning: tracking errors may break the separation; put the homes {wanted_m:g} m apart")
 
 
-def _supervise(scenario: Scenario, folder: RunFolder, members: list[Member], domain: int) -> None:
+def _supervise(
+    scenario: Scenario, folder: RunFolder, members: list[Member], domain: int, vehicles: RealVehicles
+) -> None:
     refusals: list[Refusal] = []
-    vehicles, environment = RealVehicles(scenario), {**os.environ, "ROS_DOMAIN_ID": str(domain)}
+    environment = {**os.environ, "ROS_DOMAIN_ID": str(domain)}
     with mission_progress(scenario) as show_status:
 
         def show(news: Report) -> None:

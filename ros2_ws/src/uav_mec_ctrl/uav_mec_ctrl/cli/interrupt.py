@@ -25,8 +25,9 @@ def tell(text: str) -> None:
 class RealVehicles:
     """Follows the UAVs that have an autopilot, by the fleet's latest `status`."""
 
-    def __init__(self, scenario: Scenario) -> None:
-        self._ids = {row: uav.id for row, uav in enumerate(scenario.uavs) if uav.autopilot}
+    def __init__(self, scenario: Scenario, simulated: bool = False) -> None:
+        """`simulated` autopilots end with the run, and so are none of these."""
+        self._ids = {row: uav.id for row, uav in enumerate(scenario.uavs) if uav.autopilot and not simulated}
         self.status: FleetStatus | None = None
 
     def should_recall(self) -> bool:

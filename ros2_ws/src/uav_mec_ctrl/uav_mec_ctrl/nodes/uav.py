@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING
 from rclpy.node import Node
 from rclpy.utilities import remove_ros_args
 
-from uav_mec_planner.model.messages import Offloading, Telemetry, Uplink, Waypoints
+from uav_mec_planner.model.messages import Offloading, Telemetry, UavState, Uplink, Waypoints
 
 from ..simulation.uav import SimulatedUav
 from . import frames, topics, views
@@ -61,7 +61,8 @@ class UavShell(Shell):
         self.end_turn(tick)
         if telemetry is not None and self._row.autopilot and telemetry.notice != self._notice:
             self._notice = telemetry.notice
-            self.warn(f"{self._row.id}: {self._notice or 'ready'}")
+            if self._notice or telemetry.state is UavState.READY:
+                self.warn(f"{self._row.id}: {self._notice or 'ready'}")
         if telemetry is not None:
             self._show(telemetry)
 

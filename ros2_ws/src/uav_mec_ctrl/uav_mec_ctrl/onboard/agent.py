@@ -97,7 +97,7 @@ class Agent:
             self._watch_battery(now)
         flying = before.airborne or now.airborne
         links = (work.link_devices, work.link_airtime, work.link_bandwidth_hz)
-        return self._telemetry(now), Beacon(tick, self._index, flying, before.position_m, now.position_m, *links)
+        return self._telemetry(now), Beacon(tick, self._index, flying, before.true_m, now.true_m, *links)
 
     def swap_battery(self) -> None:
         """Make a UAV that has landed at home ready for its next sortie."""

@@ -22,6 +22,12 @@ class Reading:
     ready: bool = True  # fit to take off
     overridden: bool = False  # a pilot or a failsafe has taken over, for good
     notice: str = ""  # why it is not ready, or was overridden
+    true_position_m: Floats | None = None  # where a simulator behind the autopilot tells
+
+    @property
+    def true_m(self) -> Floats:
+        """For the world alone, which judges by the truth where that is known."""
+        return self.position_m if self.true_position_m is None else self.true_position_m
 
 
 class Vehicle(Protocol):

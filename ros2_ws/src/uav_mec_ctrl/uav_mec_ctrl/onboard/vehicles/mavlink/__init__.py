@@ -11,7 +11,8 @@ from .. import Reading
 from .checks import check_scenario
 from .clock import MissionClock
 from .link import Link
-from .pilot import NOT_ALLOWED, Pilot
+from .pilot import Pilot
+from .preflight import NOT_ALLOWED
 
 __all__ = ["NOT_ALLOWED", "MavlinkVehicle", "check_scenario"]
 
@@ -56,6 +57,7 @@ class MavlinkVehicle:
                 with closing(Link(autopilot)) as link:
                     while not self._closing.wait(_STEP_S / self._speed):
                         self._pilot.step(self._clock.advance(time.monotonic()), link)
+                    self._pilot.leave(link)
             except Exception as error:  # whatever it is, the ground must hear that nobody steers
                 self._pilot.break_off(f"no link to {autopilot.url}: {error}")
                 self._closing.wait(_RECONNECT_S)

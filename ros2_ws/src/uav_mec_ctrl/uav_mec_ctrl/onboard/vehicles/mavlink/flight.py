@@ -3,25 +3,26 @@
 import math
 from collections.abc import Callable, Iterator
 
+import numpy as np
 from pymavlink.dialects.v20 import common as mavlink
 
-from uav_mec_planner.model.scenario import Origin
+from uav_mec_planner.model.envelope import Envelope
 
 from .drag import Drag
 from .link import Link
-from .setpoints import steer_copter, steer_plane
+from .setpoints import PlaneSteering, steer_copter
 from .stacks import Stack
 from .status import STALE_S, Status
-from .track import Track
+from .track import Setpoint, Track
 
 Steps = Iterator[None]
 
-ARMING_LEAD_S = 5.0  # before the waypoints leave the ground
 _SETPOINT_S, _REPOSITION_S = 0.05, 0.5
 _FRESH_S = 0.1  # a command follows a heartbeat this closely, so that it cannot undo what a pilot has just done
 _RESEND_S, _RESEND_ACCEPTED_S, _COMMAND_TIMEOUT_S = 0.5, 2.0, 5.0
 _ARRIVED_M, _ARRIVAL_TIMEOUT_S = 1.0, 10.0
 _LANDING_TIMEOUT_S = 600.0
+_BRAKING_S = 3.0  # about what ArduCopter takes from its top speed
 
 
 class HandsOffError(Exception):
@@ -33,7 +34,7 @@ class StepError(Exception):
 
 
 class Flight:
-    def __init__(self, link: Link, status: Status, stack: Stack, origin: Origin, track: Track) -> None:
+    def __init__(self, link: Link, status: Status, stack: Stack, envelope: Envelope, track: Track) -> None:
         self.track = track
         """Replace it at any time."""
         self.notice = ""
@@ -41,14 +42,27 @@ class Flight:
         self.flown = False
         self.abandoned = False
         """Whether it is left to the failsafe, for which heartbeats must stop too."""
-        self._link, self._status, self._stack, self._origin = link, status, stack, origin
+        self._link, self._status, self._stack, self._envelope = link, status, stack, envelope
         # Heights above its ground: where the waypoints take over, the least that they may ask, and the take-off's aim.
         heights_m = (15.0, 15.0, 30.0) if stack.fixed_wing else (0.7, 1.5, 10.0)
         self._clear_m, self._floor_m, self._takeoff_m = (status.position_m[2] + height_m for height_m in heights_m)
         self._launch_timeout_s = 40.0 if stack.fixed_wing else 15.0
         self._modes = {status.mode}  # those that it has been put in
-        self._steering, self._drag = False, Drag()
+        self._steering, self._drag, self._plane = False, Drag(), PlaneSteering(link, status, envelope.uav)
         self._steered_s = self._asked_s = -math.inf
+
+    @property
+    def advice(self) -> list[str]:
+        near = "its geofence is near, so it is steered by closer points, and less well; widen the fence by 400 m"
+        return [near] * self._plane.fenced
+
+    def brake(self) -> None:
+        """The last setpoint, for ArduCopter would keep the velocity of the one before."""
+        status = self._status
+        if self._steering and self._stack.local_setpoints:
+            stopping_s = math.hypot(*status.velocity_mps) / self._envelope.acceleration_mps2
+            stop_m = status.position_m + status.velocity_mps * min(stopping_s, _BRAKING_S) / 2
+            steer_copter(self._link, status, Setpoint(stop_m, np.zeros(3), np.zeros(3)), self._floor_m)
 
     def run(self) -> Steps:
         """Advance it after every update of the status."""
@@ -69,7 +83,7 @@ class Flight:
         yield from self._command("arm", lambda: status.armed, mavlink.MAV_CMD_COMPONENT_ARM_DISARM, 1)
         self._steering = stack.offboard  # on ArduCopter, a setpoint would cancel the take-off
         if stack.px4:  # above sea level, or it accepts and stays down
-            altitude_m = self._origin.alt_m + self._takeoff_m
+            *_, altitude_m = status.place(np.append(status.position_m[:2], self._takeoff_m))
             parameters = (math.nan, 0, 0, math.nan, math.nan, math.nan, altitude_m)
             yield from self._enter(stack.takeoff_mode, mavlink.MAV_CMD_NAV_TAKEOFF, *parameters)
         elif not stack.fixed_wing:  # above home
@@ -88,6 +102,8 @@ class Flight:
                 end_m = self.track.at(status.now_s).position_m
                 if math.dist(end_m[:2], status.position_m[:2]) < _ARRIVED_M:
                     return
+            if self._plane.ignored_s > _COMMAND_TIMEOUT_S:
+                raise StepError("it takes no point to steer by, for its geofence is too near; widen the fence")
             yield from self._wait()
 
     def _land(self) -> Steps:
@@ -113,10 +129,12 @@ class Flight:
     def _enter(self, mode: int, *command: float) -> Steps:
         """By DO_SET_MODE, unless another command is given."""
         number, *parameters = command or (mavlink.MAV_CMD_DO_SET_MODE, *self._stack.mode_parameters(mode))
-        self._modes.add(mode)
+        stack = self._stack
+        results = {mode, stack.landing_sequence or mode} if mode == stack.landing_mode else {mode}
+        self._modes |= results
         what = f"enter {self._stack.mode_name(mode)}"
-        yield from self._command(what, lambda: self._status.mode == mode, int(number), *parameters)
-        self._modes = {mode}
+        yield from self._command(what, lambda: self._status.mode in results, int(number), *parameters)
+        self._modes = results
 
     def _command(self, what: str, done: Callable[[], bool], number: int, *parameters: float) -> Steps:
         """Repeat it until its result shows: an acknowledgement may be lost, and ACCEPTED does not mean done."""
@@ -159,9 +177,9 @@ class Flight:
         if not stack.fixed_wing:
             if stack.px4 and status.aloft:  # ArduCopter takes the acceleration for the path's, not as a force
                 self._drag.learn(status)
-            steer_copter(self._link, status, self._origin, self.track, self._floor_m, self._drag.rate_hz)
+            steer_copter(self._link, status, self.track.at(status.now_s), self._floor_m, self._drag.rate_hz)
         elif self._mode_is_fresh():
-            steer_plane(self._link, status, self._origin, self.track, self._floor_m)
+            self._plane.steer(self.track, self._floor_m)
         else:
             return
         self._steered_s = status.now_s
@@ -183,9 +201,14 @@ class Flight:
             return f"no heartbeat or no position for {STALE_S:g} s; leaving it to its failsafe"
         if self.flown and not status.armed:
             return "" if stack.landing_mode in self._modes else "it was disarmed"
+        state = status.last("HEARTBEAT").system_status
+        if stack.px4 and not self.flown and state == mavlink.MAV_STATE_CRITICAL:
+            return ""  # PX4 would go on with the take-off once this passes. If it lasts, the step fails and disarms it
         if status.mode not in self._modes:
             return f"a pilot or a failsafe put it in {stack.mode_name(status.mode)}"
-        if stack.px4 and status.last("HEARTBEAT").system_status > mavlink.MAV_STATE_ACTIVE:
+        # PX4 before 1.15 is CRITICAL at a mere warning. A failsafe shows in the mode, but for a plane that is in Hold.
+        worst = mavlink.MAV_STATE_ACTIVE if stack.fixed_wing else mavlink.MAV_STATE_CRITICAL
+        if stack.px4 and state > worst:
             return "a failsafe has it"
         silent_s = status.now_s - self._steered_s
         if self._steering and stack.guided_mode == status.mode and math.inf > silent_s > status.limit("silence_s"):

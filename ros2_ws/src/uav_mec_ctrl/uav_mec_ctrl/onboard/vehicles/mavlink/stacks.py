@@ -1,14 +1,19 @@
 """How PX4, ArduCopter and ArduPlane differ: their modes, and the parameters that must be right before arming."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 
 from pymavlink import mavutil
 from pymavlink.dialects.v20 import common as mavlink
 
-from .link import OWN_SYSTEM, Message
+from .batteries import FULL_VOLTAGE
+from .link import Message
+from .parameters import Names
 
-Names = dict[str, float]
-"""A parameter's names in different releases, each with the factor that gives SI units."""
+WATCHED_SYSTEM: Names = {"SYSID_MYGCS": 1, "MAV_GCS_SYSID": 1}  # whose silence ArduPilot's failsafe watches
+COAST_TIME: Names = {"GUID_TIMEOUT": 1}  # for which ArduCopter keeps the velocity of its last setpoint
+JERK: Names = {"PSC_JERK_XY": 1}  # within which it shapes a path toward a setpoint
+QUADPLANE: Names = {"Q_ENABLE": 1}
+AUTOLAND: Names = {"RTL_AUTOLAND": 1}
 
 _MULTIROTORS = (
     mavlink.MAV_TYPE_QUADROTOR,
@@ -44,6 +49,11 @@ class Stack:
     return_mode: int
     failsafes: tuple[Failsafe, ...]
     limits: dict[str, Names]
+    least_version: tuple[int, int]
+    required: tuple[Names, ...] = ()  # further parameters that it must have
+    optional: tuple[Names, ...] = ()  # and those that only some releases and builds have
+    station_timeout: Names = field(default_factory=dict)  # of the failsafe that can be tried on the ground
+    landing_sequence: int | None = None  # the mode in which its landing mode goes on, by a stored mission
 
     @property
     def offboard(self) -> bool:
@@ -51,8 +61,19 @@ class Stack:
         return self.px4 and not self.fixed_wing
 
     @property
+    def local_setpoints(self) -> bool:
+        """Whether it drops the acceleration of a global setpoint."""
+        return not self.px4 and not self.fixed_wing
+
+    @property
+    def truth(self) -> str:
+        """The message in which its simulator tells where it really is."""
+        return "HIL_STATE_QUATERNION" if self.px4 else "SIM_STATE"
+
+    @property
     def parameters(self) -> list[Names]:
-        return [*(failsafe.names for failsafe in self.failsafes), *self.limits.values()]
+        """Those that it must have."""
+        return [*(failsafe.names for failsafe in self.failsafes), *self.limits.values(), *self.required]
 
     def mode_parameters(self, mode: int) -> tuple[int, ...]:
         """For DO_SET_MODE. PX4 accepts its own packed number too, and then does nothing."""
@@ -71,8 +92,6 @@ def _px4_mode(main: int, sub: int = 0) -> int:
     return main << 16 | sub << 24
 
 
-_WATCHES_US = Failsafe({"SYSID_MYGCS": 1, "MAV_GCS_SYSID": 1}, {OWN_SYSTEM: "this program's system id"})
-
 PX4_COPTER = Stack(
     "PX4",
     px4=True,
@@ -90,6 +109,7 @@ PX4_COPTER = Stack(
         "sink_mps": {"MPC_Z_VEL_MAX_DN": 1},
         "silence_s": {"COM_OF_LOSS_T": 1},
     },
+    least_version=(1, 14),
 )
 PX4_PLANE = replace(
     PX4_COPTER,
@@ -97,6 +117,7 @@ PX4_PLANE = replace(
     guided_mode=_px4_mode(4, 3),  # Hold, for in Offboard a fixed wing takes no speed
     failsafes=(Failsafe({"NAV_DLL_ACT": 1}, {1: "hold", 2: "return"}),),
     limits={"speed_mps": {"FW_AIRSPD_MAX": 1}, "least_speed_mps": {"FW_AIRSPD_MIN": 1}},
+    least_version=(1, 15),  # before, its heartbeat does not tell a failsafe's Hold from a mere warning
 )
 ARDUCOPTER = Stack(
     "ArduCopter",
@@ -107,13 +128,17 @@ ARDUCOPTER = Stack(
     guided_mode=4,
     landing_mode=9,
     return_mode=6,
-    failsafes=(Failsafe({"FS_GCS_ENABLE": 1}, {1: "RTL", 3: "SmartRTL or RTL"}), _WATCHES_US),
+    failsafes=(Failsafe({"FS_GCS_ENABLE": 1}, {1: "RTL", 3: "SmartRTL or RTL"}),),
     limits={
         "speed_mps": {"WPNAV_SPEED": 0.01, "WP_SPD": 1},
         "acceleration_mps2": {"WPNAV_ACCEL": 0.01, "WP_ACC": 1},
         "climb_mps": {"WPNAV_SPEED_UP": 0.01, "WP_SPD_UP": 1},
         "sink_mps": {"WPNAV_SPEED_DN": 0.01, "WP_SPD_DN": 1},
     },
+    least_version=(4, 3),
+    required=(WATCHED_SYSTEM,),
+    optional=(JERK, COAST_TIME, FULL_VOLTAGE),
+    station_timeout={"FS_GCS_TIMEOUT": 1},
 )
 ARDUPLANE = Stack(
     "ArduPlane",
@@ -127,12 +152,16 @@ ARDUPLANE = Stack(
     failsafes=(
         Failsafe({"FS_GCS_ENABL": 1}, {1: "heartbeat", 2: "heartbeat and signal"}),
         Failsafe({"FS_LONG_ACTN": 1}, {1: "RTL"}),
-        _WATCHES_US,
     ),
     limits={
         "speed_mps": {"AIRSPEED_MAX": 1, "ARSPD_FBW_MAX": 1},
         "least_speed_mps": {"AIRSPEED_MIN": 1, "ARSPD_FBW_MIN": 1},
     },
+    least_version=(4, 3),
+    required=(WATCHED_SYSTEM, AUTOLAND),
+    optional=(QUADPLANE,),
+    station_timeout={"FS_LONG_TIMEOUT": 1},
+    landing_sequence=10,  # Auto
 )
 
 

@@ -1,19 +1,19 @@
 """What the autopilot last said, and how long ago."""
 
 import math
-import struct
 from collections import deque
 
 import numpy as np
 from pymavlink.dialects.v20 import common as mavlink
 
 from uav_mec_planner.model import Floats
-from uav_mec_planner.model.battery_status import battery_power_w
-from uav_mec_planner.model.geodesy import to_local_m
+from uav_mec_planner.model.geodesy import to_geodetic_deg, to_local_m
 from uav_mec_planner.model.scenario import Origin
 
+from .batteries import Batteries
 from .link import Message
-from .stacks import Names, Stack, detect
+from .parameters import Names, Parameter, Parameters
+from .stacks import Stack, detect
 
 STALE_S = 3.0
 _CLOCK_SPAN_S = 4.0  # over which the autopilot's clock is compared with the mission's
@@ -21,14 +21,16 @@ _ALOFT = (mavlink.MAV_LANDED_STATE_IN_AIR, mavlink.MAV_LANDED_STATE_TAKEOFF, mav
 
 
 class Status:
-    """Positions are in the scenario's frame, where z is the height above sea level less the origin's."""
+    """Positions are in the scenario's frame, where z is the height above sea level less the origin's and the bias."""
 
     def __init__(self, origin: Origin, position_m: Floats) -> None:
         """`position_m` stands until the autopilot gives one."""
         self._origin = origin
         self._latest: dict[str, tuple[float, Message]] = {}
-        self._parameters: dict[str, float] = {}
-        self._batteries: dict[int, tuple[float, Message]] = {}
+        self.parameters = Parameters()
+        self.batteries = Batteries(self.parameters)
+        self.bias_m = 0.0
+        """By how much its altitude read too high when it last stood at home."""
         self._clocks_s: deque[tuple[float, float]] = deque()
         self.now_s = 0.0
         self.stack: Stack | None = None
@@ -40,6 +42,7 @@ class Status:
         self.now_s, before = now_s, self.last("GLOBAL_POSITION_INT")
         for message in messages:
             self._take(message.get_type(), message)
+        self.batteries.forget_silent(now_s)
         if (fix := self.last("GLOBAL_POSITION_INT")) is not before:
             self.position_m = self.local_m(fix.lat, fix.lon, fix.alt)
             self.velocity_mps = np.array([fix.vy, fix.vx, -fix.vz]) / 100
@@ -55,16 +58,51 @@ class Status:
         return self.now_s - self._latest[kind][0] if kind in self._latest else math.inf
 
     def local_m(self, lat_e7: int, lon_e7: int, alt_mm: int) -> Floats:
-        return np.append(to_local_m(self._origin, lat_e7 / 1e7, lon_e7 / 1e7), alt_mm / 1000 - self._origin.alt_m)
+        z_m = alt_mm / 1000 - self._origin.alt_m - self.bias_m
+        return np.append(to_local_m(self._origin, lat_e7 / 1e7, lon_e7 / 1e7), z_m)
 
-    def parameter(self, names: Names) -> tuple[str, float] | None:
-        """The name under which the autopilot has it, and its value in SI units."""
-        return next(((name, self._parameters[name] * names[name]) for name in names if name in self._parameters), None)
+    def place(self, position_m: Floats) -> tuple[int, int, float]:
+        """The latitude and longitude in 1e-7 degrees, and the altitude, that the autopilot would read there."""
+        lat_deg, lon_deg = to_geodetic_deg(self._origin, position_m).tolist()
+        return round(lat_deg * 1e7), round(lon_deg * 1e7), self._origin.alt_m + self.bias_m + float(position_m[2])
+
+    def level(self, ground_m: float, most_bias_m: float) -> None:
+        """It stands on the ground, whose z is given. A larger difference than `most_bias_m` is left, as real."""
+        if self.last("GLOBAL_POSITION_INT"):
+            read_m = float(self.position_m[2]) + self.bias_m
+            self.bias_m = read_m - ground_m if abs(read_m - ground_m) <= most_bias_m else 0.0
+            self.position_m = np.append(self.position_m[:2], read_m - self.bias_m)
+
+    def parameter(self, names: Names) -> Parameter | None:
+        return self.parameters.get(names)
 
     def limit(self, key: str) -> float:
         """One of the stack's limits, or ∞."""
         found = self.parameter(self.stack.limits.get(key, {})) if self.stack else None
-        return found[1] if found else math.inf
+        return found.value if found else math.inf
+
+    @property
+    def optional_parameters(self) -> list[Names]:
+        """Those that matter if the autopilot has them."""
+        if self.stack is None or self.stack.px4:
+            return []
+        return [*self.stack.optional, self.stack.station_timeout, *self.batteries.monitors]
+
+    @property
+    def version(self) -> tuple[int, int] | None:
+        message = self.last("AUTOPILOT_VERSION")
+        return (message.flight_sw_version >> 24, message.flight_sw_version >> 16 & 0xFF) if message else None
+
+    @property
+    def true_position_m(self) -> Floats | None:
+        """Where a simulator says that it really was at the time of `position_m`."""
+        if not self.stack or (truth := self.last(self.stack.truth, STALE_S)) is None:
+            return None
+        place = (truth.lat, truth.lon, truth.alt) if self.stack.px4 else (truth.lat_int, truth.lon_int, truth.alt * 1e3)
+        if not place[0] and not place[1]:  # an old SIM_STATE, which has them only as coarse floats
+            return None
+        since_s = self.age_s(self.stack.truth) - min(self.age_s("GLOBAL_POSITION_INT"), STALE_S)
+        return np.asarray(self.local_m(*place) + np.array([0, 0, self.bias_m]) + self.velocity_mps * since_s)
 
     @property
     def mode(self) -> int:
@@ -89,23 +127,6 @@ class Status:
         return float(its_s / own_s) if own_s >= _CLOCK_SPAN_S else None
 
     @property
-    def batteries(self) -> list[Message]:
-        return [battery for heard_s, battery in self._batteries.values() if heard_s > self.now_s - 2 * STALE_S]
-
-    @property
-    def charge(self) -> float | None:
-        """The share that is left in the emptiest battery that tells."""
-        return min(
-            (each.battery_remaining / 100 for each in self.batteries if each.battery_remaining >= 0), default=None
-        )
-
-    @property
-    def power_w(self) -> float | None:
-        """What all batteries give, if any has a current sensor."""
-        powers_w = [power_w for each in self.batteries if (power_w := battery_power_w(each)) is not None]
-        return sum(powers_w) if powers_w else None
-
-    @property
     def complaint(self) -> str:
         """Its latest warning, ready to be appended."""
         text = self.last("STATUSTEXT", within_s=40)  # ArduPilot repeats a failing check every 30 s
@@ -114,15 +135,14 @@ class Status:
     def _take(self, kind: str, message: Message) -> None:
         if kind == "STATUSTEXT" and message.severity > mavlink.MAV_SEVERITY_WARNING:
             return
+        if kind == "STATUSTEXT" and not self.armed and message.text.startswith("GCS Failsafe"):  # it was being tried
+            return
         self._latest[kind] = (self.now_s, message)
         if kind == "HEARTBEAT":
             self.stack = detect(message)
         elif kind == "COMMAND_ACK":
             self.results[message.command] = message.result
         elif kind == "BATTERY_STATUS":
-            self._batteries[message.id] = (self.now_s, message)
+            self.batteries.take(self.now_s, message)
         elif kind == "PARAM_VALUE" and self.stack:
-            value = message.param_value
-            if self.stack.px4 and message.param_type == mavlink.MAV_PARAM_TYPE_INT32:  # its bytes, not its value
-                (value,) = struct.unpack("<i", struct.pack("<f", value))
-            self._parameters[message.param_id] = value
+            self.parameters.take(message, self.stack.px4)

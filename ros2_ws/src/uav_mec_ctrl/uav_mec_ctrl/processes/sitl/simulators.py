@@ -1,0 +1,174 @@
+"""A fleet's simulators: which UAV gets which binary, and their life from boot to the end of the mission."""
+
+import json
+import os
+import subprocess
+import sys
+import time
+from collections.abc import Callable, Sequence
+from contextlib import ExitStack, closing
+from pathlib import Path
+
+from uav_mec_planner import InfeasibleError, InputError, Scenario
+from uav_mec_planner.model.envelope import Envelope
+from uav_mec_planner.model.geodesy import to_geodetic_deg
+from uav_mec_planner.model.rows import Autopilot
+from uav_mec_planner.model.scenario import Origin
+
+from ...nodes.names import uav_names
+from ...onboard.vehicles.mavlink.checks import least_margin_m
+from .binaries import NODE_SYSTEM, Binary, Launch, recognise
+from .keeper import LOOPBACK, NOT_ISOLATED, Orders, bound_socket
+from .setup import Setup
+
+_ANYWHERE = Origin(lat_deg=47.3977, lon_deg=8.5456, alt_m=488)  # for a scenario that names no place
+_BOOT_TIMEOUT_S = 120.0  # on the wall clock
+_BOOT_STEP_S = 0.02
+
+Say = Callable[[str], object]
+
+
+def assign(scenario: Scenario, options: Sequence[str]) -> dict[int, Binary]:
+    """The binary of each UAV that has one. An option is `UAV,UAV=PATH`, or `PATH` for the UAVs that none names."""
+    ids, named, others = scenario.uav.ids, dict[int, Binary](), list[Binary]()
+    for option in options:
+        names, equals, path = option.partition("=")
+        if not equals or Path(option).exists():
+            others.append(recognise(option))
+            continue
+        for name in names.split(","):
+            if name not in ids:
+                raise InputError(f'--sitl names the UAV "{name}"; the scenario has {", ".join(ids)}')
+            if ids.index(name) in named:
+                raise InputError(f"--sitl names {name} twice; give it one binary")
+            named[ids.index(name)] = recognise(path)
+    if len(others) > 1:
+        raise InputError("--sitl gives two binaries for every UAV; name the UAVs of one, as in --sitl uav1,uav2=PATH")
+    binaries = {index: binary for index in range(len(ids)) for binary in others} | named
+    for index, binary in binaries.items():
+        if (uav := scenario.uavs[index]).airframe not in binary.speed_shares:
+            airframes = " or ".join(binary.speed_shares)
+            raise InputError(
+                f"{uav.id}'s airframe is {uav.airframe}, which {binary.name} does not fly; "
+                f"set its airframe to {airframes}, or give it another binary with --sitl {uav.id}=PATH"
+            )
+        if index + 1 >= NODE_SYSTEM:
+            raise InputError(
+                f"MAVLink has no system id for {uav.id}; give --sitl only the first {NODE_SYSTEM - 1} UAVs"
+            )
+    return dict(sorted(binaries.items()))
+
+
+class Simulator:
+    """One UAV's, in its keeper. Its two ports are held from construction, so that nothing else can answer there."""
+
+    def __init__(self, binary: Binary, system_id: int) -> None:
+        self.binary, self._sockets = binary, [bound_socket(), bound_socket()]
+        self._port, station_port = (each.getsockname()[1] for each in self._sockets)
+        self.autopilot = Autopilot(url=f"udpout:{LOOPBACK}:{self._port}", system_id=system_id)
+        self.station_url = f"udpout:{LOOPBACK}:{station_port}"
+        self._keeper: subprocess.Popen[bytes] | None = None
+        self._log = Path()
+
+    def start(self, envelope: Envelope, origin: Origin, speed: float, folder: Path) -> None:
+        lat_deg, lon_deg = to_geodetic_deg(origin, envelope.home_m).tolist()
+        place = (lat_deg, lon_deg, origin.alt_m + envelope.ground_m)
+        folder.mkdir(parents=True)
+        launch = Launch(*place, envelope.uav.fixed_wing, self.autopilot.system_id, speed, instance=self._port)
+        start, descriptors = self.binary.prepare(launch, folder), [each.fileno() for each in self._sockets]
+        orders = Orders(start.command, descriptors, start.pace, list(start.litter))
+        self._log = folder / "console.log"
+        with self._log.open("wb") as log:
+            self._keeper = subprocess.Popen(
+                [sys.executable, "-m", f"{__package__}.keeper", json.dumps(orders)],
+                stdin=subprocess.PIPE,  # the lifeline
+                stdout=log,
+                stderr=log,
+                cwd=folder,
+                env={key: value for key, value in os.environ.items() if not key.startswith("PX4_")} | start.environment,
+                pass_fds=descriptors,
+                start_new_session=True,
+            )
+
+    @property
+    def ended(self) -> bool:
+        return self._keeper is not None and self._keeper.poll() is not None
+
+    @property
+    def isolated(self) -> bool:
+        return NOT_ISOLATED not in self._log.read_text(errors="replace")
+
+    @property
+    def last_words(self) -> str:
+        lines = self._log.read_text(errors="replace").strip().splitlines()
+        return f"{lines[-1].strip() if lines else 'it said nothing'} (see {self._log})"
+
+    def close(self) -> None:
+        if self._keeper is not None:
+            self._keeper.communicate()
+        for each in self._sockets:
+            each.close()
+
+
+class Simulators:
+    """Construct it, check its `scenario`, `boot` it, fly the scenario that that returns, and `close` it."""
+
+    def __init__(self, scenario: Scenario, binaries: dict[int, Binary], say: Say) -> None:
+        self._each = {index: Simulator(binary, index + 1) for index, binary in binaries.items()}
+        self._say, self._booted = say, False
+        rows = [
+            uav.replace(autopilot=self._each[index].autopilot if index in self._each else None)
+            for index, uav in enumerate(scenario.uavs)
+        ]
+        self.scenario = scenario.replace(uavs=rows, origin=scenario.origin or _ANYWHERE)
+        """With no `autopilot` but these, so that it can reach no real one."""
+        if any(uav.autopilot for uav in scenario.uavs):
+            say("the scenario's own autopilot rows are not used")
+        if any(scenario.wind_mps) or any(fault.kind == "extra_power" for fault in scenario.faults):
+            say("warning: wind_mps and extra_power faults do not act on SITL, whose air is calm")
+        if scenario.mission.tracking_margin_m < (margin_m := least_margin_m(self.scenario)):
+            say(f"mission.tracking_margin_m is raised to {margin_m:g}, as a fixed wing needs")
+            self.scenario = self.scenario.replace(mission=scenario.mission.replace(tracking_margin_m=margin_m))
+
+    def boot(self, speed: float, folder: Path) -> Scenario:
+        """Start them, each in its UAV's folder, and return the scenario within the limits that they report."""
+        scenario, origin, rows = self.scenario, self.scenario.origin or _ANYWHERE, list(self.scenario.uavs)
+        with ExitStack() as stack:
+            names, setups = uav_names(scenario), {}
+            for index, simulator in self._each.items():
+                envelope = Envelope(scenario, index)
+                simulator.start(envelope, origin, speed, folder / names[index])
+                setups[index] = stack.enter_context(closing(Setup(simulator.autopilot, envelope, origin)))
+            self._await(setups)
+        self._booted = True
+        for index, simulator in self._each.items():
+            rows[index], changes = setups[index].fitted_row(simulator.binary.speed_shares[rows[index].airframe])
+            what = f"{rows[index].id}: {simulator.binary.name}"
+            self._say(f"{what} as system {index + 1}; a second ground station can use {simulator.station_url}")
+            for change in changes:
+                self._say(f"{rows[index].id}: {change}")
+        if not all(simulator.isolated for simulator in self._each.values()):
+            self._say(
+                "warning: this system allows no network namespace, so other hosts can send to the simulators' UDP "
+                "ports; allow unprivileged user namespaces, or use a firewall"
+            )
+        return scenario.replace(uavs=rows)
+
+    def close(self) -> None:
+        for index, simulator in self._each.items():
+            if self._booted and simulator.ended:
+                self._say(f"warning: {self._title(index)} ended early: {simulator.last_words}")
+            simulator.close()
+
+    def _await(self, setups: dict[int, Setup]) -> None:
+        deadline_s = time.monotonic() + _BOOT_TIMEOUT_S
+        while waiting := [index for index, setup in setups.items() if not setup.step(time.monotonic())]:
+            for index in waiting:
+                if (simulator := self._each[index]).ended:
+                    raise InfeasibleError(f"{self._title(index)} ended as it started: {simulator.last_words}")
+                if time.monotonic() > deadline_s:
+                    raise InfeasibleError(f"{self._title(index)} does not answer: {simulator.last_words}")
+            time.sleep(_BOOT_STEP_S)
+
+    def _title(self, index: int) -> str:
+        return f"{self.scenario.uavs[index].id}'s {self._each[index].binary.name}"
