@@ -131,7 +131,7 @@ class Review:
             yield Finding(
                 "degraded" if most_s > patience_s else "completed",
                 what,
-                "see the events for a lost link or a late take-off",
+                "see the events for a lost link, or put the homes farther apart if it was late on station",
             )
 
     def _budgets(self) -> Iterator[Finding]:

@@ -98,7 +98,7 @@ class Mission:
         self.held_ticks += self.held
         if slot == time.slots and self._scenario.formulation.flight == "policy":
             for uav, row in enumerate(self._scenario.uavs):
-                if row.end_m is not None and fleet.silent_ticks(uav, tick) == 0:
+                if row.end_m is not None and uav in self._sorties.able and fleet.silent_ticks(uav, tick) == 0:
                     self.end_misses_m[uav] = math.dist(row.end_m, situation.positions_m[uav, :2])
         if self._execution.finished(situation):
             self._end_service()

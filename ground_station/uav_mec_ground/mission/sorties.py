@@ -100,7 +100,7 @@ class Sorties:
         fleet = self._context.fleet
         present = [uav for uav in self.able if fleet.state(uav) not in (UavState.READY, UavState.RETURNING)]
         for uav in present:
-            self.present_ticks[uav] += 1
+            self.present_ticks[uav] += self._context.dispatcher.in_band(uav)
         serving = sum(fleet.state(uav) is UavState.SERVING for uav in present)
         self.full_ticks += serving == len(self._uavs) and slot > 0  # a state tells of the slot that has just ended
         return present

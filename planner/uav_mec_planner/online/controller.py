@@ -15,6 +15,7 @@ from .budget import Allowance, Budget
 from .demand import Demand, Scales, uplink_rate_bps
 from .end_point import EndPoints
 from .guidance import Guidance
+from .manoeuvres import plane
 from .overload import RESOURCES, OverloadDetector
 from .processing import Processing, process, top_cpu_hz
 from .targets import Forecast, retarget_m
@@ -36,6 +37,7 @@ class _Memory:
     work_w: Floats  # [U]: computing and radio
     targets_m: Floats  # [U, 2]
     homing: Floats  # [U]: 1 on the way to its end
+    approaches_m: Floats  # [U, n, 2]
 
 
 class Controller:
@@ -85,10 +87,12 @@ class Controller:
         situation = situation.on_waypoints()
         trip_mps = self._budget.trip_mps(situation, memory.work_w)
         homing = self._end_points.homing(situation, trip_mps, memory.homing > 0)
+        kept_m, after = plane(memory.approaches_m), self._guidance.lookahead
+        approaches_m = self._end_points.approaches_m(situation, homing, trip_mps, kept_m, after)
         free = situation.available & ~homing
         targets_m = np.where(free[:, None], memory.targets_m, situation.positions_m[:, :2])
         targets_m = self._place(situation, self._forecast(situation, demand, terms), targets_m, free)
-        paths_m = self._guidance.paths_m(situation, targets_m, homing, trip_mps, allowance, work_w)
+        paths_m = self._guidance.paths_m(situation, targets_m, homing, trip_mps, approaches_m, allowance, work_w)
 
         prices = demand.price_j_per_bit(np.maximum(demand.backlog_bits - shares.local_bits - shares.sent_bits, 0))
         sending_j = np.array([shares.airtime_price_w[shares.uav], scenario.device.tx_power_w]) @ shares.airtime_s
@@ -98,6 +102,7 @@ class Controller:
             _recent(memory.work_w, work_w),
             targets_m,
             homing.astype(float),
+            approaches_m[..., None].view(float),
         )
         shadow_costs_j = self._shadow_costs_j(links, shares, work, most_w, prices)
         detector, overload = self._overload.step(situation, shadow_costs_j, bool(homing.any()))
@@ -108,7 +113,7 @@ class Controller:
             return _Memory(*(situation.memory[field.name] for field in fields(_Memory)))
         prices = np.full(len(situation.backlog_bits), self._scales.typical_j_per_bit)
         none = np.zeros(len(situation.available))
-        return _Memory(prices, np.zeros(2), none, situation.positions_m[:, :2], none)
+        return _Memory(prices, np.zeros(2), none, situation.positions_m[:, :2], none, np.zeros((len(none), 0, 2)))
 
     def _forecast(self, situation: Situation, demand: Demand, terms: LinkTerms) -> Forecast:
         scales, period_s = self._scales, self._lookahead_s

@@ -1,17 +1,19 @@
 """Brings each UAV to its `end_m` at the horizon: when to set off, and how far a flight is from that schedule.
 
-Distances are taken in the frame of the air, in which the end drifts upwind and the quickest way is straight. A fixed
-wing's way is a Dubins path.
+A multirotor's distances are taken in the frame of the air, in which the end drifts upwind and the quickest way is
+straight. A fixed wing's schedule is its `approach`.
 """
 
 import numpy as np
 
 from ..model import Bools, Floats, Scenario
 from ..model.situation import Situation
+from .approach import approach_m
 from .manoeuvres import Plane, Primitives, direction, plane, stops_m, usable_mps2
 
 _PLANNED_SPEED = 0.95  # of the speed that it can pay for, on which a UAV counts
 _HYSTERESIS = 1.5  # once on its way, it goes back to work only if it has this many times the time that it needs
+_ASTRAY_S = 1.0  # of cruising away from its approach, from which a fixed wing gets a new one
 
 
 class EndPoints:
@@ -36,10 +38,29 @@ class EndPoints:
         stopping_s = np.abs(to_end) / (_PLANNED_SPEED * trip_mps) + ramps_s + stray_s
         loop_s = 2 * np.pi * self._cruise_mps / self._usable_mps2 + 2 * slot_s
         need_s = np.where(self._circles, np.abs(to_end) / self._cruise_mps + 2 * loop_s, stopping_s)
-        return np.asarray(self._has_end & (need_s * np.where(already, _HYSTERESIS, 1) >= left_s))
+        due = need_s * np.where(already, _HYSTERESIS, 1) >= left_s
+        return np.asarray(self._has_end & (due | (already & self._circles)))
 
-    def miss_m(self, situation: Situation, fan: Primitives) -> Floats:
-        """How far each point is from a schedule flown at the endurance speed."""
+    def approaches_m(self, situation: Situation, homing: Bools, trip_mps: Floats, kept_m: Plane, after: int) -> Plane:
+        """Each homing fixed wing's way, from now until `after` slots past the horizon; for the others, the end.
+
+        `kept_m` is the last result. With no such UAV there is no column.
+        """
+        scenario, wind = self._scenario, complex(*situation.wind_mps)
+        slots, flying = scenario.time.slots - situation.slot, homing & self._circles & situation.available
+        if slots < 1 or not flying.any():
+            return np.zeros((len(homing), 0), dtype=complex)
+        count, starts = slots + after + 1, plane(np.stack([situation.positions_m, situation.velocities_mps], axis=1))
+        paths_m = np.array(kept_m[:, -count:] if kept_m.size else self.ends_m[:, None].repeat(count, axis=1))
+        astray = np.abs(paths_m[:, 0] - starts[:, 0]) > _ASTRAY_S * self._cruise_mps
+        for uav in np.flatnonzero(flying & (astray | (paths_m[:, 0] == paths_m[:, 1]))):
+            row, others = scenario.uavs[uav], self._has_end & (np.arange(len(homing)) != uav)
+            most_w = float(row.propulsion.power_w(trip_mps[uav]))
+            paths_m[uav] = approach_m(scenario, row, starts[uav], wind, slots, most_w, paths_m[others])
+        return paths_m
+
+    def miss_m(self, situation: Situation, fan: Primitives, approaches_m: Plane) -> Floats:
+        """How far each point is from a fixed wing's approach, or from a schedule flown at the endurance speed."""
         slot_s, wind = self._scenario.time.slot_s, complex(*situation.wind_mps)
         after_s = self.left_s(situation) - slot_s * np.arange(1, fan.points_m.shape[-1] + 1)
         ends_m, cruise_mps = self.ends_m[:, None, None], self._cruise_mps[:, None, None]
@@ -50,22 +71,8 @@ class EndPoints:
             weight * np.maximum(np.abs(ends_m - wind * cruising_s - points_m) - cruise_mps * cruising_s, 0)
             for weight, points_m in ((1, fan.points_m), (2, stops_m(self._scenario, situation, fan)))
         )
-        if self._circles.any():
-            to_end = ends_m - wind * after_s - fan.points_m
-            radius_m = np.maximum(cruise_mps**2 / usable, cruise_mps * slot_s / 2)
-            off_m = np.abs(_turn_and_line_m(to_end / direction(fan.air_mps), radius_m) - cruise_mps * after_s)
-            aimed_m = np.where(cruise_mps * after_s < 2 * radius_m, np.abs(to_end - fan.air_mps * after_s), np.inf)
-            miss_m = np.where(self._circles[:, None, None], np.minimum(off_m, aimed_m), miss_m)
-        return np.asarray(miss_m * (after_s > -1e-9))
-
-
-def _turn_and_line_m(ahead_m: Plane, radius_m: Floats) -> Floats:
-    """The shortest way to a point, given as ahead + i × left, by one turn and one straight line (Dubins)."""
-    lengths_m = []
-    for point in (ahead_m, ahead_m.conj()):
-        from_centre = point - 1j * radius_m
-        line_m2 = np.abs(from_centre) ** 2 - radius_m**2
-        line_m = np.sqrt(np.maximum(line_m2, 0))
-        turn_rad = (np.angle(from_centre / (line_m - 1j * radius_m)) + 1e-9) % (2 * np.pi)
-        lengths_m.append(np.where(line_m2 >= 0, radius_m * turn_rad + line_m, np.inf))
-    return np.asarray(np.minimum(*lengths_m))
+        miss_m = miss_m * (after_s > -1e-9)
+        if approaches_m.size:
+            off_m = np.abs(fan.points_m - approaches_m[:, None, 1 : len(after_s) + 1])
+            miss_m = np.where(self._circles[:, None, None], off_m, miss_m)
+        return np.asarray(miss_m)

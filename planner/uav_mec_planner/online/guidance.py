@@ -22,6 +22,8 @@ _PER_MARGIN_LOST = 20.0
 _MARGIN = 2.5  # separations at which UAVs start to avoid each other
 _CLEARANCE = 1.2  # separations, under which nothing but the airspace counts more
 _BASE_ENERGY_PRICE = 0.5  # at an empty queue, where a multirotor still flies well above its range speed
+_ROOM = 0.5  # the share of the airspace's width that a fixed wing's slowest circle may take
+_ON_APPROACH_M = 2.0
 _ARRIVAL_S = 15.0  # before the horizon, when a UAV may spend its reserve to stop at its end
 
 
@@ -35,7 +37,7 @@ class Guidance:
         self._usable_mps2 = usable_mps2(scenario)
         self._slots = max(scenario.time.ticks(scenario.mission.serve_s), 1)
         dodge_s = np.sqrt(2 * _MARGIN * scenario.airspace.separation_m / self._usable_mps2.min())
-        self._lookahead = max(self._slots, scenario.time.ticks(dodge_s), 2)
+        self.lookahead = max(self._slots, scenario.time.ticks(dodge_s), 2)
         self._airframes: dict[Propulsion, list[int]] = {}
         for index, row in enumerate(scenario.uavs):
             self._airframes.setdefault(row.propulsion, []).append(index)
@@ -46,33 +48,45 @@ class Guidance:
         targets_m: Floats,
         homing: Bools,
         trip_mps: Floats,
+        approaches_m: Plane,
         allowance: Allowance,
         work_w: Floats,
     ) -> Floats:
         """The next positions, [U, n, 3]."""
         scenario, left_s = self._scenario, self._end_points.left_s(situation)
         targets = np.where(homing, self._end_points.ends_m, plane(targets_m))
-        due_s = np.where(homing & self._circles, left_s, np.inf)
-        fan = roll_out(scenario, situation, targets, self._speeds_mps(homing, trip_mps), due_s, self._lookahead)
+        speeds_mps = self._speeds_mps(situation, homing, trip_mps)
+        fan = roll_out(scenario, situation, targets, speeds_mps, approaches_m, self.lookahead)
 
         least_w = (self._budget.least_w * situation.power_scale)[:, None, None]
         power = self._power_w(fan) * situation.power_scale[:, None, None] / least_w
         cap_w = allowance.cap_w + allowance.reserve_w * (homing & (left_s <= _ARRIVAL_S))
         over = np.maximum(power - np.maximum((cap_w - work_w)[:, None, None] / least_w, 1), 0)
         costs = (_BASE_ENERGY_PRICE + allowance.pressure)[:, None, None] * power + self._distance_cost(fan, targets)
+        outside_m = self._outside_m(situation, fan, speeds_mps[:, 0])
         if homing.any():
-            costs[homing] = (power + _PER_M_FROM_END * self._end_points.miss_m(situation, fan))[homing]
-        costs += _PER_POWER_OVER_CAP * over + _PER_M_OUTSIDE * self._outside_m(situation, fan)
+            miss_m = self._end_points.miss_m(situation, fan, approaches_m)
+            costs[homing] = (power + _PER_M_FROM_END * miss_m)[homing]
+            # An approach is known to stay inside, so a UAV that keeps to it needs no room to circle.
+            kept = (homing & self._circles)[:, None, None] & (miss_m < _ON_APPROACH_M)
+            outside_m[kept] = 0
+        costs += _PER_POWER_OVER_CAP * over + _PER_M_OUTSIDE * outside_m
         choice = self._kept_apart(situation, fan, costs.mean(axis=2), homing)
 
         points = fan.points_m[np.arange(len(choice)), choice]
-        paths_m = np.stack([points.real, points.imag, fan.altitudes_m], axis=-1)[:, : self._slots]
+        slots = self._slots
+        if approaches_m.size:  # which may head out of the airspace once they are over
+            slots = min(slots, scenario.time.slots - situation.slot)
+        paths_m = np.stack([points.real, points.imag, fan.altitudes_m], axis=-1)[:, :slots]
         return np.where(situation.available[:, None, None], paths_m, situation.positions_m[:, None])
 
-    def _speeds_mps(self, homing: Bools, trip_mps: Floats) -> Floats:
-        cruise_mps = self._budget.endurance_mps
+    def _speeds_mps(self, situation: Situation, homing: Bools, trip_mps: Floats) -> Floats:
+        """The airspeeds to try, [U, S]. The first is the slowest, at which a fixed wing has room to circle."""
+        cruise_mps, airspace = self._budget.endurance_mps, self._scenario.airspace
+        room_m = _ROOM * (airspace.high_m - airspace.low_m)[:2].min() / 2
+        circling_mps = np.sqrt(self._usable_mps2 * room_m) - np.hypot(*situation.wind_mps)
         top_mps = np.where(homing, trip_mps, self._scenario.uav.max_speed_mps)
-        slow_mps = cruise_mps * np.where(self._circles, 0.8, 0.6)
+        slow_mps = np.where(self._circles, np.minimum(0.8 * cruise_mps, circling_mps), 0.6 * cruise_mps)
         between_mps = (cruise_mps + trip_mps) / 2, trip_mps, (trip_mps + top_mps) / 2
         return np.array([slow_mps, cruise_mps, *between_mps, top_mps]).T
 
@@ -85,16 +99,19 @@ class Guidance:
     def _distance_cost(self, fan: Primitives, targets_m: Plane) -> Floats:
         """Distance to the target, which stops mattering well within an altitude. Cruising toward it earns 1."""
         near_m = self._scenario.airspace.floor_m / 4
-        cruised_m = self._budget.endurance_mps * self._scenario.time.slot_s * (self._lookahead + 1) / 2
+        cruised_m = self._budget.endurance_mps * self._scenario.time.slot_s * (self.lookahead + 1) / 2
         return np.asarray(np.hypot(np.abs(fan.points_m - targets_m[:, None, None]), near_m) / cruised_m[:, None, None])
 
-    def _outside_m(self, situation: Situation, fan: Primitives) -> Floats:
-        """How far out of the airspace each point is, plus how far the best way to stop or circle from it would be."""
+    def _outside_m(self, situation: Situation, fan: Primitives, slow_mps: Floats) -> Floats:
+        """How far out of the airspace each point is, plus how far the best way to stop or circle from it would be.
+
+        A circle counts at no less than `slow_mps`, since no later manoeuvre would hold a lower airspeed.
+        """
         wind, turn_mps2 = complex(*situation.wind_mps), self._usable_mps2[:, None, None]
         beyond_m = self._scenario.airspace.overhang_m
         escape_m = beyond_m(stops_m(self._scenario, situation, fan))
         if self._circles.any():
-            airspeed_mps = np.abs(fan.air_mps)
+            airspeed_mps = np.maximum(np.abs(fan.air_mps), slow_mps[:, None, None])
             radius_m = np.maximum(
                 (airspeed_mps + abs(wind)) ** 2 / turn_mps2, airspeed_mps * self._scenario.time.slot_s
             )

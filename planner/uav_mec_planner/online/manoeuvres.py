@@ -18,6 +18,7 @@ Plane: TypeAlias = NDArray[np.complex128]
 _USABLE = 0.8  # the share of the acceleration limit on which braking and turning count
 _BEARINGS = np.exp(2j * np.pi * np.arange(9) / 8)  # off the line to the target; the last is straight at it again
 _VERTICAL = 0.4  # the share of each limit that a change of altitude may take
+_CATCH_UP_S = 2.0  # over which a UAV closes the gap to a track
 _INSIDE = 1 - 1e-7  # so that rounding never passes a limit
 
 
@@ -54,10 +55,10 @@ def stops_m(scenario: Scenario, situation: Situation, fan: Primitives) -> Plane:
 
 
 def roll_out(
-    scenario: Scenario, situation: Situation, targets_m: Plane, speeds_mps: Floats, due_s: Floats, slots: int
+    scenario: Scenario, situation: Situation, targets_m: Plane, speeds_mps: Floats, tracks_m: Plane, slots: int
 ) -> Primitives:
-    """Hold each airspeed [U, S] on each bearing. A last S slow down for the target: to stop there, or, where `due_s`
-    is finite, to pass over it then."""
+    """Hold each airspeed [U, S] on each bearing. A last S slow down to stop at the target; but where the row of
+    `tracks_m` [U, n] moves, they follow that, from its first column now."""
     uav, slot_s = scenario.uav, scenario.time.slot_s
     wind, target = complex(*situation.wind_mps), targets_m[:, None]
     altitudes_m, level = _descent(scenario, situation, slots)
@@ -66,7 +67,7 @@ def roll_out(
     high_mps = np.maximum(np.minimum(speeds_mps, (uav.max_speed_mps * level * _INSIDE)[:, None]), low_mps)
     count = speeds_mps.shape[1]
     wanted_mps, bearings = np.concatenate([high_mps] * len(_BEARINGS), axis=1), _BEARINGS.repeat(count)
-    timed, limited = np.isfinite(due_s), np.isfinite(uav.max_acceleration_mps2).any()
+    tracking, limited = np.diff(tracks_m[:, :2]).any(axis=1), np.isfinite(uav.max_acceleration_mps2).any()
     stopping = (low_mps == 0) & (np.arange(len(bearings)) >= len(bearings) - count)
 
     point, air = plane(situation.positions_m)[:, None], plane(situation.velocities_mps)[:, None] - wind
@@ -76,10 +77,12 @@ def roll_out(
         ground_mps = ground_speed_mps(wanted_mps, wind / course)
         distance_m = np.abs(target - point[:, -count:])
         arrival_mps = approach_step(distance_m / slot_s, _USABLE * change_mps)
-        if timed.any():
-            arrival_mps[timed] = distance_m[timed] / np.maximum(due_s[timed, None] - slot * slot_s, 1e-9)
         ground_mps[:, -count:] = np.minimum(ground_mps[:, -count:], arrival_mps)
         wanted = ground_mps * course - wind
+        if tracking.any():
+            here_m, next_m = tracks_m[tracking, slot, None], tracks_m[tracking, slot + 1, None]
+            catch_up_mps = (here_m - point[tracking, -count:]) / max(_CATCH_UP_S, slot_s)
+            wanted[tracking, -count:] = (next_m - here_m) / slot_s + catch_up_mps - wind
         wanted = direction(wanted) * np.minimum(np.maximum(np.abs(wanted), low_mps), wanted_mps)
         air = _accelerated(air, wanted, change_mps, stopping) if limited else wanted
         point = point + (air + wind) * slot_s

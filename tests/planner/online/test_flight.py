@@ -28,6 +28,24 @@ def test_a_uav_serves_and_is_at_its_end_on_time(uav, keys):
     assert flight.powers_w[0] <= scenario.uavs[0].power_budget_w
 
 
+@pytest.mark.parametrize("seed", range(8))
+def test_fixed_wings_pass_over_ends_near_the_edge_on_time(seed):
+    rng = np.random.default_rng(seed)
+    ends_m = [(rng.uniform(350, 390), rng.uniform(-390, 390)), (rng.uniform(-300, 300), rng.uniform(-390, -350))]
+    uavs = [FIXED_WING | {"end_m": end_m, "max_acceleration_mps2": rng.uniform(7, 12)} for end_m in ends_m]
+    keys = {"wind_mps": tuple(rng.uniform(-4, 4, 2)), "slot_s": rng.choice([0.5, 1, 2])}
+    flight = fly(mission(uavs, cluster(*rng.uniform(-400, 400, 2), 3), horizon_s=100, half_m=400, **keys))
+    assert not flight.summary["warnings"]
+    assert np.abs(flight.positions_m[..., :2]).max() <= 400
+    assert np.linalg.norm(flight.positions_m[-1, :, :2] - ends_m, axis=1).max() < 3
+
+
+def test_a_fixed_wing_slows_down_in_an_airspace_too_narrow_to_turn_in_at_cruise():
+    uav = FIXED_WING | {"min_speed_mps": 8, "max_acceleration_mps2": 4.4, "power_budget_w": None, "x_m": -180}
+    flight = fly(mission([uav], cluster(205, 205, 3), horizon_s=120, half_m=205, wind_mps=(4, 2)))
+    assert flight.obeyed and np.abs(flight.positions_m[..., :2]).max() <= 205
+
+
 @pytest.mark.parametrize("uav", [{}, FIXED_WING])
 def test_demand_beyond_a_corner_draws_nobody_out_of_the_airspace(uav):
     flight = fly(mission([uav], cluster(600, 600, 3), half_m=400, wind_mps=(3, 3)))
