@@ -8,6 +8,8 @@ REFERENCE = Path(__file__).parents[2] / "shared" / "scenarios"  # not part of th
 FIGURES = Path("runs/bench")
 JOURNAL = FIGURES / "journal.jsonl"  # from which `python -m benchmarks.comparisons` resumes
 
+ROUGH = {"wind_mps": [4, 0], "disturbances": {"gust_mps": 1.5, "position_noise_m": 1, "shadowing_db": 6}}
+
 Cells = Sequence[object]
 
 

@@ -1,11 +1,11 @@
-"""Two missions under faults: Melbourne with everything going wrong, and an `energy` fleet with one thirsty UAV."""
+"""Melbourne in rough air and with everything going wrong, and an `energy` fleet with one thirsty UAV."""
 
 from collections.abc import Iterator
 
 from uav_mec_ctrl.simulation.runner import simulate
 from uav_mec_planner import load_scenario
 
-from .common import REFERENCE, SCENARIOS, Cells, has_reference, print_table
+from .common import REFERENCE, ROUGH, SCENARIOS, Cells, has_reference, print_table
 
 TROUBLES = {
     "wind_mps": [4, 3],
@@ -19,8 +19,10 @@ TROUBLES = {
 
 
 def melbourne() -> Iterator[Cells]:
-    yield "Melbourne", "Outcome", "Completed", "Lost", "Least separation m", "Landed", "Least battery left Wh"
-    for name, overrides in (("calm", {}), ("5 m/s wind, two link losses, a failure, a 12 Wh battery", TROUBLES)):
+    head = ("Melbourne", "Outcome", "Completed", "Lost", "Latency: mean, p95, max s", "Highest power W")
+    yield *head, "Least separation m", "Landed", "Least battery left Wh"
+    cases = {"calm": {}, "rough": ROUGH, "5 m/s wind, two link losses, a failure, a 12 Wh battery": TROUBLES}
+    for name, overrides in cases.items():
         summary = simulate(load_scenario(REFERENCE / "melbourne.yaml", overrides=overrides))
         bits, left_wh = summary["bits"], [uav["battery_left_wh"] for uav in summary["uavs"] if uav["state"] == "landed"]
         shares = (f"{bits[kind] / bits['arrived']:.2%}" for kind in ("completed", "lost"))
@@ -28,6 +30,8 @@ def melbourne() -> Iterator[Cells]:
             name,
             summary["outcome"],
             *shares,
+            ", ".join(f"{summary['tasks']['latency_s'][figure]:.3g}" for figure in ("mean", "p95", "max")),
+            f"{max(uav['mean_power_w'] for uav in summary['uavs']):.1f}",
             f"{summary['min_separation_m']:.1f}",
             len(left_wh),
             f"{min(left_wh):.1f}",

@@ -29,20 +29,13 @@ def plan_afresh(source: Path, *flags: str) -> tuple[Plan, float]:
 
 
 def best_known() -> Iterator[Cells]:
-    yield "Scenario", "Best known", "`default`", "Ratio", "Bound", "Gap", "Solve s", "Flown / planned"
+    yield "Scenario", "Best known", "`default`", "Ratio", "Bound", "Gap", "Solve s"
     with (REFERENCE / "best-known.csv").open() as file:
         for row in csv.DictReader(file):
             source, best = REFERENCE / f"{row['scenario']}.yaml", float(row["best_known"])
             plan, _ = plan_afresh(source)
-            (flight,) = run_sweep(Sweep(source, [load_scenario(source).seed], fly=True), jobs=1)
             values = (f"{plan.objective:.5g}", f"{plan.objective / best:.4f}", f"{plan.bound:.5g}", f"{plan.gap:.2%}")
-            yield (
-                row["scenario"],
-                best,
-                *values,
-                f"{plan.solve_s:.2f}",
-                f"{flight['objective'] / flight['planned']:.4f}",
-            )
+            yield row["scenario"], best, *values, f"{plan.solve_s:.2f}"
 
 
 def against_paper() -> Iterator[Cells]:

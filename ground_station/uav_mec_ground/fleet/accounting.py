@@ -193,5 +193,5 @@ def count_bits(fleet: Fleet) -> Bits:
         arrived=float(devices.arrived_bits.sum()),
         completed=float(devices.computed_bits.sum() + by_uavs - at_clouds),
         queued=float(devices.backlog_bits.sum() + backlogs[~gone].sum() + at_clouds),
-        lost=lost,
+        lost=lost if lost > 1e-3 else 0.0,  # less is rounding
     )
