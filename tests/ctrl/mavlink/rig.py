@@ -124,7 +124,7 @@ class Rig:
             for index, vehicle in self.vehicles.items():
                 self.autopilots[index].step(STEP_S)
                 if vehicle.running:
-                    vehicle.pilot.step(self.now_s, vehicle.link)
+                    vehicle.pilot.step(self.now_s + 1000, vehicle.link, self.now_s)
         return self
 
     def notice(self):

@@ -53,6 +53,14 @@ def test_the_clock_ignores_late_ticks_and_never_jumps():
     assert np.diff(times_s).min() > 0.089 and times_s[-1] == pytest.approx(59.9 - 2)
 
 
+def test_on_the_ground_the_clock_follows_a_mission_that_has_lost_time_at_once():
+    clock = MissionClock(4.0)
+    clock.note(0, 100)
+    assert clock.advance(103, may_jump=True) == 12
+    clock.note(3, 103)
+    assert clock.advance(103.25) == 4
+
+
 def test_only_a_uav_with_an_autopilot_is_planned_within_a_default_acceleration():
     assert [uav.max_acceleration_mps2 for uav in as_flown(SCENARIO).uavs] == [1.0, None]
 

@@ -6,10 +6,13 @@ import re
 import threading
 from collections import defaultdict
 from contextlib import ExitStack
+from pathlib import Path
 
 import numpy as np
 import pytest
 from pymavlink import mavutil
+
+from uav_mec_ctrl.processes.sitl.binaries import recognise
 
 from ...ctrl.mavlink.rig import eventually
 
@@ -23,6 +26,20 @@ def binary():
         return os.environ.get(VARIABLES[name]) or pytest.skip(f"{VARIABLES[name]} names no SITL binary")
 
     return find
+
+
+@pytest.fixture
+def tuned(binary, tmp_path):
+    """An ArduPilot binary, beside stock parameters to which these are added."""
+
+    def tune(name, **parameters):
+        stock = recognise(binary(name)).stock
+        (tmp_path / stock.name).write_text(stock.read_text() + "".join(f"\n{k} {v}" for k, v in parameters.items()))
+        (tmp_path / name).write_text(f'#!/bin/sh\nexec "{Path(binary(name)).resolve()}" "$@"\n')
+        (tmp_path / name).chmod(0o755)
+        return tmp_path / name
+
+    return tune
 
 
 @pytest.fixture

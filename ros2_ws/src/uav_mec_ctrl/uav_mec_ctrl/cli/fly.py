@@ -46,20 +46,20 @@ def fly(
     else:
         find_method(scenario.planner, method)
     with ExitStack() as stack:
-        vehicles, simulators = RealVehicles(scenario), None
+        vehicles, simulators = RealVehicles(scenario, simulated=bool(sitl)), None
         if sitl:
-            from ..processes.sitl.simulators import Simulators, assign  # pymavlink is slow to import
+            from ..processes.sitl.simulators import Simulators  # pymavlink is slow to import
 
-            simulators = stack.enter_context(closing(Simulators(scenario, assign(scenario, sitl), console().print)))
-            scenario, arm, vehicles = simulators.scenario, True, RealVehicles(scenario, simulated=True)
-        if any(uav.autopilot for uav in scenario.uavs):
+            simulators = stack.enter_context(closing(Simulators(scenario, sitl, parse_speed(speed), console().print)))
+        elif any(uav.autopilot for uav in scenario.uavs):
             _check_autopilots(scenario, parse_speed(speed), arm)
         require_ros("fly")
         domain = stack.enter_context(claim_domain(os.environ))
         folder = RunFolder.create(run_path(out, scenario), scenario)
         if simulators:
-            scenario = simulators.boot(float(speed), folder.path / "logs" / "sitl")
+            scenario, arm = simulators.boot(folder.path / "logs" / "sitl"), True
             folder.write_scenario(scenario)
+            _check_autopilots(scenario, parse_speed(speed), arm)  # only now are its limits known
         ground = {"method": method, "planner": planner, "planner_keys": str(planner_keys or "")}
         members = fleet_members(scenario, folder.path, speed, ground, arm, port)
         console().print(f"{scenario.name}: starting {len(members)} processes with ROS_DOMAIN_ID={domain}")

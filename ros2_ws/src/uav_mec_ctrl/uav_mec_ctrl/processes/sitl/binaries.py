@@ -118,11 +118,11 @@ class ArduPilot(Binary):
                 f"{path}: it needs its stock parameters; give the binary in ArduPilot's source tree, "
                 f"or copy {self.stock_file} from under Tools/autotest there to {path.parent}"
             )
-        self._stock = found[0]
+        self.stock = found[0]
 
     def prepare(self, launch: Launch, folder: Path) -> Start:
         parameters = {"MAV_GCS_SYSID": NODE_SYSTEM, "SYSID_MYGCS": NODE_SYSTEM, **self.failsafes}  # new name and old
-        shutil.copyfile(self._stock, folder / "stock.parm")
+        shutil.copyfile(self.stock, folder / "stock.parm")
         (folder / "failsafes.parm").write_text("".join(f"{name} {value}\n" for name, value in parameters.items()))
         options = {
             "model": self.model,

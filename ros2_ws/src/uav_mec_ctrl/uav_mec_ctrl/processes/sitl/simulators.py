@@ -16,7 +16,7 @@ from uav_mec_planner.model.rows import Autopilot
 from uav_mec_planner.model.scenario import Origin
 
 from ...nodes.names import uav_names
-from ...onboard.vehicles.mavlink.checks import least_margin_m
+from ...onboard.vehicles.mavlink.checks import check_speed, least_margin_m
 from .binaries import NODE_SYSTEM, Binary, Launch, recognise
 from .keeper import LOOPBACK, NOT_ISOLATED, Orders, bound_socket
 from .setup import Setup
@@ -111,33 +111,36 @@ class Simulator:
 
 
 class Simulators:
-    """Construct it, check its `scenario`, `boot` it, fly the scenario that that returns, and `close` it."""
+    """`boot` them, fly the scenario that that returns, and `close` them."""
 
-    def __init__(self, scenario: Scenario, binaries: dict[int, Binary], say: Say) -> None:
-        self._each = {index: Simulator(binary, index + 1) for index, binary in binaries.items()}
+    def __init__(self, scenario: Scenario, options: Sequence[str], speed: float | None, say: Say) -> None:
+        """`options` are those of `assign`. Raises `InputError`."""
+        self._speed = check_speed(speed)
+        self._each = {index: Simulator(binary, index + 1) for index, binary in assign(scenario, options).items()}
         self._say, self._booted = say, False
-        rows = [
+        rows = [  # with no `autopilot` but these, so that it can reach no real one
             uav.replace(autopilot=self._each[index].autopilot if index in self._each else None)
             for index, uav in enumerate(scenario.uavs)
         ]
-        self.scenario = scenario.replace(uavs=rows, origin=scenario.origin or _ANYWHERE)
-        """With no `autopilot` but these, so that it can reach no real one."""
+        self._scenario = scenario.replace(uavs=rows, origin=scenario.origin or _ANYWHERE)
         if any(uav.autopilot for uav in scenario.uavs):
             say("the scenario's own autopilot rows are not used")
-        if any(scenario.wind_mps) or any(fault.kind == "extra_power" for fault in scenario.faults):
-            say("warning: wind_mps and extra_power faults do not act on SITL, whose air is calm")
-        if scenario.mission.tracking_margin_m < (margin_m := least_margin_m(self.scenario)):
+        given = scenario.disturbances
+        extra_power = any(fault.kind == "extra_power" for fault in scenario.faults)
+        if any(scenario.wind_mps) or given.gust_mps or given.position_noise_m or extra_power:
+            say("warning: wind, gusts, position noise and extra_power faults do not act on a UAV in SITL")
+        if scenario.mission.tracking_margin_m < (margin_m := least_margin_m(self._scenario)):
             say(f"mission.tracking_margin_m is raised to {margin_m:g}, as a fixed wing needs")
-            self.scenario = self.scenario.replace(mission=scenario.mission.replace(tracking_margin_m=margin_m))
+            self._scenario = self._scenario.replace(mission=scenario.mission.replace(tracking_margin_m=margin_m))
 
-    def boot(self, speed: float, folder: Path) -> Scenario:
+    def boot(self, folder: Path) -> Scenario:
         """Start them, each in its UAV's folder, and return the scenario within the limits that they report."""
-        scenario, origin, rows = self.scenario, self.scenario.origin or _ANYWHERE, list(self.scenario.uavs)
+        scenario, origin, rows = self._scenario, self._scenario.origin or _ANYWHERE, list(self._scenario.uavs)
         with ExitStack() as stack:
             names, setups = uav_names(scenario), {}
             for index, simulator in self._each.items():
                 envelope = Envelope(scenario, index)
-                simulator.start(envelope, origin, speed, folder / names[index])
+                simulator.start(envelope, origin, self._speed, folder / names[index])
                 setups[index] = stack.enter_context(closing(Setup(simulator.autopilot, envelope, origin)))
             self._await(setups)
         self._booted = True
@@ -171,4 +174,4 @@ class Simulators:
             time.sleep(_BOOT_STEP_S)
 
     def _title(self, index: int) -> str:
-        return f"{self.scenario.uavs[index].id}'s {self._each[index].binary.name}"
+        return f"{self._scenario.uavs[index].id}'s {self._each[index].binary.name}"

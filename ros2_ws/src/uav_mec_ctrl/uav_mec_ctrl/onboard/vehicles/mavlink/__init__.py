@@ -51,12 +51,14 @@ class MavlinkVehicle:
             self._thread.join(_RECONNECT_S)
 
     def _run(self) -> None:
-        autopilot = self._pilot.autopilot
+        autopilot, started_s = self._pilot.autopilot, time.monotonic()
         while not self._closing.is_set():
             try:
                 with closing(Link(autopilot)) as link:
                     while not self._closing.wait(_STEP_S / self._speed):
-                        self._pilot.step(self._clock.advance(time.monotonic()), link)
+                        wall_s = time.monotonic()
+                        mission_s = self._clock.advance(wall_s, may_jump=not self._pilot.under_way)
+                        self._pilot.step((wall_s - started_s) * self._speed, link, mission_s)
                     self._pilot.leave(link)
             except Exception as error:  # whatever it is, the ground must hear that nobody steers
                 self._pilot.break_off(f"no link to {autopilot.url}: {error}")

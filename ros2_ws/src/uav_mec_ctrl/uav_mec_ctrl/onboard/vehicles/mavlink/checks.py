@@ -33,11 +33,17 @@ def least_margin_m(scenario: Scenario) -> float:
     return _FIXED_WING_MARGIN_M * any(uav.autopilot and uav.fixed_wing for uav in scenario.uavs)
 
 
+def check_speed(speed: float | None) -> float:
+    if speed is None:
+        raise InputError("an autopilot keeps its own time, so the speed cannot be max; use 1, or its simulator's speed")
+    return speed
+
+
 def check_scenario(scenario: Scenario, speed: float | None) -> None:
     """Raises `InputError` for what no autopilot could fly. `speed` is None in lock-step."""
     flown = {index: uav.autopilot for index, uav in enumerate(scenario.uavs) if uav.autopilot}
-    if flown and speed is None:
-        raise InputError("an autopilot keeps its own time, so the speed cannot be max; use 1, or its simulator's speed")
+    if flown:
+        check_speed(speed)
     if flown and scenario.origin is None:
         raise InputError("an autopilot needs the scenario's origin; add origin: {lat_deg: …, lon_deg: …, alt_m: …}")
     margin_m = scenario.mission.tracking_margin_m

@@ -97,9 +97,9 @@ class Flight:
 
     def _follow(self) -> Steps:
         status = self._status
-        while status.now_s < self.track.end_s + (0 if self._stack.fixed_wing else _ARRIVAL_TIMEOUT_S):
-            if status.now_s >= self.track.end_s:
-                end_m = self.track.at(status.now_s).position_m
+        while status.mission_s < self.track.end_s + (0 if self._stack.fixed_wing else _ARRIVAL_TIMEOUT_S):
+            if status.mission_s >= self.track.end_s:
+                end_m = self.track.at(status.mission_s).position_m
                 if math.dist(end_m[:2], status.position_m[:2]) < _ARRIVED_M:
                     return
             if self._plane.ignored_s > _COMMAND_TIMEOUT_S:
@@ -177,7 +177,7 @@ class Flight:
         if not stack.fixed_wing:
             if stack.px4 and status.aloft:  # ArduCopter takes the acceleration for the path's, not as a force
                 self._drag.learn(status)
-            steer_copter(self._link, status, self.track.at(status.now_s), self._floor_m, self._drag.rate_hz)
+            steer_copter(self._link, status, self.track.at(status.mission_s), self._floor_m, self._drag.rate_hz)
         elif self._mode_is_fresh():
             self._plane.steer(self.track, self._floor_m)
         else:

@@ -1,4 +1,4 @@
-"""The MAVLink client of one autopilot: preflight checks, then a flight. It is stepped with mission time."""
+"""The MAVLink client of one autopilot: preflight checks, then a flight. It is stepped with the time."""
 
 import math
 import re
@@ -19,6 +19,7 @@ from .status import STALE_S, Status
 from .track import Track
 
 _MISSED = "it missed its take-off, and stays down: "
+_BEHIND = "the fleet's clock has fallen behind the autopilot's; fly at a lower --speed, or on a faster computer"
 
 _ARMING_LEAD_S = 5.0  # before the waypoints leave the ground
 _MOST_LATE_S = 2.0  # at arming; any later, and it would chase its waypoints through space that is not kept clear
@@ -46,6 +47,7 @@ class Pilot:
         self._flying = self._lost = self._measured = self._modelled = False
         self._beat_s = self._advised_s = -math.inf
         self._first_s = math.inf
+        self._ahead_s = 0.0  # of the last tick, as it was read
         self._propulsion_j, self._notice = 0.0, "connecting to the autopilot"
         self._fix = (0.0, self._read())
 
@@ -56,6 +58,7 @@ class Pilot:
         """The latest, carried to that time."""
         (fix_s, reading), self._first_s = self._fix, min(self._first_s, time_s)
         ahead_s = min(max(time_s - fix_s, -_MOST_CARRIED_S), _MOST_CARRIED_S) if reading.airborne else 0.0
+        self._ahead_s = fix_s - time_s
         booting_s = min(_BOOTING_S, self._scenario.mission.ready_timeout_s / 2)
         quiet_s = max(booting_s * reading.notice.startswith(_ROUTINE), _QUIET_S)
         notice = reading.notice if time_s >= self._first_s + quiet_s else ""
@@ -65,8 +68,14 @@ class Pilot:
         true_m = None if reading.true_position_m is None else reading.true_position_m + carried_m
         return replace(reading, position_m=reading.position_m + carried_m, true_position_m=true_m, notice=notice)
 
-    def step(self, now_s: float, link: Link) -> None:
+    @property
+    def under_way(self) -> bool:
+        return self._flight is not None
+
+    def step(self, now_s: float, link: Link, mission_s: float) -> None:
+        """`now_s` runs steadily, at the autopilot's pace. `mission_s` may jump until it is `under_way`."""
         status, elapsed_s = self._status, now_s - self._status.now_s
+        status.mission_s = mission_s
         status.update(now_s, messages := link.receive())
         if self._flight is None:
             self._prepare(link, messages)
@@ -80,7 +89,7 @@ class Pilot:
             self._beat_s = now_s
         if self._airborne:
             self._count_energy(elapsed_s)
-        self._fix = (now_s - min(status.age_s("GLOBAL_POSITION_INT"), STALE_S), self._read())
+        self._fix = (mission_s - min(status.age_s("GLOBAL_POSITION_INT"), STALE_S), self._read())
 
     def break_off(self, reason: str) -> None:
         """The link has broken. A flight does not go on over a new one."""
@@ -98,9 +107,9 @@ class Pilot:
 
     def _prepare(self, link: Link, messages: list[Message]) -> None:
         status, track = self._status, self._track
-        late_s = status.now_s - track.lift_off_s if track else -math.inf
+        late_s = status.mission_s - track.lift_off_s if track else -math.inf
         if late_s > _MOST_LATE_S:
-            self._notice = f"{_MISSED}{self._notice.removeprefix(_MISSED)}"
+            self._notice = _MISSED + (self._notice.removeprefix(_MISSED) or "its orders came too late")
             return
         objection = self._preflight.step(link, messages)
         if _without_figures(objection) != _without_figures(self._notice):  # each new notice is an event
@@ -112,7 +121,10 @@ class Pilot:
 
     def _advise(self, link: Link) -> None:
         self._advised_s = self._status.now_s
-        for text in (*self._preflight.advice(link), *(self._flight.advice if self._flight else ())):
+        texts = list(self._preflight.advice(link))
+        if self._flight:
+            texts += self._flight.advice + [_BEHIND] * (self._ahead_s > _MOST_LATE_S)
+        for text in texts:
             if _without_figures(text) not in self._advised:
                 self._advised.add(_without_figures(text))
                 self._advice.append(text)

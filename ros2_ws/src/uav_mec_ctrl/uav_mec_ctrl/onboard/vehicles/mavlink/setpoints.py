@@ -64,7 +64,7 @@ class PlaneSteering:
             self._obeyed_s = status.now_s
         self.fenced |= self.ignored_s > _ECHO_S
         course, speed_mps = self._course(track, floor_m)
-        height_m = max(track.at(status.now_s + _CLIMB_LAG_S).position_m[2], floor_m)
+        height_m = max(track.at(status.mission_s + _CLIMB_LAG_S).position_m[2], floor_m)
         change_mode = bool(status.stack and status.stack.px4)  # PX4 insists; ArduPlane would take the mode from a pilot
         reposition = (mavlink.MAV_CMD_DO_REPOSITION, 0, 0, speed_mps, change_mode, 0, math.nan)
         for distance_m in _AIMS_M if self.fenced else _AIMS_M[-1:]:
@@ -76,17 +76,17 @@ class PlaneSteering:
     def _course(self, track: Track, floor_m: float) -> tuple[Floats, float]:
         """The track's course, bent toward the track, and the airspeed that makes up for being early or late."""
         status, uav = self._status, self._uav
-        due_m, due_mps, _ = track.at(status.now_s)
+        due_m, due_mps, _ = track.at(status.mission_s)
         behind_m = float((due_m - status.position_m)[:2] @ _unit(due_mps[:2]))
         speed_mps = min(math.hypot(*due_mps[:2]) + behind_m / _CATCH_UP_S, uav.max_speed_mps)
         sunk_m = max(max(due_m[2], floor_m) - status.position_m[2] - _MOST_SAG_M, 0)
         speed_mps = max(speed_mps - sunk_m / _CATCH_UP_S, uav.min_speed_mps)
         if behind_m > _FAR_BEHIND_M:  # as after its take-off: it cuts across to where it can meet the track
-            ways_m = (track.at(status.now_s + ahead_s).position_m - status.position_m for ahead_s in _MEETINGS_S)
+            ways_m = (track.at(status.mission_s + ahead_s).position_m - status.position_m for ahead_s in _MEETINGS_S)
             for ahead_s, way_m in zip(_MEETINGS_S, ways_m, strict=True):
                 if math.hypot(*way_m[:2]) < speed_mps * ahead_s:
                     return _unit(way_m[:2]), speed_mps
-        abreast_s = status.now_s + max(-behind_m, 0) / speed_mps  # it must not turn back for a point that it has passed
+        abreast_s = status.mission_s + max(-behind_m, 0) / speed_mps  # it must not turn back for a passed point
         off_m = track.at(abreast_s).position_m - status.position_m
         lag_s = _PX4_TURN_LAG_S if status.stack and status.stack.px4 else _ARDUPLANE_TURN_LAG_S
         course_mps = track.at(abreast_s + lag_s).velocity_mps + off_m / _CATCH_UP_S

@@ -33,6 +33,9 @@ class Status:
         """By how much its altitude read too high when it last stood at home."""
         self._clocks_s: deque[tuple[float, float]] = deque()
         self.now_s = 0.0
+        """On a clock that never jumps, for ages and timeouts."""
+        self.mission_s = 0.0
+        """The same moment on the clock of the waypoints."""
         self.stack: Stack | None = None
         self.position_m, self.velocity_mps = position_m, np.zeros(3)
         self.results: dict[int, int] = {}
