@@ -61,6 +61,8 @@ class Dispatcher:
         self.unconfirmed: list[Waypoints | None] = [None] * len(self.orders)
         """A newer order, which it may be flying instead."""
         self.intentions: list[Intention | None] = [None] * len(self.orders)
+        self.excess_error_m = 0.0
+        """By how much the fleet has lately strayed beyond the tracking margin."""
 
     def confirm(self, uav: int, tick: int, sequence: int) -> bool:
         """Take in telemetry's word on the order in force. False if it is none that this station knows."""
@@ -196,7 +198,8 @@ class Dispatcher:
         path_m = np.column_stack([path_m[:, :2], envelope.airspace.clip(path_m)[:, 2]])  # it may copy a measured height
         inside = envelope.in_airspace(self.state(uav, self._tick).position_m)
         for option_m in self._bent(uav, path_m):
-            if (not inside or envelope.in_airspace(option_m).all()) and self._order(uav, option_m, _QUICK):
+            allowed = (not inside or envelope.in_airspace(option_m).all()) and self._roomy(uav, option_m)
+            if allowed and self._order(uav, option_m, _QUICK):
                 return
         self.hold(uav)
 
@@ -224,6 +227,14 @@ class Dispatcher:
                 if tick + len(path_m) < order.end_tick:
                     self._issue(uav, np.vstack([state.position_m, path_m]), 0, 0)
                     return
+
+    def _roomy(self, uav: int, path_m: Floats) -> bool:
+        """Whether a path, and stopping after it, leaves room for the errors that were measured."""
+        if not self.excess_error_m:
+            return True
+        start = self.state(uav, self._tick)
+        stopping_m = self.routes[uav].hold(start.after(path_m, self._slot_s), 0)
+        return self._reservations.roomy(uav, np.vstack([start.position_m, path_m, stopping_m]), 2 * self.excess_error_m)
 
     def _reach(self, uav: int, goal_m: Floats) -> bool:
         state = self.state(uav, self._tick)

@@ -60,6 +60,13 @@ class Reservations:
         rows, slots = rows[others], slots[others]
         return not len(rows) or self._apart(apart_m[:, rows, slots].T, apart_m[:, rows, slots + 1].T)
 
+    def roomy(self, uav: int, path_m: Floats, extra_m: float) -> bool:
+        """Whether a path from now keeps `extra_m` beyond the separation; or, where it is nearer, closes in no more."""
+        self._grow(len(self._owners), len(path_m))
+        rows = [row for row, owner in enumerate(self._owners) if owner not in (uav, -1)]
+        apart_m = np.linalg.norm(self._table_m[:, rows, : len(path_m)] - path_m.T[:, None], axis=0)
+        return bool((apart_m >= np.minimum(self._separation_m + extra_m, apart_m[:, :1])).all())
+
     def _clear_of_homes(self, uav: int, from_m: Floats, to_m: Floats, step_m: float) -> bool:
         reach_m = self._separation_m + step_m
         low_m, high_m = from_m.min(axis=0) - reach_m, from_m.max(axis=0) + reach_m

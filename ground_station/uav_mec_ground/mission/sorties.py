@@ -12,6 +12,8 @@ from uav_mec_planner.model.messages import UavState
 from ..execution.context import Context, Execution
 from ..fleet.state import ON_GROUND
 
+_FORGET_MPS = 0.02  # how fast a measured tracking error is forgotten
+
 
 class Stage(str, Enum):
     PARKED = "parked"  # it is given no orders
@@ -153,15 +155,19 @@ class Sorties:
 
     def _strays_m(self, known: list[bool]) -> dict[int, Floats]:
         """The reported positions of the UAVs that are off course."""
-        context, strays_m = self._context, {}
+        context, strays_m, margin_m = self._context, {}, self._context.scenario.mission.tracking_margin_m
+        excess_m = context.dispatcher.excess_error_m - _FORGET_MPS * context.scenario.time.slot_s
         for uav, telemetry in enumerate(context.fleet.telemetry):
             if telemetry is None or telemetry.state in ON_GROUND or not context.fleet.linked[uav]:
                 continue
             error_m = context.dispatcher.tracking_error_m(uav, telemetry.tick, telemetry.position_m)
             self.most_error_m = max(self.most_error_m, error_m)
-            if error_m > context.scenario.mission.tracking_margin_m + 1e-3 or not known[uav]:
+            if telemetry.state is UavState.SERVING:
+                excess_m = max(excess_m, error_m - margin_m)
+            if error_m > margin_m + 1e-3 or not known[uav]:
                 strays_m[uav] = telemetry.position_m
                 if not self.current[uav].off_course:
                     context.log.note("off_course", f"{error_m:.1f} m from its waypoints", context.scenario.uav.ids[uav])
             self.current[uav].off_course = uav in strays_m
+        context.dispatcher.excess_error_m = min(max(excess_m, 0), context.scenario.airspace.separation_m)
         return strays_m

@@ -9,7 +9,11 @@ from uav_mec_ctrl.simulation.disturbances import Shadowing, Tracking
 from uav_mec_ctrl.simulation.runner import Simulation, simulate
 from uav_mec_ground.execution import problems
 from uav_mec_ground.fleet.links import Links
+from uav_mec_ground.flight.dispatcher import Dispatcher
 from uav_mec_planner import load_scenario
+from uav_mec_planner.model.situation import Allocation, Decision
+from uav_mec_planner.model.work import Work
+from uav_mec_planner.online.controller import Controller
 
 MELBOURNE = Path(__file__).parents[4] / "shared" / "scenarios" / "melbourne.yaml"
 ROUGH = {"gust_mps": 1.5, "position_noise_m": 1, "shadowing_db": 6}
@@ -83,6 +87,21 @@ def test_learnt_gains_save_the_devices_power(monkeypatch):
     learning = sum(simulate(each)["mean_device_power_w"] for each in seeds)
     monkeypatch.setattr(Links, "gain_scale", 1.0)
     assert learning < 0.97 * sum(simulate(each)["mean_device_power_w"] for each in seeds)
+
+
+def test_the_margin_grows_with_errors_that_nobody_stated(monkeypatch):
+    monkeypatch.setitem(problems._M_PER_GUST_MPS, "rotary", 0.0)  # the station is told of no gusts
+    uavs = [{"power_budget_w": None, "x_m": 60 * n} for n in range(3)]
+    scenario = mission(uavs, cluster(0, 0, 2), horizon_s=90, disturbances={"gust_mps": 8})
+
+    def huddle(_, situation):
+        paths_m = situation.on_waypoints().positions_m * (0.97, 1, 1)
+        return Decision(Allocation((Work(),) * 3, np.zeros(2), np.zeros(2)), paths_m[:, None])
+
+    monkeypatch.setattr(Controller, "__call__", huddle)
+    widened_m = simulate(scenario)["min_separation_m"]
+    monkeypatch.setattr(Dispatcher, "_roomy", lambda *_: True)
+    assert simulate(scenario)["min_separation_m"] < 0.8 * widened_m
 
 
 def test_homes_too_close_for_the_margin_are_named():
