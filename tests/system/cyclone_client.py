@@ -1,4 +1,4 @@
-"""Reads a fleet's /clock with Cyclone DDS for up to so many seconds, and prints the time that it heard."""
+"""Reads a fleet's device orders with Cyclone DDS for up to so many seconds, and prints the tick that it heard."""
 
 import sys
 import time
@@ -17,13 +17,25 @@ class Time(IdlStruct, typename="builtin_interfaces::msg::dds_::Time_"):
 
 
 @dataclass
-class Clock(IdlStruct, typename="rosgraph_msgs::msg::dds_::Clock_"):
-    clock: Time
+class Header(IdlStruct, typename="std_msgs::msg::dds_::Header_"):
+    stamp: Time
+    frame_id: str
+
+
+@dataclass
+class DeviceOrders(IdlStruct, typename="uav_mec_interfaces::msg::dds_::DeviceOrders_"):
+    header: Header
+    tick: types.int64
+    mission: str
+    service_tick: types.int64
+    serving: bool
+    cpu_hz: types.sequence[types.float64]
+    tx_power_w: types.sequence[types.float64]
 
 
 participant = DomainParticipant(0)
-reader = DataReader(participant, Topic(participant, "rt/clock", Clock))
+reader = DataReader(participant, Topic(participant, "rt/fleet/device_orders", DeviceOrders))
 deadline_s = time.monotonic() + float(sys.argv[1])
 while not (samples := reader.take()) and time.monotonic() < deadline_s:
     time.sleep(0.05)
-print(samples[0].clock.sec if samples else "nothing")
+print(samples[0].tick if samples else "nothing")
