@@ -5,8 +5,10 @@ The scenario's UAV ids must be valid ROS names.
 """
 
 import itertools
+import math
 import sys
 import time
+from collections.abc import Callable
 from contextlib import suppress
 
 import numpy as np
@@ -21,6 +23,7 @@ from uav_mec_planner import Scenario, load_scenario
 
 BEACON_WAIT_SLOTS = 0.3  # the ground station waits 0.45 slots for /devices
 BITS_PER_HZ = 2.0  # what the stand-in's radios achieve
+POLL_S = 0.1
 BACKLOG = 16  # messages
 
 
@@ -75,27 +78,29 @@ class Gateway(Node):
         self.beacons[beacon.uav] = beacon
 
     def run(self, speed: float) -> None:
-        while not all(out.get_subscription_count() for out in (self.devices_out, *self.uplinks_out)):
-            rclpy.spin_once(self, timeout_sec=0.1)
-        start_s = time.monotonic()
+        self.spin_until(lambda: all(out.get_subscription_count() for out in (self.devices_out, *self.uplinks_out)))
+        due_s = time.monotonic()
         for tick in itertools.count():
-            while (wait_s := start_s + tick * self.slot_s / speed - time.monotonic()) > 0:
-                rclpy.spin_once(self, timeout_sec=wait_s)
-            self.clock_out.publish(Clock(clock=Time(seconds=tick * self.slot_s).to_msg()))
-            beacons = self.await_beacons(tick)
-            sent_before_bits = self.field.sent_bits.copy()
-            if self.orders.serving:
-                self.field.serve(self.orders, beacons)
-            self.report(tick, self.field.sent_bits - sent_before_bits)
+            opened_s, due_s = time.monotonic(), due_s + self.slot_s / speed
+            self.step(tick, opened_s)
+            self.spin_until(lambda: False, due_s)
+            # Faster than real time, a busy ground station may still take the whole slot.
+            self.spin_until(lambda tick=tick: self.orders.tick >= tick, opened_s + self.slot_s)
 
-    def await_beacons(self, tick: int) -> list[Beacon]:
-        """Each UAV answers the clock with one."""
-        deadline_s = time.monotonic() + BEACON_WAIT_SLOTS * self.slot_s
-        while True:
-            beacons = [beacon for beacon in self.beacons.values() if beacon.tick == tick]
-            if len(beacons) == len(self.uplinks_out) or (wait_s := deadline_s - time.monotonic()) <= 0:
-                return beacons
-            rclpy.spin_once(self, timeout_sec=wait_s)
+    def step(self, tick: int, opened_s: float) -> None:
+        def beacons() -> list[Beacon]:
+            return [beacon for beacon in self.beacons.values() if beacon.tick == tick]
+
+        self.clock_out.publish(Clock(clock=Time(seconds=tick * self.slot_s).to_msg()))
+        self.spin_until(lambda: len(beacons()) == len(self.uplinks_out), opened_s + BEACON_WAIT_SLOTS * self.slot_s)
+        sent_before_bits = self.field.sent_bits.copy()
+        if self.orders.serving:
+            self.field.serve(self.orders, beacons())
+        self.report(tick, self.field.sent_bits - sent_before_bits)
+
+    def spin_until(self, condition: Callable[[], bool], deadline_s: float = math.inf) -> None:
+        while not condition() and (wait_s := deadline_s - time.monotonic()) > 0:
+            rclpy.spin_once(self, timeout_sec=min(wait_s, POLL_S))
 
     def report(self, tick: int, delivered_bits: np.ndarray) -> None:
         """rclpy corrupts a number of the wrong type, so every array goes through `tolist`."""

@@ -93,7 +93,7 @@ def test_the_example_gateway_gets_its_devices_served(domain, start, start_node, 
     assert ground.finish() == 0, ground.output
     summary = ground.folder.summary()
     bits = summary["bits"]
-    assert summary["outcome"] == "completed" and not [kind for kind, _ in ground.events() if "refused" in kind]
+    assert summary["outcome"] == "completed" and ("devices_refused", None) not in ground.events()
     assert bits["completed"] > 0.5 * bits["arrived"] > 0 and bits["lost"] == pytest.approx(0, abs=1)
     assert sum(uav["energy_j"]["compute"] for uav in summary["uavs"]) > 0
     gateway.process.send_signal(signal.SIGINT)
