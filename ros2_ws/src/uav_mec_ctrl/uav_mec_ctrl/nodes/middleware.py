@@ -12,10 +12,8 @@ from rclpy.signals import SignalHandlerOptions
 from rclpy.utilities import get_rmw_implementation_identifier
 from std_msgs.msg import Empty
 
-from uav_mec_planner import InputError
-
 from ..processes.network import PROFILE_KEY, dds_settings
-from ..processes.privacy import confined
+from ..processes.privacy import NotPrivateError, confined
 from ..processes.profiles import MARKER_LIFESPAN_S, MARKER_TOPIC
 from ..processes.sockets import bound_sockets
 
@@ -35,15 +33,13 @@ def starting_ros(lasting: ExitStack, arguments: list[str] | None = None) -> Iter
         earlier = bound_sockets()
         rclpy.init(args=arguments, signal_handler_options=SignalHandlerOptions.NO)
         probe = quiet_node(f"_probe_{os.getpid()}", use_global_arguments=False, enable_rosout=False)
-        try:
-            if network.own_profile and not _profile_accepted(probe):
-                raise InputError(
-                    f"{network.own_profile}: Fast DDS has rejected this profile, and would listen on every interface; "
-                    f"mend what its XMLPARSER error names, or unset {PROFILE_KEY}"
-                )
-            yield lasting.enter_context(confined(network, bound_sockets() - earlier))
-        finally:
-            probe.destroy_node()
+        if network.own_profile and not _profile_accepted(probe):
+            raise NotPrivateError(
+                f"{network.own_profile}: Fast DDS has rejected this profile, and would listen on every interface; "
+                f"mend what its XMLPARSER error names, or unset {PROFILE_KEY}"
+            )
+        yield lasting.enter_context(confined(network, bound_sockets() - earlier))
+        probe.destroy_node()  # never as the last node: Fast DDS can crash if it is shut down in mid-discovery
 
 
 def quiet_node(name: str, **options: object) -> Node:

@@ -14,6 +14,7 @@ from uav_mec_planner import InputError
 from uav_mec_planner.service.lifeline import when_orphaned
 
 from ..processes.members import BAD_INPUT
+from ..processes.privacy import NotPrivateError
 from ..processes.supervisor import STOP_TIMEOUT_S, SUPERVISED, report
 from .middleware import starting_ros
 from .names import GROUND
@@ -39,7 +40,9 @@ def run(build: Callable[[], Sequence[Shell]]) -> None:
                 closing.callback(shell.close)
             _spin(shells, stopping)
     except (InputError, OSError) as error:
-        print(f"error: {error}", file=sys.stderr)
+        print(f"error: {error}", file=sys.stderr, flush=True)
+        if isinstance(error, NotPrivateError):
+            os._exit(BAD_INPUT)  # the sockets close at once, and there is nothing else to close
         sys.exit(BAD_INPUT)
     sys.stdout.flush()
     os._exit(0)  # everything is closed but DDS, which can hang while it takes its leave; its lease runs out instead

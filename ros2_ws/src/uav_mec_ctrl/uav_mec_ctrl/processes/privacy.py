@@ -13,9 +13,13 @@ from .profiles import LOOPBACK, SPARE_TTL
 from .sockets import Bound
 
 
+class NotPrivateError(InputError):
+    """DDS is running, and is more open than was asked."""
+
+
 @contextmanager
 def confined(network: Network, bound: Collection[Bound]) -> Iterator[list[str]]:
-    """Raises `InputError` if DDS listens more widely than was asked. Gives warnings of what is not kept private."""
+    """Raises `NotPrivateError` if DDS listens more widely than was asked. Gives warnings of what is not private."""
     if network.peers:
         spare = [each for each in bound if sockets.multicast_ttl(each) == SPARE_TTL]
         for each in spare:
@@ -42,7 +46,7 @@ def _other_middleware(network: Network, exposed: list[str]) -> str:
 
 def _check_own_profile(network: Network, exposed: list[str]) -> list[str]:
     if network.lists_interfaces and any(ip_address(address).is_unspecified for address in exposed):
-        raise InputError(
+        raise NotPrivateError(
             f"{network.own_profile} lists interfaces, yet DDS listens on every one, so the node will not run; give "
             'its participant is_default_profile="true", that transport, and useBuiltinTransports false'
         )
@@ -55,9 +59,9 @@ def _check_own_profile(network: Network, exposed: list[str]) -> list[str]:
 
 def _check_addresses(network: Network, bound: Collection[Bound], exposed: list[str]) -> None:
     if not bound:
-        raise InputError("DDS has no socket that can be checked, so the node will not run; is loopback up?")
+        raise NotPrivateError("DDS has no socket that can be checked, so the node will not run; is loopback up?")
     if wider := [address for address in exposed if address not in network.own_addresses]:
-        raise InputError(
+        raise NotPrivateError(
             f"DDS listens on {_described(wider)}, and not only on {_described([LOOPBACK, *network.own_addresses])}, so "
             "the node will not run. Fast DDS has not followed uav-mec's profile: remove any DEFAULT_FAST*_PROFILES.xml "
             "from the working directory, and use ROS 2 Jazzy or Kilted"
