@@ -5,6 +5,7 @@ from itertools import combinations
 
 from uav_mec_planner.model import Floats, Scenario
 from uav_mec_planner.model.kinematics import State
+from uav_mec_planner.model.propulsion import endurance_speed_mps
 from uav_mec_planner.model.rows import Uav
 
 _DEADLINE_STRETCH = 1.5
@@ -13,12 +14,13 @@ _M_PER_GUST_MPS = {"rotary": 0.25, "fixed_wing": 0.9}  # the standard deviation 
 # The push of gusts is seen in telemetry, and must not raise a false `off_course` in any slot.
 _POSITION_SIGMAS, _GUST_SIGMAS = 3.5, 6.0
 _SPEED_RESERVE = 0.2  # of its range of speeds, at each end, with which an autopilot's fixed wing keeps time
+_SPEED_BAND = 0.18  # of its top speed. It slows down by drag alone, and overshoots waypoints that slow down by more
 
 
 def as_flown(scenario: Scenario) -> Scenario:
     """As the station knows it, with an autopilot's limits, and a margin for tracking errors where the homes allow."""
     known = scenario.as_known()
-    known = known.replace(uavs=[_within_reach(uav) for uav in known.uavs])
+    known = known.replace(uavs=[_within_reach(uav, math.hypot(*scenario.wind_mps)) for uav in known.uavs])
     if not (margin_m := tracking_margin_m(scenario)):
         return known
     apart_m = [math.dist(*pair) for pair in combinations(known.uav.xy_m, 2)]
@@ -57,13 +59,18 @@ def relaxed(problem: Scenario) -> Scenario | None:
     return problem.replace(devices=devices)
 
 
-def _within_reach(uav: Uav) -> Uav:
-    reserve_mps = _SPEED_RESERVE * (uav.max_speed_mps - uav.min_speed_mps) if uav.autopilot and uav.fixed_wing else 0
-    return uav.replace(
-        max_acceleration_mps2=uav.flown_acceleration_mps2,
-        min_speed_mps=uav.min_speed_mps + reserve_mps,
-        max_speed_mps=uav.max_speed_mps - reserve_mps,
-    )
+def _within_reach(uav: Uav, wind_speed_mps: float) -> Uav:
+    """An autopilot's fixed wing is planned in a narrow band of speeds, around its cheapest, that the wind widens."""
+    uav = uav.replace(max_acceleration_mps2=uav.flown_acceleration_mps2)
+    if not (uav.autopilot and uav.fixed_wing):
+        return uav
+    range_mps = uav.max_speed_mps - uav.min_speed_mps
+    half_mps = _SPEED_BAND * uav.max_speed_mps / 2 + wind_speed_mps
+    if 2 * half_mps >= range_mps:
+        return uav
+    inset_mps = min(half_mps + _SPEED_RESERVE * range_mps, range_mps / 2)
+    middle_mps = endurance_speed_mps(uav.propulsion, uav.min_speed_mps + inset_mps, uav.max_speed_mps - inset_mps)
+    return uav.replace(min_speed_mps=middle_mps - half_mps, max_speed_mps=middle_mps + half_mps)
 
 
 def _flyable(uav: Uav, wind_speed_mps: float, state: State | None) -> Uav:

@@ -10,7 +10,7 @@ from uav_mec_ground.execution.problems import as_flown
 from uav_mec_planner.model.envelope import Envelope
 from uav_mec_planner.model.messages import Waypoints
 
-from .rig import COPTER, scenario_for
+from .rig import COPTER, PLANE, scenario_for
 
 SCENARIO = scenario_for([COPTER | {"autopilot": {"url": "udpin:127.0.0.1:14540"}}, COPTER])
 ENVELOPE = Envelope(SCENARIO, 0)
@@ -59,6 +59,13 @@ def test_on_the_ground_the_clock_follows_a_mission_that_has_lost_time_at_once():
     assert clock.advance(103, may_jump=True) == 12
     clock.note(3, 103)
     assert clock.advance(103.25) == 4
+
+
+@pytest.mark.parametrize("wind_mps, band_mps", [(0, (14.8, 18.4)), (1.5, (12.7, 19.3)), (4, (12, 20))])
+def test_a_plane_with_an_autopilot_is_planned_in_a_band_of_its_speeds(wind_mps, band_mps):
+    row = PLANE | {"autopilot": {"url": "udpin:127.0.0.1:14540"}}
+    (uav,) = as_flown(scenario_for([row], wind_mps=(wind_mps, 0))).uavs
+    assert (uav.min_speed_mps, uav.max_speed_mps) == pytest.approx(band_mps)
 
 
 def test_only_a_uav_with_an_autopilot_is_planned_within_a_default_acceleration():

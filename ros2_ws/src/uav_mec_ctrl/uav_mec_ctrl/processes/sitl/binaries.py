@@ -83,7 +83,12 @@ class Px4(Binary):
                 f"mavlink start -u $SPARE_0 -t {LOOPBACK} -o $LINK_0 -r 4000000 -m custom -f",
                 f"mavlink start -u $SPARE_1 -t {LOOPBACK} -o $LINK_1 -r 4000000 -m minimal -f",
             ],
-            "start.sh": [". etc/init.d-posix/rcS", "uxrce_dds_client stop", "true"],  # not every build has all modules
+            "start.sh": [
+                ". etc/init.d-posix/rcS",
+                "uxrce_dds_client stop",
+                "gyro_calibration stop",  # at arming it can corrupt the list of timers, and so stop every sensor
+                "true",  # not every build has all modules
+            ],
         }
         for name, lines in scripts.items():
             (folder / name).write_text("\n".join(lines) + "\n")

@@ -15,7 +15,7 @@ from .track import Setpoint, Track
 
 _ARDUPILOT_M_PER_E7 = 6378100 * math.pi / 180e7  # its local frame lies on a sphere
 _PX4_TURN_LAG_S, _ARDUPLANE_TURN_LAG_S = 1.3, 1.7  # by which a plane trails a new course, with stock gains
-_CLIMB_LAG_S = 4.0
+_SPEED_LAG_S, _CLIMB_LAG_S = 1.5, 4.0  # and a new airspeed, and a new altitude
 _CATCH_UP_S = 4.0
 _MOST_SAG_M = 4.0  # below its track; a plane that is asked for more speed than it has gives up height for it
 _FAR_BEHIND_M, _MEETINGS_S = 40.0, range(4, 40, 2)
@@ -78,7 +78,8 @@ class PlaneSteering:
         status, uav = self._status, self._uav
         due_m, due_mps, _ = track.at(status.mission_s)
         behind_m = float((due_m - status.position_m)[:2] @ _unit(due_mps[:2]))
-        speed_mps = min(math.hypot(*due_mps[:2]) + behind_m / _CATCH_UP_S, uav.max_speed_mps)
+        soon_mps = math.hypot(*track.at(status.mission_s + _SPEED_LAG_S).velocity_mps[:2]) or math.hypot(*due_mps[:2])
+        speed_mps = min(soon_mps + behind_m / _CATCH_UP_S, uav.max_speed_mps)
         sunk_m = max(max(due_m[2], floor_m) - status.position_m[2] - _MOST_SAG_M, 0)
         speed_mps = max(speed_mps - sunk_m / _CATCH_UP_S, uav.min_speed_mps)
         if behind_m > _FAR_BEHIND_M:  # as after its take-off: it cuts across to where it can meet the track
