@@ -32,13 +32,14 @@ def test_four_copters_cross_at_the_separation_limit(binary, fly_sitl, tracking, 
 
 def test_both_stacks_and_simulated_uavs_share_a_fleet_on_a_slope(binary, fly_sitl, tracking):
     rows = [{"x_m": 25 * number, "y_m": 0} for number in range(4)]
-    rows[0]["home_z_m"], rows[1]["home_z_m"] = 6, -8
+    rows[0] |= {"home_z_m": 6, "max_acceleration_mps2": 4}
+    rows[1] |= {"home_z_m": -8}
     options = ("--sitl", f"uav1={binary('px4')}", "--sitl", f"uav2={binary('arducopter')}")
     run = fly_sitl(rows, *options, horizon_s=60, altitude_m=25)
     summary = landed(run)
     assert summary["outcome"] == "completed" and summary["min_separation_m"] > 10
     assert [uav.autopilot is not None for uav in run.folder.scenario().uavs] == [True, True, False, False]
-    assert max(tracking(run)["service"]) < 3
+    assert max(tracking(run)["service"]) < 3 and "uav1: max_acceleration_mps2 is 2, not 4" in run.output
 
 
 @pytest.mark.parametrize("names", [["arduplane"], ["px4"], ["arduplane", "px4"]], ids="+".join)

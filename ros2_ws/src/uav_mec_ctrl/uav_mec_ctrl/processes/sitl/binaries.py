@@ -46,6 +46,8 @@ class Binary(ABC):
 
     By measurement: a multirotor has thrust left to catch up, and a fixed wing can just hold its height.
     """
+    acceleration_share = 1.0
+    """Likewise, of the acceleration that the node would accept."""
 
     def __init__(self, path: Path) -> None:
         self.path = path
@@ -59,6 +61,7 @@ class Px4(Binary):
     """With its built-in simulator, SIH."""
 
     name, speed_shares = "PX4", {"rotary": 0.6, "fixed_wing": 0.7}
+    acceleration_share = 0.4
 
     def __init__(self, path: Path) -> None:
         super().__init__(path)

@@ -13,6 +13,7 @@ from uav_mec_planner.model.scenario import Origin
 from ...onboard.vehicles.mavlink.limits import Bound, bounds
 from ...onboard.vehicles.mavlink.link import Link
 from ...onboard.vehicles.mavlink.status import Status
+from .binaries import Binary
 
 _ASKING_S = 0.3
 
@@ -61,12 +62,16 @@ class Setup:
                 link.send("mission_count", len(_LANDING))
         return bool(stack and not unread and not unstored)
 
-    def fitted_row(self, speed_share: float) -> tuple[Uav, list[str]]:
+    def fitted_row(self, binary: Binary) -> tuple[Uav, list[str]]:
         """The UAV's row within the autopilot's limits, and a sentence for each change."""
         uav, changes = self._envelope.uav, dict[str, Bound]()
+        shares = {
+            "max_speed_mps": binary.speed_shares[uav.airframe],
+            "max_acceleration_mps2": binary.acceleration_share,
+        }
         for bound in bounds(self._status, self._envelope):
-            if bound.key == "max_speed_mps":
-                bound = bound._replace(limit=round(speed_share * bound.limit, 1))
+            if (share := shares.get(bound.key, 1)) < 1:
+                bound = bound._replace(limit=round(share * bound.limit, 1))
             if bound.broken and bound.key in Uav.model_fields:
                 changes.setdefault(bound.key, bound)
         values = {key: bound.limit for key, bound in changes.items()}

@@ -145,7 +145,7 @@ class Simulators:
             self._await(setups)
         self._booted = True
         for index, simulator in self._each.items():
-            rows[index], changes = setups[index].fitted_row(simulator.binary.speed_shares[rows[index].airframe])
+            rows[index], changes = setups[index].fitted_row(simulator.binary)
             what = f"{rows[index].id}: {simulator.binary.name}"
             self._say(f"{what} as system {index + 1}; a second ground station can use {simulator.station_url}")
             for change in changes:
