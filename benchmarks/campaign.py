@@ -18,6 +18,7 @@ from uav_mec_planner import Scenario
 from uav_mec_planner.model.messages import UavState
 
 from .common import Cells, print_table
+from .towns import too_near, with_random_site
 
 SEEDS = range(100_000, 102_000)  # none of which was looked at while faults were being mended
 PLANNERS = ("online", "makespan", "energy", "deadlines", "fairness")
@@ -108,20 +109,22 @@ def _random_fault(rng: np.random.Generator, uavs: int, horizon_s: float) -> dict
     return fault | ({"factor": rng.uniform(1.05, 1.3)} if kind == "extra_power" else {})
 
 
-def run_case(seed: int) -> Case:
+def run_case(seed: int, sited: bool = False) -> Case:
     """One mission. In some, the station also falls silent for a while, or the operator holds the fleet."""
     scenario, rng = random_scenario(seed), np.random.default_rng([seed, 1])
+    scenario = with_random_site(scenario) if sited else scenario
     return judge(scenario, _random_ticks(rng, scenario, 0.25), _random_ticks(rng, scenario, 0.25))
 
 
 def judge(scenario: Scenario, silent: range = range(0), held: range = range(0), most_ticks: int = 5000) -> Case:
-    simulation, stray_m = Simulation(scenario), 0.0
+    simulation, stray_m, flown_m = Simulation(scenario), 0.0, []
     while not simulation.station.done and simulation.tick < most_ticks:
         if held and simulation.tick in (held.start, held.stop):
             operator = simulation.station.operator
             (operator.hold if simulation.tick == held.start else operator.resume)()
         simulation.step(station_up=simulation.tick not in silent)
         stray_m = max(stray_m, _stray_m(simulation))
+        flown_m.append([uav.true_m for uav in simulation.uavs])
     summary = simulation.close()
     ratio = simulation.world.min_separation_m / scenario.airspace.separation_m
     checks = {
@@ -129,6 +132,7 @@ def judge(scenario: Scenario, silent: range = range(0), held: range = range(0), 
         "the planner refused the mission": simulation.station.refusal is not None,
         "separation was lost": ratio < 1 - 1e-5,
         "a UAV left its waypoints": stray_m > _STRAY_MARGINS * tracking_margin_m(scenario) + 1e-3,
+        "a UAV came within the clearance": too_near(scenario, np.swapaxes(flown_m, 0, 1)),
         "a UAV was logged off course": any(event["kind"] == "off_course" for event in summary["events"]),
         "the outcome has no reason": summary["outcome"] != "completed" and not summary["reason"],
     }
@@ -194,11 +198,14 @@ def outcomes(cases: list[Case]) -> Iterator[Cells]:
         yield planner, len(own), *counts, f"{least:.6f}", troubled
 
 
+def report(cases: list[Case]) -> None:
+    print_table(f"{len(cases):,} random missions under random faults and disturbances", outcomes(cases))
+    for case in cases:
+        if case.problems:
+            print(f"seed {case.seed}: {'; '.join(case.problems)}")
+
+
 if __name__ == "__main__":
     seeds = range(int(sys.argv[1]), int(sys.argv[2]) + 1) if sys.argv[2:] else SEEDS
     with ProcessPoolExecutor() as pool:
-        results = list(pool.map(run_case, seeds, chunksize=5))
-    print_table(f"{len(seeds):,} random missions under random faults and disturbances", outcomes(results))
-    for result in results:
-        if result.problems:
-            print(f"seed {result.seed}: {'; '.join(result.problems)}")
+        report(list(pool.map(run_case, seeds, chunksize=5)))

@@ -98,7 +98,7 @@ def test_a_uav_that_hovers_stays_for_the_service_and_has_its_home_in_the_fence(t
     (tmp_path / "s.json").write_text(json.dumps(SCENARIO | {"planner": "makespan", "uavs": uavs}))
     mission = mission_files(load_scenario(tmp_path / "s.json"), plan_of(PATHS_M[:, :1]), 500)[1]
     assert [(item.command, item.parameters[0]) for item in mission.items][2:] == [(19, 120), (20, 0)]
-    assert mission.fence_deg[:, 1].min() < mission.home.place[1] < mission.items[2].place[1]
+    assert mission.fences_deg[0][:, 1].min() < mission.home.place[1] < mission.items[2].place[1]
 
 
 @pytest.mark.parametrize(

@@ -39,6 +39,16 @@ def test_lock_step_matches_simulate_through_faults_and_every_topic_is_recorded(f
         assert {topic: info.msgcount for topic, info in bag.topics.items()} == {t: len(m) for t, m in recording.items()}
 
 
+def test_the_town_is_flown_and_drawn(fly, tmp_path):
+    town = load_scenario("town", overrides={"time.horizon_s": 40, "mission.vertical_speed_mps": 10})
+    (tmp_path / "town.json").write_text(town.model_dump_json())
+    run = fly(tmp_path / "town.json", speed=40)
+    assert run.finish() == 0, run.output
+    recording = run.recording()
+    assert {marker.ns for marker in recording["/fleet/site"][0].markers} == {"buildings", "zones"}
+    assert "links" in {marker.ns for each in recording["/fleet/markers"] for marker in each.markers if marker.points}
+
+
 def test_a_plan_comes_from_the_service_and_is_flown(fly):
     run = fly("makespan")
     assert_same_as_simulated(run)

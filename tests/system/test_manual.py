@@ -70,7 +70,7 @@ def test_the_published_schema_and_the_reference_have_every_key():
     schema = scenario_schema()
     assert json.loads((ROOT / "docs/scenario.schema.json").read_text()) == schema, "run: uav-mec schema > that file"
     keys = {key for kind in [schema, *schema["$defs"].values()] for key in kind["properties"]}
-    text = PAGES["docs/scenario.md"] + PAGES["docs/safety.md"]
+    text = PAGES["docs/scenario.md"] + PAGES["docs/safety.md"] + PAGES["docs/sites.md"]
     assert [key for key in keys if not re.search(rf"[`.{{]{key}[`.:]", text)] == []
 
 

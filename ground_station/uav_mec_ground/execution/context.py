@@ -34,7 +34,7 @@ class Context:
         return Allocation((Work(),) * len(self.scenario.uavs), nothing, nothing)
 
     def above_home_m(self, uav: int) -> Floats:
-        return self.scenario.airspace.at_floor(self.scenario.uav.xy_m[uav])
+        return self.scenario.airspace.lowest_clear(self.scenario.uav.xy_m[uav])
 
 
 class Objective(NamedTuple):

@@ -24,6 +24,7 @@ class PolicyExecution:
         self.prepared = False
         self.memory: dict[str, Floats] = {}
         self.overload = ""
+        self.openings_m: Floats | None = None
 
     def first_request(self, uavs: list[int], situation: Situation) -> Request:
         """A trial, so that an impossible budget is refused on the ground."""
@@ -42,7 +43,7 @@ class PolicyExecution:
             reason = reply.reason if isinstance(reply, Refusal) else "not a decision"
             context.log.note_recurring("planner_failed", reason)
         elif not self.prepared:
-            self.prepared = True
+            self.prepared, self.openings_m = True, self._sound(reply.openings_m)
         elif fault := decision_fault(context.scenario, reply):
             context.log.note_recurring("decision_refused", fault)
         else:
@@ -56,6 +57,8 @@ class PolicyExecution:
     def opening(self, uav: int) -> Opening:
         context = self._context
         station_m, airspace = context.above_home_m(uav), context.scenario.airspace
+        if self.openings_m is not None and not context.scenario.uavs[uav].fixed_wing:
+            station_m = self.openings_m[uav]
         inward_m = level((airspace.low_m + airspace.high_m) / 2 - station_m)
         heading = inward_m / np.linalg.norm(inward_m) if inward_m.any() else level((1.0, 0.0))
         return Opening(station_m[None], heading * context.dispatcher.routes[uav].cruise_mps)
@@ -87,6 +90,15 @@ class PolicyExecution:
     def objective(self) -> Objective:
         accounts = self._context.accounts
         return Objective(None, accounts.mean_device_power_w if accounts.work_done(self._context.fleet) else None)
+
+    def _sound(self, openings_m: Floats | None) -> Floats | None:
+        scenario = self._context.scenario
+        if openings_m is None or (
+            openings_m.shape == (len(scenario.uavs), 3) and scenario.airspace.contains(openings_m, 1e-6).all()
+        ):
+            return openings_m
+        self._context.log.note("decision_refused", "openings_m must hold a point in the airspace for each UAV")
+        return None
 
     def _decide(self, situation: Situation) -> DecideRequest:
         return DecideRequest(self._context.scenario, self._context.method, replace(situation, memory=self.memory))

@@ -25,7 +25,8 @@ def as_flown(scenario: Scenario) -> Scenario:
         return known
     apart_m = [math.dist(*pair) for pair in combinations(known.uav.xy_m, 2)]
     airspace = known.airspace.replace(separation_m=min([known.airspace.separation_m + 2 * margin_m, *apart_m]))
-    known = known.replace(mission=known.mission.replace(tracking_margin_m=margin_m))
+    site = known.site and known.site.replace(clearance_m=known.site.clearance_m + margin_m)
+    known = known.replace(mission=known.mission.replace(tracking_margin_m=margin_m), site=site)
     return known.replace(airspace=airspace) if apart_m else known
 
 

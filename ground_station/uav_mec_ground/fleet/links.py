@@ -89,7 +89,9 @@ class Links:
         uavs, devices, bits = (column[clean & np.isfinite(starts_m[uavs, 0])] for column in (uavs, devices, bits))
         band_hz = scenario.channel.occupied_hz(band_hz[devices])
         snr = np.expm1(np.minimum(np.log(2) * bits / (time_s[devices] * band_hz), 100))
-        signal_w = power_w[devices] * scenario.link_gain(starts_m[uavs], before.positions_m[devices])
+        signal_w = power_w[devices] * scenario.link_gain(
+            starts_m[uavs], scenario.antennas_m(before.positions_m)[devices]
+        )
         gain_db = np.clip(10 * np.log10(snr * scenario.radio.noise_w(band_hz) / signal_w), -_MOST_DB, _MOST_DB)
         gain_db[np.abs(gain_db) < _LEAST_DB] = 0
         if self._gain_db is None and gain_db.any():

@@ -187,7 +187,7 @@ class Dispatcher:
     def climb(self, uav: int) -> None:
         """Send it to the nearest point of the airspace."""
         goal_m = self._scenario.airspace.clip(self.state(uav, self._tick).position_m)
-        for point_m in (goal_m, np.array([*self._envelopes[uav].home_m[:2], goal_m[2]])):
+        for point_m in (goal_m, self._above_home_m(uav, goal_m)):
             if self._reach(uav, point_m):
                 return
         self.hold(uav)
@@ -246,6 +246,11 @@ class Dispatcher:
                 self.intend(uav, Intention(self._tick - 1, positions_m, self._tick + len(path_m), stays))
                 return True
         return False
+
+    def _above_home_m(self, uav: int, like_m: Floats) -> Floats:
+        """At the same height, or higher if that is not clear."""
+        airspace, home_m = self._scenario.airspace, self._envelopes[uav].home_m
+        return np.maximum(airspace.above_ground(home_m, airspace.height_m(like_m)), airspace.lowest_clear(home_m))
 
     def _stay_down(self, uav: int) -> None:
         if self.orders[uav].end_tick > self._tick:

@@ -10,9 +10,10 @@ from uav_mec_planner.model import Floats, Scenario
 from uav_mec_planner.model.circuits import circuits
 from uav_mec_planner.model.envelope import Envelope
 from uav_mec_planner.model.kinematics import State
+from uav_mec_planner.model.site_airspace import SiteAirspace
 
 from .reservations import Reservations
-from .routes import SpiralRoutes, Variant, routes_for
+from .routes import Routes, SpiralRoutes, Variant, routes_for
 
 _LEAST_SPACING_M = 5.0
 _SPACING = 1.1  # between layers, in separations
@@ -26,7 +27,7 @@ class Router:
         self._scenario, self._envelopes = scenario, envelopes
         self.wind_mps, self._homes_m = wind_mps, scenario.airspace.above_ground(scenario.uav.xy_m)
         self.grounds_m, self.circuits = grounds_m, circuits(scenario, grounds_m)
-        self.routes = [routes_for(envelope, wind_mps) for envelope in envelopes]
+        self.routes = [_routes(envelope, wind_mps) for envelope in envelopes]
         self._spacing_m = max(_SPACING * scenario.airspace.separation_m, _LEAST_SPACING_M)
         floor_m, ceiling_m = scenario.airspace.floor_m, scenario.airspace.ceiling_m
         self._band_m = np.arange(floor_m, ceiling_m + 1e-9, self._spacing_m).tolist()
@@ -60,7 +61,7 @@ class Router:
         for variant in islice(self._variants(uav, state.position_m, goal_m, seed), tries):
             path_m = self.routes[uav].route(state, goal_m, variant)
             whole_m = np.vstack([state.position_m, path_m])
-            if envelope.may_fly(path_m) and reservations.clear(uav, whole_m, offset, intentions):
+            if envelope.may_fly(whole_m) and reservations.clear(uav, whole_m, offset, intentions):
                 yield path_m
 
     def approaches(self, stations: dict[int, State], tries: int) -> dict[int, Floats]:
@@ -87,7 +88,7 @@ class Router:
     def _variants(self, uav: int, position_m: Floats, goal_m: Floats, seed: int) -> Iterator[Variant]:
         height_m, goal_height_m = self._scenario.airspace.height_m(np.array([position_m, goal_m])).tolist()
         serving = goal_height_m > 0 and self._envelopes[uav].in_band(position_m)  # then it stays in the band if it can
-        plain_m = float(goal_m[2]) if serving else self._layers_m[uav % len(self._layers_m)]
+        plain_m = goal_height_m if serving else self._layers_m[uav % len(self._layers_m)]
         if goal_height_m <= 0 < height_m:
             plain_m = min(plain_m, max(height_m, self._layers_m[-1]))
         yield Variant(plain_m)
@@ -104,3 +105,11 @@ class Router:
                 sidestep=early < 0.5,
                 turn=1 if left < 0.5 else -1,
             )
+
+
+def _routes(envelope: Envelope, wind_mps: Floats) -> Routes:
+    if not isinstance(envelope.airspace, SiteAirspace):
+        return routes_for(envelope, wind_mps)
+    from .site_routes import site_routes  # its libraries load only where there is a site
+
+    return site_routes(envelope, wind_mps, envelope.airspace)

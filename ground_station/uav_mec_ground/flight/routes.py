@@ -15,7 +15,7 @@ from uav_mec_planner.model.kinematics import State, ground_speed_mps, leg
 from uav_mec_planner.model.propulsion import endurance_speed_mps, range_speed_mps
 
 _SPEED_MARGIN = 1.08  # a fixed wing cruises this far inside its speed limits, to climb and to arrive on a whole slot
-_ALONG, _ACROSS, _UP = 0.5, TURNING_SHARE, 0.3  # its shares of the acceleration; their squares sum to less than 1
+_ALONG, _ACROSS, UP_SHARE = 0.5, TURNING_SHARE, 0.3  # its shares of the acceleration; their squares sum to less than 1
 _MOST_TURN_RAD = 0.5  # in a slot
 _LEAST_SLOTS = 20  # of a fixed wing's route, over which the rounding to a whole slot is spread
 
@@ -24,7 +24,7 @@ _LEAST_SLOTS = 20  # of a fixed wing's route, over which the rounding to a whole
 class Variant:
     """One of the many ways to the same goal."""
 
-    layer_m: float  # the altitude of the level part
+    layer_m: float  # the height of the level part
     wait: int = 0  # slots before it sets off
     detour_m: float = 0.0
     bearing_rad: float = 0.0  # of the detour
@@ -75,13 +75,16 @@ class RotaryRoutes:
         return np.array([*corners, (*goal_m[:2], layer_m), goal_m])
 
     def _speed_mps(self, step_m: Floats) -> float:
-        """The ground speed along a leg, which is level or vertical."""
+        """The ground speed along a leg."""
         length_m = math.hypot(step_m[0], step_m[1])
         if length_m < 1e-6:
             return self._vertical_mps
         course = complex(step_m[0], step_m[1]) / length_m
-        speed_mps = float(ground_speed_mps(self._airspeed_mps, complex(*self._wind_mps[:2]) / course))
-        return min(max(speed_mps, 0.1), self.envelope.uav.max_speed_mps)
+        slope = abs(step_m[2]) / length_m
+        airspeed_mps = math.sqrt(max(self._airspeed_mps**2 - (self._vertical_mps**2 if slope > 1e-9 else 0), 0))
+        speed_mps = float(ground_speed_mps(airspeed_mps, complex(*self._wind_mps[:2]) / course))
+        speed_mps = min(max(speed_mps, 0.1), self._vertical_mps / max(slope, 1e-9)) * math.hypot(1, slope)
+        return float(min(speed_mps, self.envelope.uav.max_speed_mps))
 
 
 class FixedWingRoutes:
@@ -106,10 +109,10 @@ class FixedWingRoutes:
         (position_m, velocity_mps), slot_s = state, self.envelope.slot_s
         change_mps = self.envelope.gentle_mps2 * slot_s
         excess_mps, climb_mps = math.hypot(*velocity_mps[:2]) - self.cruise_mps, velocity_mps[2]
-        settling = math.ceil(max(abs(excess_mps) / _ALONG, abs(climb_mps) / _UP) / change_mps - 1e-9)
+        settling = math.ceil(max(abs(excess_mps) / _ALONG, abs(climb_mps) / UP_SHARE) / change_mps - 1e-9)
         changed_mps = np.arange(1, settling + slots + 1) * change_mps
         speed_mps = self.cruise_mps + np.sign(excess_mps) * np.maximum(abs(excess_mps) - _ALONG * changed_mps, 0)
-        up_mps = np.sign(climb_mps) * np.maximum(abs(climb_mps) - _UP * changed_mps, 0)
+        up_mps = np.sign(climb_mps) * np.maximum(abs(climb_mps) - UP_SHARE * changed_mps, 0)
         turn_rad = self.cruise_mps**2 / self._radius_m / np.maximum(speed_mps, self.cruise_mps) * slot_s
         heading_rad = math.atan2(velocity_mps[1], velocity_mps[0]) + turn * turn_rad.cumsum()
         velocities = np.stack([speed_mps * np.cos(heading_rad), speed_mps * np.sin(heading_rad), up_mps], axis=1)
@@ -123,7 +126,7 @@ class FixedWingRoutes:
             waiting = self.hold(state, variant.wait, variant.turn)
             position_m, velocity_mps = state.after(waiting, slot_s)
             heading_rad = math.atan2(velocity_mps[1], velocity_mps[0])
-        rates = (self._vertical_mps, _UP * self.envelope.gentle_mps2, slot_s)
+        rates = (self._vertical_mps, UP_SHARE * self.envelope.gentle_mps2, slot_s)
         layer_m = np.array([variant.layer_m])
         leaving_m, arriving_m = leg(position_m[2:], layer_m, *rates), leg(layer_m, goal_m[2:], *rates)
         least_slots = max(len(leaving_m) + len(arriving_m), _LEAST_SLOTS)
@@ -148,14 +151,19 @@ class FixedWingRoutes:
         loop_m = math.tau * radius_m
         arc_m += loop_m * max(math.ceil((least_slots * step_m - lead_m - arc_m - final_m) / loop_m), 0)
         length_m = lead_m + arc_m + final_m
-        slots = max(round(length_m / step_m), least_slots)
-        index = np.arange(1, slots + 1)
-        along_m = index * step_m + (length_m - slots * step_m) * (index / slots) ** 2
+        along_m = self._paced_m(length_m, least_slots)
         facing = np.exp(1j * turn * np.clip(along_m - lead_m, 0, arc_m) / radius_m)
         around = 1j * turn * radius_m * (1 - facing)
         return np.asarray(
             start + ahead * (np.minimum(along_m, lead_m) + around + facing * np.maximum(along_m - lead_m - arc_m, 0))
         )
+
+    def _paced_m(self, length_m: float, least_slots: int) -> Floats:
+        """The distance after each slot, from cruise, with the rounding to a whole slot spread over the way."""
+        step_m = self.cruise_mps * self.envelope.slot_s
+        slots = max(round(length_m / step_m), least_slots)
+        index = np.arange(1, slots + 1)
+        return np.asarray(index * step_m + (length_m - slots * step_m) * (index / slots) ** 2)
 
 
 class SpiralRoutes(FixedWingRoutes):
@@ -170,7 +178,7 @@ class SpiralRoutes(FixedWingRoutes):
         path_m = super().route(state, top_m, variant)
         step_m = complex(*state.after(path_m, slot_s).velocity_mps[:2]) * slot_s
         heights_m = np.append(
-            top_m[2], leg(top_m[2:], goal_m[2:], self._vertical_mps, _UP * self.envelope.gentle_mps2, slot_s)
+            top_m[2], leg(top_m[2:], goal_m[2:], self._vertical_mps, UP_SHARE * self.envelope.gentle_mps2, slot_s)
         )
         circle_slots = math.ceil(math.tau * self._radius_m * abs(step_m) / (self.cruise_mps * slot_s) ** 2)
         slots = np.arange(1, circle_slots * math.ceil(len(heights_m) / circle_slots) + 1)

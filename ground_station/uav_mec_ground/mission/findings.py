@@ -22,7 +22,7 @@ _ABSENCE_MENDS = {
     Absence.FAILED: "see its events, and add a spare UAV",
     Absence.BATTERY: "raise battery_wh, or shorten time.horizon_s or the way out",
     Absence.OVERRIDDEN: "see its notice in the events",
-    Absence.GROUNDED: "see its notice in the events, and check that the wind is within its max_speed_mps",
+    Absence.GROUNDED: "see its notice in the events; it needs a clear way out, and a wind within its max_speed_mps",
     Absence.NO_ORDERS: "mend the link to the ground station, or raise mission.hold_s",
 }
 _EVENTS = {  # what each kind of event means for the mission, and its mend
@@ -203,6 +203,9 @@ class Review:
             yield Finding(
                 "completed", what, f"unless it was forced down, set mission.tracking_margin_m to {math.ceil(error_m)}"
             )
+        if guessed := sum(building.guessed for building in (stated.site.buildings if stated.site else ())):
+            what = f"{guessed:,} building heights were guessed, so the clearance was not assured"
+            yield Finding("completed", what, "give each a height or its storeys")
         misses_m = self._mission.end_misses_m
         if uavs := [uav for uav, miss_m in enumerate(misses_m) if miss_m > flown.mission.tracking_margin_m]:
             what = f"{self._names(uavs)} missed end_m by up to {misses_m.max():.0f} m"

@@ -21,7 +21,7 @@ def score(scenario: Scenario, plan: EnergyPlan, verdict: Verdict) -> None:
 
     above_m, bits = plan.positions_m[owner, 0], shares * device.task_bits[:, None]
     with np.errstate(all="ignore"):  # a branch with work and no rate takes for ever; one without work takes no time
-        upload_bps = scenario.channel.rate_bps(above_m, device.xy_m, device.tx_power_w, bandwidth_hz)
+        upload_bps = scenario.channel.rate_bps(above_m, scenario.antennas_m(), device.tx_power_w, bandwidth_hz)
         upload_s = np.where(bandwidth_hz > 0, device.task_bits / upload_bps, np.inf)
         relay_bps = scenario.backhaul_rate_bps(above_m, uav.tx_power_w[owner])
         relay_s = np.where(bits[:, 1:] > 0, bits[:, 1:] / relay_bps, 0)

@@ -59,7 +59,9 @@ def _offloaded(scenario: Scenario, positions_m: Floats, owner: Ints, verdict: Ve
     cpu_hz, tx_power_w = (uav.cpu_hz / uav.max_devices)[uavs], device.tx_power_w[devices]
     with np.errstate(divide="ignore", over="ignore"):
         band_hz = radio.bandwidth_hz / uav.max_devices.sum()
-        upload_s = bits / scenario.channel.rate_bps(positions_m[uavs, slots], device.xy_m[devices], tx_power_w, band_hz)
+        upload_s = bits / scenario.channel.rate_bps(
+            positions_m[uavs, slots], scenario.antennas_m()[devices], tx_power_w, band_hz
+        )
     verdict.at_most(
         upload_s + compute_time_s(bits, cycles_per_bit, cpu_hz),
         scenario.time.slot_s,

@@ -1,11 +1,16 @@
 """The constraints on where UAVs are and how they move, which all planners share."""
 
+from functools import partial
+
 import numpy as np
 
 from ..model import Floats, Scenario
 from ..model.separation import separations_m
+from ..model.site_airspace import SiteAirspace
 from ..model.trajectories import TrajectoryLimits, ends_m, length
 from .verdict import Verdict
+
+_SPACING_M = 0.1
 
 
 def check_positions(scenario: Scenario, positions_m: Floats, verdict: Verdict) -> None:
@@ -16,14 +21,31 @@ def check_positions(scenario: Scenario, positions_m: Floats, verdict: Verdict) -
     def coordinate(uav: int, index: int, axis: int) -> str:
         return f"airspace: {ids[uav]}'s {('x', 'y', 'altitude')[axis]} at position {index}"
 
-    verdict.at_least(positions_m, airspace.low_m, coordinate, size_m)
-    verdict.at_most(positions_m, airspace.high_m, coordinate, size_m)
+    (low_m, high_m), placed_m = np.transpose([airspace.x_m, airspace.y_m, airspace.altitude_m]), positions_m.copy()
+    placed_m[..., 2] = airspace.height_m(positions_m)
+    verdict.at_least(placed_m, low_m, coordinate, size_m)
+    verdict.at_most(placed_m, high_m, coordinate, size_m)
+    if isinstance(airspace, SiteAirspace):
+        verdict.violations += filter(None, map(partial(_intrusion, airspace), ids, airspace.clip(positions_m)))
     first, second = np.triu_indices(len(ids), 1)
     verdict.at_least(
         separations_m(positions_m)[first, second],
         airspace.separation_m,
         lambda pair, slot: f"separation: the distance of {ids[first[pair]]} and {ids[second[pair]]} in slot {slot}",
     )
+
+
+def _intrusion(airspace: SiteAirspace, uav: str, path_m: Floats) -> str:
+    """By the exact geometry, wherever the height map cannot vouch for the path."""
+    from ..model.height_map import densified
+
+    if airspace.is_clear(path_m):
+        return ""
+    for index in range(max(len(path_m) - 1, 1)):
+        leg_m = path_m[index : index + 2]
+        if not airspace.is_clear(leg_m) and (found := airspace.map.landscape.intrusion(densified(leg_m, _SPACING_M))):
+            return f"clearance: {uav} is within {airspace.site.clearance_m:g} m of {found[1]} from position {index}"
+    return ""
 
 
 def check_motion(scenario: Scenario, positions_m: Floats, verdict: Verdict) -> None:

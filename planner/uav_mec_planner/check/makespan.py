@@ -17,7 +17,7 @@ def score(scenario: Scenario, plan: MakespanPlan, verdict: Verdict) -> None:
         return
     owner = np.array([index[row.uav] for row in plan.devices])
     with np.errstate(divide="ignore", over="ignore"):
-        rate_bps = scenario.channel.rate_bps(plan.positions_m[owner, 0], device.xy_m, device.tx_power_w)
+        rate_bps = scenario.channel.rate_bps(plan.positions_m[owner, 0], scenario.antennas_m(), device.tx_power_w)
         upload_s = device.task_bits / rate_bps
     silent = np.flatnonzero(~(np.isfinite(upload_s) & (upload_s >= 0)))
     verdict.violations += [f"link: {device.ids[k]} has no rate to {uav.ids[owner[k]]}" for k in silent]

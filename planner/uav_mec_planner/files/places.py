@@ -9,7 +9,7 @@ from ..model import Floats, InputError
 from ..model.airspace import Airspace
 from ..model.geodesy import to_local_m
 from ..model.record import Number, Record
-from ..model.rows import Site
+from ..model.rows import Place
 from ..model.scenario import Origin
 from .rows import GEODETIC, Table
 
@@ -47,7 +47,7 @@ def place_geodetic(tables: Iterable[Table], origin: Origin | None) -> tuple[Orig
 
 
 def positions_m(table: Table) -> Floats:
-    sites = [table.validated(index, Site, ("id", "x_m", "y_m")) for index in range(len(table.rows))]
+    sites = [table.validated(index, Place, ("id", "x_m", "y_m")) for index in range(len(table.rows))]
     return np.array([(site.x_m, site.y_m) for site in sites]).reshape(-1, 2)
 
 

@@ -12,14 +12,14 @@ from ..model import InputError
 from ..model.airspace import Airspace
 from ..model.errors import suggest
 from ..model.placement import scatter_m
-from ..model.rows import Device, EdgeCloud, Site, Uav
+from ..model.rows import Device, EdgeCloud, Place, Uav
 from . import limits
 from .explain import explained
 from .tables import read_table
 
 M = TypeVar("M", bound=BaseModel)
 
-TABLES: dict[str, tuple[str, type[Site], str]] = {  # its key in `defaults`, its rows, and the start of a default id
+TABLES: dict[str, tuple[str, type[Place], str]] = {  # its key in `defaults`, its rows, and the start of a default id
     "uavs": ("uav", Uav, "uav"),
     "devices": ("device", Device, "d"),
     "edge_clouds": ("edge_cloud", EdgeCloud, "ec"),

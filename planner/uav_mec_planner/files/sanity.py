@@ -6,8 +6,10 @@ from collections.abc import Iterator, Mapping
 import numpy as np
 
 from ..model import Scenario
+from ..model.circuits import CIRCUIT_HEIGHT_M, circuit_radius_m
 from ..model.errors import suggest
 from ..model.planners import NEEDED_COLUMNS
+from ..model.site_airspace import SiteAirspace
 from ..model.workload import Stochastic
 from . import limits
 from .rows import Table
@@ -57,6 +59,8 @@ def mistakes(scenario: Scenario, source: object, tables: Mapping[str, Table]) ->
             mend = suggest(fault.uav, scenario.uav.ids)
             yield f'{source}: faults[{index}].uav is "{fault.uav}", which is no UAV; {mend}'
     yield from _fleet_mistakes(scenario, tables["uavs"])
+    if isinstance(scenario.airspace, SiteAirspace):
+        yield from _site_mistakes(scenario, scenario.airspace, tables)
 
 
 def _wrong_units(values: Mapping[str, object]) -> Iterator[str]:
@@ -105,3 +109,24 @@ def _fleet_mistakes(scenario: Scenario, table: Table) -> Iterator[str]:
                 f"{where} ({uav.id}) has its home {apart_m[other]:.3g} m from that of {scenario.uav.ids[other]}; "
                 f"move them at least airspace.separation_m ({airspace.separation_m:g} m) apart"
             )
+
+
+def _site_mistakes(scenario: Scenario, airspace: SiteAirspace, tables: Mapping[str, Table]) -> Iterator[str]:
+    landscape = airspace.map.landscape
+    for name, columns in (("uavs", scenario.uav), ("devices", scenario.device), ("edge_clouds", scenario.cloud)):
+        for index in np.flatnonzero(~landscape.known(columns.xy_m)).tolist():
+            yield f"{tables[name].where(index)} is where the site has no ground; move it, or give wider terrain"
+    reach_m = airspace.site.clearance_m + 3 * airspace.map.cell_m
+    for index, home_m in enumerate(airspace.above_ground(scenario.uav.xy_m)):
+        where = f"{tables['uavs'].where(index)} ({scenario.uav.ids[index]})"
+        if found := landscape.obstacle(np.linspace(home_m, airspace.at_floor(home_m), 100), 0):
+            yield f"{where} has its home {'under' if found[0] else 'inside'} {found[1]}; move it to open ground"
+        elif not airspace.is_clear(top_m := airspace.lowest_clear(home_m)[None]):
+            found = landscape.obstacle(top_m, reach_m) or (0, "steep or unknown ground")
+            yield f"{where} cannot climb into the airspace, as its home is too near {found[1]}; move it farther away"
+        elif radius_m := circuit_radius_m(scenario, index):  # in which its autopilot flies its own way
+            top_m = airspace.above_ground(home_m, CIRCUIT_HEIGHT_M / 2)
+            if found := landscape.obstacle(
+                top_m[None], math.hypot(radius_m, CIRCUIT_HEIGHT_M / 2) + airspace.site.clearance_m
+            ):
+                yield f"{where} has {found[1]} within the {radius_m:.0f} m of its circuit; move its home"

@@ -64,11 +64,29 @@ def load_scenario(
     if isinstance(online, dict) and isinstance(kind := online.get("arrivals"), str):
         online["arrivals"] = kind if kind in ("poisson", "bernoulli") else read_trace(beside(path, kind))
 
-    scenario = _validated(path, Scenario, document)
+    scenario = _with_site(path, document)
     refuse_strays(tables["devices"], scenario.device.xy_m, in_degrees, stated_airspace)
     if found := list(islice(mistakes(scenario, path, tables), MOST_SHOWN)):
         raise InputError("\n".join(found))
     return scenario
+
+
+def _with_site(path: Path, document: dict[str, Any]) -> Scenario:
+    """The rest of the scenario decides which part of a site's files is read."""
+    given = document.get("site")
+    files = [
+        key for key in ("terrain", "buildings", "zones") if isinstance(given, dict) and _names_file(given.get(key))
+    ]
+    if not isinstance(given, dict) or not files:
+        return _validated(path, Scenario, document)
+    from .site import resolved_site  # its libraries load only where they are needed
+
+    bare = _validated(path, Scenario, document | {"site": {k: v for k, v in given.items() if k not in files}})
+    return _validated(path, Scenario, document | {"site": resolved_site(path, given, bare)})
+
+
+def _names_file(value: object) -> bool:
+    return any(isinstance(entry, str) for entry in (value if isinstance(value, list) else [value]))
 
 
 def _names_rows(key: str) -> bool:

@@ -23,6 +23,11 @@ def scenario_schema() -> dict[str, Any]:
         keys[table] = {"anyOf": [keys[table], file, _mapping({"random": count}) | {"required": ["random"]}]}
     keys["defaults"] = _mapping(defaults) | {"description": "For rows that leave them out. [low, high] is drawn."}
     kinds["Online"]["properties"]["arrivals"]["anyOf"].append({"type": "string"})
+    site, path = kinds["Site"]["properties"], {"type": "string"}
+    site["terrain"]["anyOf"].append(path)
+    for key in ("buildings", "zones"):
+        entries = {"type": "array", "items": {"anyOf": [path, site[key]["items"]]}}
+        site[key] = {"anyOf": [path, entries], "description": site[key]["description"]}
     del kinds["Airspace"]["required"]
     schema["required"].remove("airspace")
     return {"$schema": "https://json-schema.org/draft/2020-12/schema"} | schema | {"description": "A uav-mec scenario."}

@@ -4,11 +4,13 @@ import csv
 import io
 import json
 import re
+import warnings
 from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
 from difflib import get_close_matches
 from pathlib import Path
 
 from ..model import InputError
+from ..model.errors import InputWarning
 from . import limits
 from .disk import write_file
 from .grids import Grid, Line, read_grids, too_long
@@ -20,6 +22,7 @@ _OTHER_IDS = ("device_id", "site_id", "uav_id")  # the first of these stands in 
 _EMPTY = ("", "na", "n/a", "#n/a", "<na>", "null", "none", "-")
 _TOTALS = ("total", "totals", "grand total", "sum", "mean", "average")
 _MISSPELT = 0.82  # likeness to a known name
+_NEWER_COLUMNS = ("height_m", "indoor", "home_z_m")  # a table that opened without them must go on opening
 
 
 class TableRow(dict[str, str]):
@@ -99,7 +102,9 @@ def _refuse_misspelt(path: Path, names: list[str], known: Collection[str]) -> No
     for name in names:
         if name not in known and (meant := get_close_matches(name, missing, 1, _MISSPELT)):
             mend = f'if it means "{meant[0]}", name it so and use that unit; if not, name it something unlike'
-            raise InputError(f'{path}: the column "{name}" is not known; {mend}')
+            if meant[0] not in _NEWER_COLUMNS:
+                raise InputError(f'{path}: the column "{name}" is not known; {mend}')
+            warnings.warn(f'{path}: the column "{name}" is left out; {mend}', InputWarning, stacklevel=1)
 
 
 def _aligned(path: Path, grid: Grid, header_number: int, header: list[str]) -> Iterator[Line]:

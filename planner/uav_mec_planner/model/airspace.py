@@ -1,6 +1,7 @@
 """Where UAVs may fly: the box in which they serve, and the ground below it.
 
-Ask these methods rather than assume a box over z = 0. Points are [..., 3]; where a method says so, [..., 2] will do.
+Ask these methods rather than assume a box over z = 0: `SiteAirspace` answers them from a map. Points are [..., 3];
+where a method says so, [..., 2] will do.
 """
 
 from typing import Annotated
@@ -32,7 +33,7 @@ class Airspace(Record):
     y_m: Span
     """South and north edges."""
     altitude_m: Annotated[tuple[Positive, Positive], AfterValidator(_ordered)] = (100.0, 100.0)
-    """The band that holds during service."""
+    """The band that holds during service, above the ground below."""
     separation_m: NonNegative = 10.0
     """The least distance between two UAVs, at all times."""
 
@@ -63,7 +64,7 @@ class Airspace(Record):
         return self.replace(altitude_m=(height_m, height_m))
 
     def ground_m(self, points_m: Floats) -> Values:
-        """The z of the ground under points [..., 2 or 3]. It is flat."""
+        """The z of the ground under points [..., 2 or 3]."""
         return 0.0
 
     def above_ground(self, points_m: Floats, height_m: Values = 0.0) -> Floats:
@@ -76,12 +77,33 @@ class Airspace(Record):
         """The lowest positions in the band over points [..., 2 or 3]."""
         return self.above_ground(points_m, self.floor_m)
 
+    def lowest_clear(self, points_m: Floats) -> Floats:
+        """As `at_floor`, but raised over what is solid, as far as the band allows."""
+        return self.at_floor(points_m)
+
     def height_m(self, positions_m: Floats) -> Floats:
         """Above the ground below; 0 for a UAV that stands on it."""
         return positions_m[..., 2] - self.ground_m(positions_m)
 
-    def is_clear(self, path_m: Floats) -> bool:
-        """Whether a path [n, 3] meets nothing solid."""
+    def surface_m(self, points_m: Floats) -> Values:
+        """The z of the roof over points [..., 2 or 3] where there is one, and else of the ground."""
+        return 0.0
+
+    def blocked(self, uav_m: Floats, antenna_m: Floats) -> Bools:
+        """Whether the line between each pair of points [..., 3] meets anything solid."""
+        return np.zeros(np.broadcast_shapes(uav_m.shape, antenna_m.shape)[:-1], bool)
+
+    def landing_spot_m(self, position_m: Floats) -> Floats:
+        """The nearest open ground to which a UAV can fly level and then come straight down; else what is below it."""
+        return self.above_ground(position_m)
+
+    def is_clear(self, path_m: Floats, home_m: Floats | None = None, glides: bool = False) -> bool:
+        """Whether a path [n, 3] keeps clear of all that is solid or forbidden.
+
+        Args:
+            home_m: Where it may go straight up and down.
+            glides: Whether it climbs out from there and comes down at a slant instead, as a fixed wing does.
+        """
         return bool(self.height_m(path_m).min(initial=0) >= -_BELOW_GROUND_M)
 
     def clip(self, points_m: Floats) -> Floats:

@@ -1,13 +1,14 @@
 """The channel models: what a link between a UAV and the ground carries, and what sending on it costs.
 
-`uav_m` is [..., 3] and `ground_m` is [..., 2]; they broadcast. For every UAV against every device, as [U, K], pass
-`uav_m[:, None]`.
+`uav_m` is [..., 3]. `ground_m` is [..., 2] for points on the surface, or antennas [..., 4] as a scenario gives them: x,
+y, z, and 1 if indoors. They broadcast. For every UAV against every device, as [U, K], pass `uav_m[:, None]`.
 """
 
 import numpy as np
 
-from .arrays import Floats, Ints, Values
-from .radio import Radio, distance_m
+from .airspace import Airspace
+from .arrays import Bools, Floats, Ints, Values
+from .radio import Radio, distance_m, from_db, rise_m
 
 
 class Channel:
@@ -18,12 +19,23 @@ class Channel:
     fleet_band = False
     """Whether `radio.bandwidth_hz` is divided among the whole fleet's links, and not each UAV's own."""
 
-    def __init__(self, radio: Radio) -> None:
-        self._radio = radio
+    def __init__(self, radio: Radio, site: Airspace | None = None) -> None:
+        """`site` is the airspace, unless all is open ground."""
+        self._radio, self._site = radio, site
 
     def gain(self, uav_m: Floats, ground_m: Floats) -> Floats:
         """The power gain of each link."""
-        return self._radio.gain_at(distance_m(uav_m, ground_m))
+        if self._site is None:
+            return self._clear_gain(uav_m, ground_m)
+        ground_m = antennas_m(self._site, ground_m) if ground_m.shape[-1] == 2 else ground_m
+        loss = np.where(self.blocked(uav_m, ground_m), from_db(-self._radio.blocked_loss_db), 1)
+        return np.asarray(self._clear_gain(uav_m, ground_m) * loss)
+
+    def blocked(self, uav_m: Floats, ground_m: Floats) -> Bools:
+        """Whether each link to an antenna meets the ground or a building."""
+        if self._site is None:
+            return np.zeros(np.broadcast_shapes(uav_m.shape[:-1], ground_m.shape[:-1]), bool)
+        return np.asarray(self._site.blocked(uav_m, ground_m[..., :3]) | (ground_m[..., 3] > 0))
 
     def rate_bps(
         self, uav_m: Floats, ground_m: Floats, tx_power_w: Values, bandwidth_hz: Values | None = None
@@ -47,6 +59,9 @@ class Channel:
         """For how long a device draws its transmit power, if it sends for `sending_s` of a slot."""
         return sending_s
 
+    def _clear_gain(self, uav_m: Floats, ground_m: Floats) -> Floats:
+        return self._radio.gain_at(distance_m(uav_m, ground_m))
+
 
 class FleetBandChannel(Channel):
     """All the fleet's links share one band, by frequency division."""
@@ -63,8 +78,8 @@ class DedicatedBackhaulChannel(Channel):
 class OutageChannel(Channel):
     """Rician fading, as the gain that holds outside an outage: φ g / Γ, with φ logistic in elevation (Sun et al.)."""
 
-    def gain(self, uav_m: Floats, ground_m: Floats) -> Floats:
-        gain = super().gain(uav_m, ground_m) / self._radio.snr_gap
+    def _clear_gain(self, uav_m: Floats, ground_m: Floats) -> Floats:
+        gain = super()._clear_gain(uav_m, ground_m) / self._radio.snr_gap
         if self._radio.outage_fit is None:
             return gain
         floor, span, offset, slope = self._radio.outage_fit
@@ -74,8 +89,8 @@ class OutageChannel(Channel):
 class ProbabilisticLosChannel(Channel):
     """The mean gain over clear and blocked paths, by the chance of a line of sight at the link's elevation."""
 
-    def gain(self, uav_m: Floats, ground_m: Floats) -> Floats:
-        gain, sight = super().gain(uav_m, ground_m), self._radio.line_of_sight
+    def _clear_gain(self, uav_m: Floats, ground_m: Floats) -> Floats:
+        gain, sight = super()._clear_gain(uav_m, ground_m), self._radio.line_of_sight
         if sight is None:
             return gain
         elevation_deg = np.degrees(np.arcsin(_sin_elevation(uav_m, ground_m)))
@@ -98,5 +113,11 @@ class InterferenceChannel(Channel):
         return slot_s
 
 
+def antennas_m(airspace: Airspace, points_m: Floats, height_m: Values = 0.0, indoor: Values = 0.0) -> Floats:
+    """Antennas [..., 4] at that height above the surface at points [..., 2]; one indoors is above the ground."""
+    z_m = np.where(indoor, airspace.ground_m(points_m), airspace.surface_m(points_m)) + height_m
+    return np.stack(np.broadcast_arrays(points_m[..., 0], points_m[..., 1], z_m, indoor), axis=-1)
+
+
 def _sin_elevation(uav_m: Floats, ground_m: Floats) -> Floats:
-    return np.asarray(np.minimum(uav_m[..., 2] / distance_m(uav_m, ground_m), 1))
+    return np.asarray(np.clip(rise_m(uav_m, ground_m) / distance_m(uav_m, ground_m), -1, 1))

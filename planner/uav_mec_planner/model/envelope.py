@@ -48,10 +48,12 @@ class Envelope:
         """Whether it is at a height at which it may serve, even if beside the airspace."""
         return bool(abs(position_m[2] - self.airspace.clip(position_m)[2]) <= self._slack_m[2])
 
+    def in_fence(self, path_m: Floats) -> bool:
+        return bool(((path_m >= self._fence_low_m) & (path_m <= self._fence_high_m)).all())
+
     def may_fly(self, path_m: Floats) -> bool:
         """Whether a path [n, 3] is clear and inside the fence."""
-        fenced = ((path_m >= self._fence_low_m) & (path_m <= self._fence_high_m)).all()
-        return bool(fenced) and self.airspace.is_clear(path_m)
+        return self.in_fence(path_m) and self.airspace.is_clear(path_m, self.home_m, self.uav.fixed_wing)
 
     def can_fly(self, velocities_mps: Floats, wind_mps: Floats) -> bool:
         """Whether each of these ground velocities [n, 3], but the first, can follow the one before it."""

@@ -43,6 +43,8 @@ class Radio(Record):
     """K1 to K4 of the outage fit, for `makespan`. Default: no fading."""
     line_of_sight: LineOfSight | None = None
     """Blockage, for `online`. Default: always clear."""
+    blocked_loss_db: Number = Field(default=20.0, ge=0, le=200)
+    """Extra loss where the straight line of a link meets ground or a building."""
 
     @model_validator(mode="after")
     def _one_noise(self) -> "Radio":
@@ -108,6 +110,11 @@ def from_db(decibels: float) -> float:
 
 
 def distance_m(uav_m: Floats, ground_m: Floats) -> Floats:
-    """Slant range from UAVs [..., 3] to points on the ground [..., 2], never under the 1 m of the reference gain."""
+    """Slant range from UAVs [..., 3] to antennas [..., 2 or more], never under the 1 m of the reference gain."""
     east, north = uav_m[..., 0] - ground_m[..., 0], uav_m[..., 1] - ground_m[..., 1]
-    return np.asarray(np.sqrt(np.maximum(east**2 + north**2 + uav_m[..., 2] ** 2, 1)))
+    return np.asarray(np.sqrt(np.maximum(east**2 + north**2 + rise_m(uav_m, ground_m) ** 2, 1)))
+
+
+def rise_m(uav_m: Floats, ground_m: Floats) -> Floats:
+    """How far UAVs are above antennas. One with no z is at 0."""
+    return uav_m[..., 2] if ground_m.shape[-1] == 2 else uav_m[..., 2] - ground_m[..., 2]

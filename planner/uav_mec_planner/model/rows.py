@@ -14,7 +14,7 @@ from .record import Name, NonNegative, Number, Positive, Record
 _AUTOPILOT_MPS2 = {"rotary": 1.0, "fixed_wing": 2.5}  # what both PX4 and ArduPilot track with their stock parameters
 
 
-class Site(Record):
+class Place(Record):
     """A named point on the ground."""
 
     id: Name
@@ -34,7 +34,7 @@ class Autopilot(Record):
     """Messages from any other system are ignored."""
 
 
-class Uav(Site):
+class Uav(Place):
     """A UAV, whose `x_m` and `y_m` are its home."""
 
     airframe: Literal["rotary", "fixed_wing"] = "rotary"
@@ -111,7 +111,7 @@ class Uav(Site):
         return self.max_acceleration_mps2 or (_AUTOPILOT_MPS2[self.airframe] if self.autopilot else None)
 
 
-class Device(Site):
+class Device(Place):
     """A ground device with work to do."""
 
     task_bits: Positive
@@ -132,17 +132,23 @@ class Device(Site):
     """For `deadlines`. Default: no limit."""
     spent_j: NonNegative = 0.0
     """Energy used before a `fairness` plan that is made in mid-flight. It counts towards the device's total."""
+    height_m: NonNegative = 0.0
+    """Of its antenna above the surface, which is the roof if it lies in a footprint."""
+    indoor: bool = False
+    """Whether it is on the ground with its links always blocked."""
 
 
-class EdgeCloud(Site):
+class EdgeCloud(Place):
     """A server on the ground to which UAVs can relay."""
 
     cpu_hz: Positive
     """Shared by all who relay to it."""
+    height_m: NonNegative = 0.0
+    """Of its antenna above the surface, which is the roof if it lies in a footprint."""
 
 
 @dataclass(frozen=True, eq=False)
-class SiteColumns:
+class PlaceColumns:
     """A table as read-only arrays. A limit that a row leaves out is ∞."""
 
     ids: tuple[str, ...]
@@ -151,7 +157,7 @@ class SiteColumns:
 
 
 @dataclass(frozen=True, eq=False)
-class UavColumns(SiteColumns):
+class UavColumns(PlaceColumns):
     capacitance: Floats
     tx_power_w: Floats
     rx_power_w: Floats
@@ -165,7 +171,13 @@ class UavColumns(SiteColumns):
 
 
 @dataclass(frozen=True, eq=False)
-class DeviceColumns(SiteColumns):
+class AntennaColumns(PlaceColumns):
+    height_m: Floats
+
+
+@dataclass(frozen=True, eq=False)
+class DeviceColumns(AntennaColumns):
+    indoor: Floats
     task_bits: Floats
     cycles_per_bit: Floats
     deadline_s: Floats
@@ -176,10 +188,10 @@ class DeviceColumns(SiteColumns):
     spent_j: Floats
 
 
-Columns = TypeVar("Columns", bound=SiteColumns)
+Columns = TypeVar("Columns", bound=PlaceColumns)
 
 
-def columns_of(rows: Sequence[Site], kind: type[Columns]) -> Columns:
+def columns_of(rows: Sequence[Place], kind: type[Columns]) -> Columns:
     arrays = {"xy_m": np.array([(row.x_m, row.y_m) for row in rows], dtype=float).reshape(-1, 2)}
     for name in (field.name for field in fields(kind) if field.name not in ("ids", "xy_m")):
         values = (getattr(row, name) for row in rows)

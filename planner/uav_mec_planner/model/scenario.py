@@ -9,13 +9,15 @@ from pydantic import Field, model_validator
 
 from .airspace import Airspace
 from .arrays import Floats, Ints, Values
-from .channel import Channel
+from .channel import Channel, antennas_m
 from .expectations import Expectations
 from .planners import FORMULATIONS, Formulation, PlannerName
 from .radio import Radio
 from .record import Name, NonNegative, Number, Positive, Record
-from .rows import Device, DeviceColumns, EdgeCloud, SiteColumns, Uav, UavColumns, columns_of
+from .rows import AntennaColumns, Device, DeviceColumns, EdgeCloud, Uav, UavColumns, columns_of
 from .settings import MissionSettings
+from .site import Site
+from .site_airspace import SiteAirspace, mapped_spans_m
 
 Seed = Annotated[int, Field(ge=0, lt=2**63)]
 
@@ -141,6 +143,8 @@ class Scenario(Record):
     origin: Origin | None = None
     """Default: the centre of the devices, when they are given by latitude and longitude."""
     airspace: Airspace
+    site: Site | None = None
+    """Terrain, buildings and zones. Default: open, flat ground."""
     time: Time = Time()
     radio: Radio = Radio()
     weights: Weights = Weights()
@@ -157,6 +161,27 @@ class Scenario(Record):
     expect: Expectations = {}
     """Limits on the summary, by its dotted keys. A run that misses one exits with status 1."""
 
+    @model_validator(mode="after")
+    def _airspace_knows_the_site(self) -> "Scenario":
+        box = {name: getattr(self.airspace, name) for name in Airspace.model_fields}
+        if (site := self.site) is None:
+            vars(self)["airspace"] = Airspace(**box) if isinstance(self.airspace, SiteAirspace) else self.airspace
+            return self
+        if self.radio.line_of_sight:
+            raise ValueError("the site says which links are blocked; remove radio.line_of_sight")
+        if not (site.x_m and site.y_m):
+            places_m = np.array([(row.x_m, row.y_m) for row in (*self.uavs, *self.devices, *self.edge_clouds)])
+            spans_m = mapped_spans_m(self.airspace, places_m, any(uav.fixed_wing for uav in self.uavs))
+            site = site.replace(x_m=site.x_m or spans_m["x_m"], y_m=site.y_m or spans_m["y_m"])
+        vars(self).update(site=site, airspace=SiteAirspace(**box, site=site))
+        return self
+
+    @cached_property
+    def open_ground(self) -> bool:
+        """Whether every antenna is outdoors at z = 0 with nothing in its way, as the papers' models take it."""
+        raised = self.device.height_m.any() or self.cloud.height_m.any()
+        return self.site is None and not raised and not self.device.indoor.any()
+
     @cached_property
     def formulation(self) -> Formulation:
         """The channel, workload and compute models that `planner` stands for."""
@@ -164,7 +189,7 @@ class Scenario(Record):
 
     @cached_property
     def channel(self) -> Channel:
-        return self.formulation.channel(self.radio)
+        return self.formulation.channel(self.radio, None if self.open_ground else self.airspace)
 
     @cached_property
     def uav(self) -> UavColumns:
@@ -175,8 +200,8 @@ class Scenario(Record):
         return columns_of(self.devices, DeviceColumns)
 
     @cached_property
-    def cloud(self) -> SiteColumns:
-        return columns_of(self.edge_clouds, SiteColumns)
+    def cloud(self) -> AntennaColumns:
+        return columns_of(self.edge_clouds, AntennaColumns)
 
     @cached_property
     def due_slots(self) -> Ints:
@@ -200,12 +225,37 @@ class Scenario(Record):
         online = self.online.replace(arrivals="poisson") if isinstance(self.online.arrivals, Trace) else self.online
         return self.replace(wind_mps=(0.0, 0.0), faults=(), disturbances=Disturbances(), online=online)
 
+    def on_open_ground(self) -> "Scenario":
+        """The scenario without its site, and with every antenna outdoors on the ground."""
+        if self.open_ground:
+            return self
+        devices = [row.replace(height_m=0, indoor=False) for row in self.devices]
+        return self.replace(
+            site=None, devices=devices, edge_clouds=[row.replace(height_m=0) for row in self.edge_clouds]
+        )
+
+    def antennas_m(self, devices_m: Floats | None = None) -> Floats:
+        """The devices' ends of their links, for `channel`. By default the devices are where the scenario has them."""
+        if self.open_ground:
+            return self.device.xy_m if devices_m is None else devices_m
+        if devices_m is None or np.array_equal(devices_m, self.device.xy_m):
+            return self._antennas_m
+        return antennas_m(self.airspace, devices_m, self.device.height_m, self.device.indoor)
+
+    @cached_property
+    def _antennas_m(self) -> Floats:
+        return antennas_m(self.airspace, self.device.xy_m, self.device.height_m, self.device.indoor)
+
+    @cached_property
+    def cloud_antennas_m(self) -> Floats:
+        return self.cloud.xy_m if self.open_ground else antennas_m(self.airspace, self.cloud.xy_m, self.cloud.height_m)
+
     def link_gain(self, uav_m: Floats, ground_m: Floats) -> Floats:
         """The power gain of links under this scenario's channel model.
 
         Args:
             uav_m: Positions [..., 3]. Pass `uav_m[:, None]` for every UAV against every point.
-            ground_m: East and north [..., 2] of devices or edge clouds. It broadcasts against `uav_m`.
+            ground_m: Points on the surface [..., 2], or rows of `antennas_m()`. It broadcasts against `uav_m`.
         """
         return self.channel.gain(uav_m, ground_m)
 
@@ -216,15 +266,18 @@ class Scenario(Record):
             devices_m: Where the devices are. Default: where the scenario has them.
             gain_scale: Each link's true gain over the model's.
         """
-        ground_m = self.device.xy_m if devices_m is None else devices_m
-        return self.channel.rate_bps(uav_m[..., None, :], ground_m, self.device.tx_power_w * gain_scale)
+        return self.channel.rate_bps(
+            uav_m[..., None, :], self.antennas_m(devices_m), self.device.tx_power_w * gain_scale
+        )
 
     def shared_rates_bps(self, positions_m: Floats, tx_power_w: Floats) -> Floats:
         """The rates [U, K, N] of `deadlines`, along trajectories [U, N + 1, 3] and at powers [K, N]."""
-        signal_w = tx_power_w.T * self.link_gain(positions_m[:, :-1, None], self.device.xy_m)
+        signal_w = tx_power_w.T * self.link_gain(positions_m[:, :-1, None], self.antennas_m())
         return self.radio.shared_rate_bps(signal_w).swapaxes(1, 2)
 
     def backhaul_rate_bps(self, uav_m: Floats, tx_power_w: Values, gain_scale: Values = 1.0) -> Floats:
         """The rate from UAVs [..., 3] to each edge cloud, as [..., C]."""
         power_w = np.asarray(tx_power_w)[..., None] * gain_scale
-        return self.channel.rate_bps(uav_m[..., None, :], self.cloud.xy_m, power_w, self.radio.backhaul_bandwidth_hz)
+        return self.channel.rate_bps(
+            uav_m[..., None, :], self.cloud_antennas_m, power_w, self.radio.backhaul_bandwidth_hz
+        )

@@ -54,3 +54,4 @@ class Decision:
     paths_m: Floats  # [U, n ≥ 1, 3]: the next position, then those to fly if no newer order comes
     memory: dict[str, Floats] = field(default_factory=dict)  # comes back in the next situation
     overload: str = ""  # the resource that binds, while demand is more than the fleet can serve
+    openings_m: Floats | None = None  # [U, 3], in the trial: where multirotors begin. Default: above their homes

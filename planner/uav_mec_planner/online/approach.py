@@ -7,10 +7,13 @@ use up time. Each is flown at the airspeed that makes it take the time left, and
 import numpy as np
 
 from ..model import Floats, Scenario
+from ..model.dubins import Dubins, Plane
 from ..model.kinematics import ground_speed_mps
 from ..model.rows import Uav
 from ..model.separation import passing_m
-from .manoeuvres import Plane, direction
+from ..model.site_airspace import SiteAirspace
+from .manoeuvres import direction
+from .site import intrusion_m
 
 _HEADINGS, _FIRST_TURNS, _LAST_TURNS, _RADII = (
     grid.reshape(-1, 1)
@@ -23,33 +26,35 @@ _PER_FAULT = 100.0  # for each share by which a limit is passed; the mean power 
 
 
 def approach_m(
-    scenario: Scenario, uav: Uav, start: Plane, wind: complex, slots: int, most_w: float, others_m: Plane
+    scenario: Scenario, uav: Uav, start: Plane, z_m: float, wind: complex, slots: int, most_w: float, others_m: Plane
 ) -> Plane:
     """Its position now and after each slot, as many as the others' paths [n, N] have; after `slots` it is at its end.
 
-    `start` is its position and its ground velocity. `most_w` is the power that it can pay for.
+    `start` is its position and its ground velocity, and `z_m` its height. `most_w` is the power that it can pay for.
     """
     slot_s, cruise_mps, turn_mps2 = scenario.time.slot_s, uav.endurance_mps, uav.max_acceleration_mps2 or np.inf
     radius_m = _RADII * max((cruise_mps + abs(wind)) ** 2 / (_LIMITS * turn_mps2), 2 * cruise_mps * slot_s)
     wanted_m = cruise_mps * np.sqrt(np.minimum(_RADII, 1)) * slots * slot_s  # a tight turn is flown slowly
-    paths = _Dubins(start[0], direction(start[1]), complex(*uav.end_m or ()), radius_m, wanted_m)
+    poses = (start[0], direction(start[1])), (complex(*uav.end_m or ()), _HEADINGS)
+    paths = Dubins(*poses, (_FIRST_TURNS, _LAST_TURNS), radius_m)
+    length_m = paths.length_m + paths.lap_m * np.maximum(np.round((wanted_m - paths.length_m) / paths.lap_m), 0)
 
     # The ground speed depends on the heading, and that on the distance flown.
     count = others_m.shape[1]
     settled = 1 - np.exp(-np.arange(1, count) * slot_s / _SETTLE_S)
     airspeeds_mps = cruise_mps + (abs(start[1] - wind) - cruise_mps) * (1 - settled)
-    flown_m = paths.length_m * np.arange(count) / slots
+    flown_m = length_m * np.arange(count) / slots
     for _ in range(4):
         courses = paths.at((flown_m[:, 1:] + flown_m[:, :-1]) / 2)[1]
         steps_m = slot_s * ground_speed_mps(airspeeds_mps, wind / courses)
-        steps_m += settled * (paths.length_m - steps_m[:, :slots].sum(axis=1, keepdims=True)) / settled[:slots].sum()
+        steps_m += settled * (length_m - steps_m[:, :slots].sum(axis=1, keepdims=True)) / settled[:slots].sum()
         flown_m[:, 1:] = steps_m.cumsum(axis=1)
     points_m = paths.at(flown_m)[0]
 
     air = np.diff(points_m, prepend=start[0] - start[1] * slot_s) / slot_s - wind
     speeds_mps = np.abs(air[:, 1:])
     power_w = uav.propulsion.power_w(np.maximum(speeds_mps, 1e-3))
-    faults = (
+    faults: tuple[Floats, ...] = (
         np.abs(np.diff(air)) / (_LIMITS * turn_mps2 * slot_s) - 1,
         np.maximum(speeds_mps / uav.max_speed_mps - 1, 1 - speeds_mps / uav.min_speed_mps),
         power_w / most_w - 1,
@@ -57,6 +62,8 @@ def approach_m(
         scenario.airspace.overhang_m(points_m[:, slots:]) / radius_m / _PER_FAULT,
         _crowding(points_m[:, : slots + 1], others_m[:, : slots + 1], scenario.airspace.separation_m),
     )
+    if isinstance(scenario.airspace, SiteAirspace):
+        faults += (intrusion_m(scenario.airspace, points_m[:, : slots + 1], z_m),)
     costs = _PER_FAULT * sum(np.maximum(fault.max(axis=1), 0) for fault in faults)
     costs += power_w.mean(axis=1) / uav.propulsion.power_w(cruise_mps)
     return np.asarray(points_m[np.argmin(np.where(paths.exists, costs, np.inf))])
@@ -65,31 +72,3 @@ def approach_m(
 def _crowding(points_m: Plane, others_m: Plane, separation_m: float) -> Floats:
     gaps_m = passing_m((points_m[:, None] - others_m)[..., None].view(float)).min(axis=1, initial=np.inf)
     return np.asarray(0.1 * (1 - gaps_m / max(_CLEARANCE * separation_m, 1e-9)))
-
-
-class _Dubins:
-    """One path for each candidate, with the number of laps that brings its length nearest to `wanted_m`."""
-
-    def __init__(self, start_m: Plane, heading: Plane, end_m: complex, radius_m: Floats, wanted_m: Floats) -> None:
-        self._heading, self._radius_m = heading, radius_m
-        self._first_m = start_m + 1j * _FIRST_TURNS * radius_m * heading  # the centres of the two turns
-        self._last_m = end_m + 1j * _LAST_TURNS * radius_m * _HEADINGS
-        between_m, across_m = self._last_m - self._first_m, (_LAST_TURNS - _FIRST_TURNS) * radius_m
-        line_m2 = np.abs(between_m) ** 2 - across_m**2
-        self.exists, self._line_m = line_m2[:, 0] >= 0, np.sqrt(np.maximum(line_m2, 0))
-        self._course = direction(between_m) / direction(self._line_m + 1j * across_m)
-        self._turn_m = radius_m * (_FIRST_TURNS * np.angle(self._course / heading) % (2 * np.pi))
-        shortest_m = self._turn_m + self._line_m
-        shortest_m += radius_m * (_LAST_TURNS * np.angle(_HEADINGS / self._course) % (2 * np.pi))
-        lap_m = 2 * np.pi * radius_m
-        self.length_m: Floats = shortest_m + lap_m * np.maximum(np.round((wanted_m - shortest_m) / lap_m), 0)
-
-    def at(self, flown_m: Floats) -> tuple[Plane, Plane]:
-        """The points and headings after those distances. Past its end, a path goes on round its last turn."""
-        last_m = np.maximum(flown_m - self._turn_m - self._line_m, 0)
-        first = self._heading * np.exp(1j * _FIRST_TURNS * np.minimum(flown_m, self._turn_m) / self._radius_m)
-        last = self._course * np.exp(1j * _LAST_TURNS * last_m / self._radius_m)
-        early_m = self._first_m - 1j * _FIRST_TURNS * self._radius_m * first
-        early_m += self._course * np.maximum(flown_m - self._turn_m, 0)
-        late_m = self._last_m - 1j * _LAST_TURNS * self._radius_m * last
-        return np.where(last_m > 0, late_m, early_m), np.where(last_m > 0, last, first)

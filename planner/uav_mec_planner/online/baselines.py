@@ -17,6 +17,8 @@ from .uplink import Links, Shares, cheapest, share_equally
 class Centroid(Controller):
     """Each UAV follows the centre of the devices nearest to its target (Lloyd's rule), with the best allocation."""
 
+    uses_map = False
+
     def _place(self, situation: Situation, forecast: Forecast, targets_m: Floats, free: Bools) -> Floats:
         uavs, devices_m = np.flatnonzero(free), situation.device_positions_m
         if not len(uavs):
@@ -39,6 +41,8 @@ class CentroidEqual(Centroid):
 
 class LocalOnly(Controller):
     """Nothing is sent. The UAVs wait where they are."""
+
+    uses_map = False
 
     def _airtime_share(self, situation: Situation, allowance: Allowance) -> Floats:
         return np.zeros(len(situation.available))

@@ -18,6 +18,7 @@ from .guidance import Guidance
 from .manoeuvres import plane
 from .overload import RESOURCES, OverloadDetector
 from .processing import Processing, process, top_cpu_hz
+from .site import Stations
 from .targets import Forecast, retarget_m
 from .uplink import Links, LinkTerms, Shares, associate, share_airtime
 
@@ -35,7 +36,8 @@ class _Memory:
     prices_j_per_bit: Floats  # [K]
     sending_j: Floats  # [2]: airtime at its shadow price, and the energy of sending
     work_w: Floats  # [U]: computing and radio
-    targets_m: Floats  # [U, 2]
+    targets_m: Floats  # [U, 3]
+    free: Floats  # [U]: 1 if it could take a target
     homing: Floats  # [U]: 1 on the way to its end
     approaches_m: Floats  # [U, n, 2]
 
@@ -43,12 +45,16 @@ class _Memory:
 class Controller:
     """The `default` policy. Raises `InfeasibleError` for a budget or an end point that no flight can meet."""
 
+    uses_map = True
+    """Whether, at a site, UAVs go where the true links are best."""
+
     def __init__(self, scenario: Scenario) -> None:
         self._scenario, self._scales, self._budget = scenario, Scales(scenario), Budget(scenario)
         scales, cruise_mps, fleet = self._scales, self._budget.endurance_mps, len(scenario.uavs)
         self._end_points = EndPoints(scenario, cruise_mps)
         self._guidance = Guidance(scenario, self._budget, self._end_points)
         self._overload = OverloadDetector(scenario, scales, cruise_mps)
+        self._stations = Stations(scenario, scales.arrival_bps) if self.uses_map and scenario.site else None
         cruise_s = _LOOKAHEAD_ALTITUDES * scenario.airspace.floor_m / cruise_mps
         self._lookahead_s = max(
             float((cruise_s + 2 * np.pi * cruise_mps / scenario.uav.max_acceleration_mps2).mean()),
@@ -90,8 +96,12 @@ class Controller:
         kept_m, after = plane(memory.approaches_m), self._guidance.lookahead
         approaches_m = self._end_points.approaches_m(situation, homing, trip_mps, kept_m, after)
         free = situation.available & ~homing
-        targets_m = np.where(free[:, None], memory.targets_m, situation.positions_m[:, :2])
-        targets_m = self._place(situation, self._forecast(situation, demand, terms), targets_m, free)
+        targets_m = np.where(free[:, None], memory.targets_m, situation.positions_m)
+        if self._stations:
+            targets_m = self._stations.points_m(situation, targets_m, free, changed=bool((free != memory.free).any()))
+        else:
+            forecast = self._forecast(situation, demand, terms)
+            targets_m = scenario.airspace.lowest_clear(self._place(situation, forecast, targets_m[:, :2].copy(), free))
         paths_m = self._guidance.paths_m(situation, targets_m, homing, trip_mps, approaches_m, allowance, work_w)
 
         prices = demand.price_j_per_bit(np.maximum(demand.backlog_bits - shares.local_bits - shares.sent_bits, 0))
@@ -101,19 +111,26 @@ class Controller:
             _recent(memory.sending_j, sending_j),
             _recent(memory.work_w, work_w),
             targets_m,
+            free.astype(float),
             homing.astype(float),
             approaches_m[..., None].view(float),
         )
         shadow_costs_j = self._shadow_costs_j(links, shares, work, most_w, prices)
         detector, overload = self._overload.step(situation, shadow_costs_j, bool(homing.any()))
-        return Decision(_allocation(scenario, shares, work), paths_m, vars(memory) | detector, overload)
+        return Decision(
+            _allocation(scenario, shares, work),
+            paths_m,
+            vars(memory) | detector,
+            overload,
+            self._stations.first_m if self._stations else None,
+        )
 
     def _recall(self, situation: Situation) -> _Memory:
         if situation.memory:
             return _Memory(*(situation.memory[field.name] for field in fields(_Memory)))
         prices = np.full(len(situation.backlog_bits), self._scales.typical_j_per_bit)
         none = np.zeros(len(situation.available))
-        return _Memory(prices, np.zeros(2), none, situation.positions_m[:, :2], none, np.zeros((len(none), 0, 2)))
+        return _Memory(prices, np.zeros(2), none, situation.positions_m, none, none, np.zeros((len(none), 0, 2)))
 
     def _forecast(self, situation: Situation, demand: Demand, terms: LinkTerms) -> Forecast:
         scales, period_s = self._scales, self._lookahead_s

@@ -67,7 +67,8 @@ class Scales:
         one_bit_j = cpu_power_w(device.cycles_per_bit / slot_s, device.capacitance) * slot_s
         self._local_j_per_bit3 = np.maximum(one_bit_j, _TINY)
         self._most_local_bits = compute_rate_bps(device.cpu_hz, device.cycles_per_bit) * slot_s
-        overhead_bps = uplink_rate_bps(scenario, scenario.airspace.at_floor(np.zeros(2)), np.zeros(2))
+        flat = scenario.on_open_ground()
+        overhead_bps = uplink_rate_bps(flat, flat.airspace.at_floor(np.zeros(2)), np.zeros(2))
         self.overhead_j_per_bit = device.tx_power_w / overhead_bps  # with a UAV straight above
         self.arrival_bps = device.arrival_rate_hz * device.task_bits
         self.typical_j_per_bit = self._fluid_price_j_per_bit(scenario, overhead_bps)

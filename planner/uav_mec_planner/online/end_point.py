@@ -7,9 +7,10 @@ straight. A fixed wing's schedule is its `approach`.
 import numpy as np
 
 from ..model import Bools, Floats, Scenario
+from ..model.dubins import Plane
 from ..model.situation import Situation
 from .approach import approach_m
-from .manoeuvres import Plane, Primitives, direction, plane, stops_m, usable_mps2
+from .manoeuvres import Primitives, direction, plane, stops_m, usable_mps2
 
 _PLANNED_SPEED = 0.95  # of the speed that it can pay for, on which a UAV counts
 _HYSTERESIS = 1.5  # once on its way, it goes back to work only if it has this many times the time that it needs
@@ -56,7 +57,9 @@ class EndPoints:
         for uav in np.flatnonzero(flying & (astray | (paths_m[:, 0] == paths_m[:, 1]))):
             row, others = scenario.uavs[uav], self._has_end & (np.arange(len(homing)) != uav)
             most_w = float(row.propulsion.power_w(trip_mps[uav]))
-            paths_m[uav] = approach_m(scenario, row, starts[uav], wind, slots, most_w, paths_m[others])
+            paths_m[uav] = approach_m(
+                scenario, row, starts[uav], situation.positions_m[uav, 2], wind, slots, most_w, paths_m[others]
+            )
         return paths_m
 
     def miss_m(self, situation: Situation, fan: Primitives, approaches_m: Plane) -> Floats:

@@ -6,13 +6,16 @@ queue's price.
 
 import numpy as np
 
-from ..model import Bools, Floats, Ints, Scenario
+from ..model import Bools, Floats, Ints, Scenario, Values
+from ..model.dubins import Plane
 from ..model.propulsion import Propulsion
 from ..model.separation import passing_m
+from ..model.site_airspace import SiteAirspace
 from ..model.situation import Situation
 from .budget import Allowance, Budget
 from .end_point import EndPoints
-from .manoeuvres import Plane, Primitives, direction, plane, roll_out, stops_m, usable_mps2
+from .manoeuvres import Primitives, direction, plane, roll_out, stops_m, usable_mps2
+from .site import intrusion_m, next_goals_m
 
 _PER_M_OUTSIDE = 1e7
 _PER_SEPARATION_LOST = 1e6
@@ -22,6 +25,8 @@ _PER_MARGIN_LOST = 20.0
 _MARGIN = 2.5  # separations at which UAVs start to avoid each other
 _CLEARANCE = 1.2  # separations, under which nothing but the airspace counts more
 _BASE_ENERGY_PRICE = 0.5  # at an empty queue, where a multirotor still flies well above its range speed
+_IN_SIGHT_M = 1.0  # how near a UAV keeps to its target where a step aside may block a link
+_AROUND = (1 - np.exp(2j * np.pi * np.arange(1, 16) / 16))[:, None, None, None]  # a circle from 0 around 1
 _ROOM = 0.5  # the share of the airspace's width that a fixed wing's slowest circle may take
 _ON_APPROACH_M = 2.0
 _ARRIVAL_S = 15.0  # before the horizon, when a UAV may spend its reserve to stop at its end
@@ -54,9 +59,13 @@ class Guidance:
     ) -> Floats:
         """The next positions, [U, n, 3]."""
         scenario, left_s = self._scenario, self._end_points.left_s(situation)
-        targets = np.where(homing, self._end_points.ends_m, plane(targets_m))
+        ends_m = self._end_points.ends_m[:, None].view(float)
+        goals_m = np.where(homing[:, None], scenario.airspace.lowest_clear(ends_m), targets_m)
+        if isinstance(scenario.airspace, SiteAirspace):
+            goals_m = next_goals_m(scenario.airspace, situation.positions_m, goals_m)
+        targets = plane(goals_m)
         speeds_mps = self._speeds_mps(situation, homing, trip_mps)
-        fan = roll_out(scenario, situation, targets, speeds_mps, approaches_m, self.lookahead)
+        fan = roll_out(scenario, situation, goals_m, speeds_mps, approaches_m, self.lookahead)
 
         least_w = (self._budget.least_w * situation.power_scale)[:, None, None]
         power = self._power_w(fan) * situation.power_scale[:, None, None] / least_w
@@ -66,7 +75,8 @@ class Guidance:
         outside_m = self._outside_m(situation, fan, speeds_mps[:, 0])
         if homing.any():
             miss_m = self._end_points.miss_m(situation, fan, approaches_m)
-            costs[homing] = (power + _PER_M_FROM_END * miss_m)[homing]
+            direct = homing & (self._circles | (targets == self._end_points.ends_m))  # and not round an obstacle
+            costs[direct] = (power + _PER_M_FROM_END * miss_m)[direct]
             # An approach is known to stay inside, so a UAV that keeps to it needs no room to circle.
             kept = (homing & self._circles)[:, None, None] & (miss_m < _ON_APPROACH_M)
             outside_m[kept] = 0
@@ -97,8 +107,8 @@ class Guidance:
         return power_w
 
     def _distance_cost(self, fan: Primitives, targets_m: Plane) -> Floats:
-        """Distance to the target, which stops mattering well within an altitude. Cruising toward it earns 1."""
-        near_m = self._scenario.airspace.floor_m / 4
+        """Distance to the target, which on open ground hardly matters when near. Cruising toward it earns 1."""
+        near_m = _IN_SIGHT_M if self._scenario.site else self._scenario.airspace.floor_m / 4
         cruised_m = self._budget.endurance_mps * self._scenario.time.slot_s * (self.lookahead + 1) / 2
         return np.asarray(np.hypot(np.abs(fan.points_m - targets_m[:, None, None]), near_m) / cruised_m[:, None, None])
 
@@ -109,16 +119,30 @@ class Guidance:
         """
         wind, turn_mps2 = complex(*situation.wind_mps), self._usable_mps2[:, None, None]
         beyond_m = self._scenario.airspace.overhang_m
-        escape_m = beyond_m(stops_m(self._scenario, situation, fan))
+        stop_m = stops_m(self._scenario, situation, fan)
+        escape_m = beyond_m(stop_m) + self._intrusion_m(fan, np.array([stop_m, (stop_m + fan.points_m) / 2]))
         if self._circles.any():
             airspeed_mps = np.maximum(np.abs(fan.air_mps), slow_mps[:, None, None])
             radius_m = np.maximum(
                 (airspeed_mps + abs(wind)) ** 2 / turn_mps2, airspeed_mps * self._scenario.time.slot_s
             )
             left = 1j * direction(fan.air_mps + wind) * radius_m
-            circle_m = np.minimum(*(beyond_m(fan.points_m + side, radius_m) for side in (left, -left)))
+            circle_m = np.minimum(
+                *(
+                    beyond_m(fan.points_m + side, radius_m) + self._intrusion_m(fan, fan.points_m, side)
+                    for side in (left, -left)
+                )
+            )
             escape_m = np.where(self._circles[:, None, None], circle_m, escape_m)
-        return 100 * beyond_m(fan.points_m) + escape_m
+        midway_m = fan.points_m - (fan.air_mps + wind) * self._scenario.time.slot_s / 2
+        return 100 * (beyond_m(fan.points_m) + self._intrusion_m(fan, np.array([fan.points_m, midway_m]))) + escape_m
+
+    def _intrusion_m(self, fan: Primitives, points_m: Plane, to_centre_m: Plane | None = None) -> Values:
+        """Into the site: the most over points [n, U, M, H], or over the circles through points [U, M, H]."""
+        if not isinstance(airspace := self._scenario.airspace, SiteAirspace):
+            return 0.0
+        points_m = points_m if to_centre_m is None else points_m + to_centre_m * _AROUND
+        return np.asarray(intrusion_m(airspace, points_m, fan.altitudes_m[:, None]).max(axis=0))
 
     def _kept_apart(self, situation: Situation, fan: Primitives, costs: Floats, homing: Bools) -> Ints:
         """Each UAV's cheapest manoeuvre [U]. Those in each other's way choose again, in turn."""

@@ -4,16 +4,13 @@ Points and velocities in the plane are complex numbers, east + i × north. In sh
 """
 
 from dataclasses import dataclass
-from typing import TypeAlias
 
 import numpy as np
-from numpy.typing import NDArray
 
 from ..model import Bools, Floats, Scenario
+from ..model.dubins import Plane
 from ..model.kinematics import approach_step, ground_speed_mps
 from ..model.situation import Situation
-
-Plane: TypeAlias = NDArray[np.complex128]
 
 _USABLE = 0.8  # the share of the acceleration limit on which braking and turning count
 _BEARINGS = np.exp(2j * np.pi * np.arange(9) / 8)  # off the line to the target; the last is straight at it again
@@ -55,13 +52,13 @@ def stops_m(scenario: Scenario, situation: Situation, fan: Primitives) -> Plane:
 
 
 def roll_out(
-    scenario: Scenario, situation: Situation, targets_m: Plane, speeds_mps: Floats, tracks_m: Plane, slots: int
+    scenario: Scenario, situation: Situation, goals_m: Floats, speeds_mps: Floats, tracks_m: Plane, slots: int
 ) -> Primitives:
-    """Hold each airspeed [U, S] on each bearing. A last S slow down to stop at the target; but where the row of
+    """Hold each airspeed [U, S] on each bearing. A last S slow down to stop at the goal [U, 3]; but where the row of
     `tracks_m` [U, n] moves, they follow that, from its first column now."""
     uav, slot_s = scenario.uav, scenario.time.slot_s
-    wind, target = complex(*situation.wind_mps), targets_m[:, None]
-    altitudes_m, level = _descent(scenario, situation, slots)
+    wind, target = complex(*situation.wind_mps), plane(goals_m)[:, None]
+    altitudes_m, level = _descent(scenario, situation, goals_m[:, 2], slots)
     change_mps = (usable_mps2(scenario) / _USABLE * slot_s * level * _INSIDE)[:, None]
     low_mps = uav.min_speed_mps[:, None] / _INSIDE
     high_mps = np.maximum(np.minimum(speeds_mps, (uav.max_speed_mps * level * _INSIDE)[:, None]), low_mps)
@@ -102,10 +99,10 @@ def _accelerated(air: Plane, wanted: Plane, change_mps: Floats, stopping: Bools)
     return np.where(stopping, straight, new * heading * np.exp(1j * turn_rad))
 
 
-def _descent(scenario: Scenario, situation: Situation, slots: int) -> tuple[Floats, Floats]:
-    """Altitudes [U, H] that settle at the bottom of the band, and the share of each limit left for level flight."""
+def _descent(scenario: Scenario, situation: Situation, goal_m: Floats, slots: int) -> tuple[Floats, Floats]:
+    """Altitudes [U, H] that settle at each UAV's `goal_m`, and the share of each limit left for level flight."""
     uav, slot_s = scenario.uav, scenario.time.slot_s
-    above_m = scenario.airspace.height_m(situation.positions_m) - scenario.airspace.floor_m
+    above_m = situation.positions_m[:, 2] - goal_m
     climb_mps = situation.velocities_mps[:, 2]
     moving = (np.abs(above_m) > 1e-9) | (np.abs(climb_mps) > 1e-9)
     heights_m = np.zeros((len(above_m), slots))
@@ -116,4 +113,4 @@ def _descent(scenario: Scenario, situation: Situation, slots: int) -> tuple[Floa
             wanted_mps = np.clip(-above_m / slot_s, -most_mps, most_mps)
             climb_mps = climb_mps + np.clip(wanted_mps - climb_mps, -change_mps, change_mps)
             heights_m[:, slot] = above_m = above_m + climb_mps * slot_s
-    return scenario.airspace.floor_m + heights_m, np.where(moving, np.sqrt(1 - _VERTICAL**2), 1.0)
+    return goal_m[:, None] + heights_m, np.where(moving, np.sqrt(1 - _VERTICAL**2), 1.0)

@@ -4,7 +4,8 @@ Each is a package here with:
 
 - `METHODS`, from a method's name to the `module:function` inside the package that holds it. A module is imported
   only when its method is asked for, so that `default` never waits for cvxpy;
-- `bounds.bound(scenario)`, a proven limit on any plan. It raises `InfeasibleError` where it proves that there is none.
+- `bounds.bound(scenario)`, a proven limit on any plan. It raises `InfeasibleError` where it proves that there is none;
+- `site.improve`, which is `default` where there is a site or a raised antenna. No bound is proven there.
 """
 
 import math
@@ -28,7 +29,7 @@ def solve(
     seed: int | None = None,
     start: Plan | None = None,
 ) -> Plan:
-    """Find the best valid plan that a method can, with its objective and a proven bound.
+    """Find the best valid plan that a method can, with its objective and, on open ground, a proven bound.
 
     Args:
         scenario: The problem, for any planner but `online`.
@@ -45,9 +46,10 @@ def solve(
         raise InputError("the online planner decides slot by slot and has no plan; run it with simulate or fly")
     if time_limit_s is not None and not time_limit_s > 0:
         raise InputError(f"the time limit is {time_limit_s}; give a number of seconds above 0")
-    run: Method = find_method(scenario.planner, method)
+    run: Method = find_method(scenario.planner, method, scenario.open_ground)
     search = Search(np.random.default_rng(scenario.seed if seed is None else seed), time_limit_s or math.inf, start)
-    search.bound = import_module(f".{scenario.planner}.bounds", __name__).bound(scenario)
+    if scenario.open_ground:
+        search.bound = import_module(f".{scenario.planner}.bounds", __name__).bound(scenario)
     sense = -1 if scenario.formulation.maximises else 1
 
     best: Plan | None = None

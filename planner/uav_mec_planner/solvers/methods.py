@@ -11,7 +11,7 @@ from ..model.planners import FORMULATIONS
 from .plugins import load_method, load_policy
 
 
-def find_method(planner: str, name: str) -> Any:
+def find_method(planner: str, name: str, open_ground: bool = True) -> Any:
     """The function that `--method NAME` means for this planner."""
     online = FORMULATIONS[planner].flight == "policy"
     if ":" in name or name.endswith(".py"):
@@ -20,7 +20,11 @@ def find_method(planner: str, name: str) -> Any:
     if name not in package.METHODS:
         known = ", ".join(package.METHODS)
         raise InputError(f'{planner} has no method "{name}"; {suggest(name, package.METHODS)} It has: {known}')
-    module, function = package.METHODS[name].split(":")
+    if not open_ground and not online and name != "default":
+        raise InputError(
+            f"method {name} takes the ground as open and flat; use default with a site, height_m or indoor"
+        )
+    module, function = (package.METHODS[name] if open_ground or online else "site:improve").split(":")
     return getattr(import_module(f".{module}", package.__name__), function)
 
 

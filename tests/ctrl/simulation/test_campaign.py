@@ -7,6 +7,7 @@ import pytest
 
 from benchmarks import campaign
 from tests.missions import small
+from tests.sites import tower
 from uav_mec_ctrl.onboard.battery import Battery
 from uav_mec_ctrl.onboard.server import EdgeServer
 from uav_mec_ctrl.simulation.ledger import Ledger
@@ -18,6 +19,7 @@ from uav_mec_ground.flight.reservations import Reservations
 from uav_mec_ground.mission.phases import Mission
 from uav_mec_ground.runs import summary
 from uav_mec_planner.model.messages import UavState
+from uav_mec_planner.model.site_airspace import SiteAirspace
 from uav_mec_planner.requests import LocalPlanner, Refusal
 
 FAILURE = [{"at_s": 5, "uav": "u1", "kind": "failure"}]
@@ -46,6 +48,10 @@ PLANTED = {
     "a UAV left its waypoints": (
         {},
         lambda _: wrap(KinematicVehicle, "_catching_up_mps", lambda mps: mps + np.array([0.1, 0, 0])),
+    ),
+    "a UAV came within the clearance": (
+        {"site": {"buildings": [tower(x_m, y_m, 12) for x_m in range(-130, 160, 65) for y_m in (-120, -45, 45, 120)]}},
+        lambda _: (SiteAirspace, "is_clear", lambda *_: True),
     ),
     "a UAV was logged off course": (
         {},

@@ -5,10 +5,13 @@ import pytest
 from playwright.sync_api import expect
 
 from tests.browser import chromium, tab
-from tests.missions import small
+from tests.missions import run_until, small
 from tests.runs import NAMES, TITLE, index_at, read_history, write_history
+from tests.sites import hill, sited, tower
 from uav_mec_ctrl.simulation.runner import Simulation
 from uav_mec_ground.runs.folder import RunFolder
+from uav_mec_ground.views.dashboard import Dashboard
+from uav_mec_ground.views.dashboard.feed import Feed
 from uav_mec_ground.views.report import write_report
 
 SHOWS_COLOUR = """([selector, colour]) => {
@@ -64,6 +67,23 @@ def test_it_follows_a_mission_to_its_end(page, serve, folder, frames):
     expect(page.locator("#clock, #left")).to_have_text(["0:40", "0:00"])
     expect(page.locator(".card .state")).to_have_text(["landed", "failed", "landed"])
     expect(page.locator("#commands button:enabled")).to_have_count(0)
+
+
+def test_it_draws_a_site_and_its_blocked_links(page, tmp_path):
+    scenario = sited(buildings=[tower(150, 150, 40)], terrain=hill(height_m=20))
+    scenario = scenario.replace(devices=[row.replace(indoor=True) for row in scenario.devices])
+    simulation = Simulation(scenario, folder=(folder := RunFolder.create(tmp_path / "site", scenario)))
+    run_until(simulation, lambda orders: orders.status.service_s == 30)
+    view = Feed(folder).view(None)
+    assert any(view["blocked"]) and view["blocked"] == view["frame"]["uavs"]["links"]
+    assert all(40 - 0.1 < height_m < 80.1 for height_m in view["heights_m"])
+    with Dashboard(folder, 0, None, 1000) as dashboard:
+        dashboard.start()
+        page.goto(dashboard.url)
+        page.wait_for_function(SHOWS_COLOUR, arg=["#map canvas", (89, 102, 122)], polling=200)
+        dashboard.shutdown()
+    simulation.close()
+    assert "each device&#39;s best" in write_report(folder).read_text()
 
 
 def test_it_shows_when_its_data_is_stale(page, serve, folder, frames):

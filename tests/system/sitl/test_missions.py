@@ -2,8 +2,12 @@
 
 from pathlib import Path
 
+import numpy as np
 import psutil
 import pytest
+import shapely
+
+from tests.sites import square
 
 from .crossing import HOMES
 
@@ -40,6 +44,19 @@ def test_both_stacks_and_simulated_uavs_share_a_fleet_on_a_slope(binary, fly_sit
     assert summary["outcome"] == "completed" and summary["min_separation_m"] > 10
     assert [uav.autopilot is not None for uav in run.folder.scenario().uavs] == [True, True, False, False]
     assert max(tracking(run)["service"]) < 3 and "uav1: max_acceleration_mps2 is 2, not 4" in run.output
+
+
+@pytest.mark.parametrize("name", ["arducopter", "px4"])
+def test_a_copter_goes_round_a_zone(binary, fly_sitl, name):
+    site = {"zones": [{"outline_m": square(50, 0, 20)}], "clearance_m": 5}
+    devices = [{"x_m": 100, "y_m": y_m} for y_m in (-5, 5)]
+    run = fly_sitl([{"x_m": 0, "y_m": 0}], "--sitl", binary(name), horizon_s=10, site=site, devices=devices)
+    assert landed(run)["outcome"] == "completed"
+    flown_m = np.array([beacon.end_m for beacon in run.recording()["/uav1/beacon"] if beacon.flying])
+    print(
+        "least clearance:", clearance_m := shapely.LineString(flown_m).distance(shapely.Polygon(square(50, 0, 20)[0]))
+    )
+    assert flown_m[:, 0].max() > 90 and clearance_m >= 5
 
 
 @pytest.mark.parametrize("names", [["arduplane"], ["px4"], ["arduplane", "px4"]], ids="+".join)

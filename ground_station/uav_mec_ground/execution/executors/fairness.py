@@ -76,7 +76,7 @@ def _expected_j(scenario: Scenario, plan: FairnessPlan, slot: int, available: Bo
     positions_m = np.zeros((len(available), 3))
     positions_m[fleet] = [row.positions_m[slot] for row in plan.uavs]
     band_hz = _bandwidth_hz(scenario, fleet)
-    rate_bps = scenario.channel.rate_bps(positions_m[owner], device.xy_m, device.tx_power_w, band_hz)
+    rate_bps = scenario.channel.rate_bps(positions_m[owner], scenario.antennas_m(), device.tx_power_w, band_hz)
     upload_s = bits / np.maximum(rate_bps, 1e-9)
     cpu_hz = np.minimum(bits * device.cycles_per_bit / scenario.time.slot_s, device.cpu_hz)
     local_j = cpu_power_w(cpu_hz, device.capacitance) * scenario.time.slot_s
@@ -96,7 +96,7 @@ def _owners(scenario: Scenario, plan: FairnessPlan, fleet: Ints, slot: int, situ
     free = situation.available[fleet] * scenario.uav.max_devices[fleet] - (owner == fleet[:, None]).sum(axis=1)
     for k in sorted(np.flatnonzero((owner == _LOCAL) & (beyond_bits > 0)), key=lambda k: -beyond_bits[k]):
         if free.max() > 0:
-            range_m = distance_m(situation.positions_m[fleet], situation.device_positions_m[k])
+            range_m = distance_m(situation.positions_m[fleet], scenario.antennas_m(situation.device_positions_m)[k])
             nearest = np.where(free > 0, range_m, np.inf).argmin()
             owner[k] = fleet[nearest]
             free[nearest] -= 1

@@ -1,13 +1,18 @@
 """The JSON that the dashboard's page asks for. Each answer has a bounded size, however long the mission."""
 
+import base64
+import io
 import time
+from itertools import compress
 from typing import Any
 
 import numpy as np
 
-from uav_mec_planner.model import Floats
+from uav_mec_planner.model import Floats, Scenario
+from uav_mec_planner.model.site_airspace import SiteAirspace
 
 from ...runs.folder import RunFolder
+from ...runs.history import Frame
 from ..timeline import Timeline, thinned
 
 _TRAIL_S, _MOST_TRAIL_FRAMES = 45.0, 90
@@ -25,17 +30,18 @@ class Feed:
     def scene(self) -> dict[str, Any]:
         """All that never changes. Wind and faults are the simulator's secrets, and are left out."""
         scenario = self.timeline.scenario
-        site = {"id", "x_m", "y_m"}
+        place = {"id", "x_m", "y_m"}
         return {
             "name": scenario.name,
             "planner": scenario.planner,
             "slot_s": scenario.time.slot_s,
             "horizon_s": scenario.time.horizon_s if scenario.formulation.fixed_horizon else None,
             "link_timeout_s": round(scenario.link_timeout_ticks * scenario.time.slot_s, 3),
-            "airspace": scenario.airspace.model_dump(),
-            "uavs": [uav.model_dump(include=site | {"battery_wh", "power_budget_w"}) for uav in scenario.uavs],
-            "devices": [device.model_dump(include=site) for device in scenario.devices],
-            "edge_clouds": [cloud.model_dump(include=site) for cloud in scenario.edge_clouds],
+            "airspace": scenario.airspace.model_dump(exclude={"site"}),
+            "site": _site(scenario.airspace) if isinstance(scenario.airspace, SiteAirspace) else None,
+            "uavs": [uav.model_dump(include=place | {"battery_wh", "power_budget_w"}) for uav in scenario.uavs],
+            "devices": [device.model_dump(include=place) for device in scenario.devices],
+            "edge_clouds": [cloud.model_dump(include=place) for cloud in scenario.edge_clouds],
         }
 
     def view(self, index: int | None) -> dict[str, Any] | None:
@@ -57,6 +63,11 @@ class Feed:
             "service_over": frame.tick >= timeline.end_tick,
             "in_service_time": timeline.zero_tick is not None,
             "frame": frame.model_dump(mode="json"),
+            "heights_m": [
+                each_m and float(timeline.scenario.airspace.height_m(np.array(each_m)))
+                for each_m in frame.uavs.position_m
+            ],
+            "blocked": _blocked(timeline.scenario, frame),
             "trails_m": _columns(trails_m),
             "full_backlog_bits": float(np.percentile(timeline.peak_backlog_bits, 90, method="higher")),
             "events": [
@@ -89,3 +100,26 @@ class Feed:
 def _columns(series: Floats) -> Any:
     """A series [n, m, ...] as m lists."""
     return series.swapaxes(0, 1).round(2).tolist()
+
+
+def _site(airspace: SiteAirspace) -> dict[str, Any]:
+    from matplotlib.image import imsave  # which is slow to load
+
+    from ..site import picture
+
+    (colours, edges_m), file = picture(airspace), io.BytesIO()
+    imsave(file, colours, format="png")
+    return {"png": base64.b64encode(file.getvalue()).decode(), "edges_m": edges_m}
+
+
+def _blocked(scenario: Scenario, frame: Frame) -> list[list[int]]:
+    """For each UAV, the devices among its links that it cannot see."""
+    antennas_m = scenario.antennas_m(np.array(frame.devices.position_m or scenario.device.xy_m))
+    return [
+        list(compress(links, scenario.channel.blocked(np.array(position_m), antennas_m[links]))) if position_m else []
+        for position_m, links in zip(
+            frame.uavs.position_m,
+            ([k for k in row if 0 <= k < len(antennas_m)] for row in frame.uavs.links),
+            strict=False,
+        )
+    ]

@@ -11,7 +11,9 @@ from matplotlib.patches import Rectangle
 
 from uav_mec_planner.model import Floats, Plan, Scenario
 from uav_mec_planner.model.plan import DeadlinesDevice, EnergyDevice, EnergyPlan, FairnessDevice, MakespanDevice
+from uav_mec_planner.model.site_airspace import SiteAirspace
 
+from .. import site
 from . import GREY, colour, drawing, save
 
 _MOST_NAMED = 10
@@ -24,13 +26,15 @@ def plot_plan(scenario: Scenario, plan: Plan, path: Path) -> None:
         draw_ground(plane, scenario)
         _draw_plan(plane, scenario, plan)
         (_draw_altitudes if plan.positions_m.shape[1] == 1 else _draw_speeds)(side, scenario, plan)
-        figures = f"objective {plan.objective:.5g}, bound {plan.bound:.5g}"
+        figures = f"objective {plan.objective:.5g}" + ("" if plan.bound is None else f", bound {plan.bound:.5g}")
         figure.suptitle(f"{scenario.name}: {plan.planner} by {plan.method}; {figures}", x=0.01, ha="left")
         save(figure, path)
 
 
 def draw_ground(axes: Axes, scenario: Scenario) -> None:
-    """The airspace, the homes and the edge clouds, to scale."""
+    """The site, the airspace, the homes and the edge clouds, to scale."""
+    if isinstance(scenario.airspace, SiteAirspace):
+        _draw_site(axes, scenario.airspace)
     low_m, (width_m, depth_m, _) = scenario.airspace.low_m, scenario.airspace.size_m
     axes.add_patch(Rectangle((low_m[0], low_m[1]), width_m, depth_m, fill=False, edgecolor=GREY, linestyle=":"))
     edges = [colour(uav) for uav in range(len(scenario.uavs))]
@@ -38,6 +42,14 @@ def draw_ground(axes: Axes, scenario: Scenario) -> None:
     if scenario.edge_clouds:
         _mark(axes, scenario.cloud.xy_m, marker="D", s=45, color="#111827", zorder=3, label="edge cloud")
     axes.set(aspect="equal", xlabel="east (m)", ylabel="north (m)")
+
+
+def _draw_site(axes: Axes, airspace: SiteAirspace) -> None:
+    colours, edges_m = site.picture(airspace)
+    axes.imshow(colours, extent=edges_m, zorder=0)
+    for label, shade in (("building", site.LOW), ("tall", site.TALL), ("zone", site.ZONE), ("unmapped", site.UNKNOWN)):
+        if (colours == shade).all(axis=-1).any():
+            axes.scatter([], [], marker="s", s=45, color=shade, linewidths=0, label=label)
 
 
 def _mark(axes: Axes, points_m: Floats, **style: Any) -> None:
@@ -55,7 +67,15 @@ def _draw_plan(axes: Axes, scenario: Scenario, plan: Plan) -> None:
         _mark(axes, devices_m[~served], s=30, marker="x", color="#b91c1c", label="not served")
     if positions_m.shape[1] == 1:
         links = [(device_m, positions_m[uav or 0, 0, :2]) for device_m, uav in zip(devices_m, owners, strict=True)]
-        axes.add_collection(LineCollection(links, colors=colours.tolist(), linewidths=0.6, alpha=0.45))
+        blocked = scenario.channel.blocked(positions_m[[uav or 0 for uav in owners], 0], scenario.antennas_m())
+        styles = [":" if each else "-" for each in blocked]
+        axes.add_collection(
+            LineCollection(
+                links, colors=colours.tolist(), linewidths=0.6 + 0.4 * blocked, alpha=0.45, linestyles=styles
+            )
+        )
+        if blocked.any():
+            axes.plot([], [], ":", color=GREY, label="blocked link")
     if isinstance(plan, EnergyPlan):
         clouds_m = dict(zip(scenario.cloud.ids, scenario.cloud.xy_m, strict=True))
         used = {(row.uav, part.edge_cloud) for row in plan.devices for part in row.relayed if part.share > 0.01}
@@ -80,7 +100,11 @@ def _draw_altitudes(axes: Axes, scenario: Scenario, plan: Plan) -> None:
     bars = axes.bar(uavs, [counts[name] for name in scenario.uav.ids], color=[colour(uav) for uav in uavs], width=0.6)
     if len(uavs) <= _MOST_NAMED:
         axes.set_xticks(uavs, scenario.uav.ids)
-        axes.bar_label(bars, [f"{altitude_m:.0f} m" for altitude_m in plan.positions_m[:, 0, 2]], padding=2)
+        axes.bar_label(
+            bars,
+            [f"{altitude_m:.0f} m" for altitude_m in scenario.airspace.height_m(plan.positions_m[:, 0])],
+            padding=2,
+        )
     axes.set(ylabel="devices", title="Devices of each UAV, and its altitude")
     axes.locator_params(axis="y", integer=True)
 

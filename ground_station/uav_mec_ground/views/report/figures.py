@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
+from matplotlib.collections import LineCollection
 from matplotlib.figure import Figure
 from matplotlib.patheffects import withStroke
 from matplotlib.ticker import EngFormatter, PercentFormatter
@@ -33,8 +34,12 @@ def paths(run: Run) -> str:
         if run.samples is not None:
             _draw_planned(axes, run, run.samples)
             _draw_flown(axes, run.samples)
+            if not run.scenario.open_ground and run.samples.serving.any():
+                _draw_links(axes, run, int(np.flatnonzero(run.samples.serving)[-1]))
         axes.set_adjustable("datalim")
-        axes.legend(loc="lower left", bbox_to_anchor=(0, 1), ncols=8, borderaxespad=0.2)
+        axes.legend(
+            loc="lower left", bbox_to_anchor=(0, 1), ncols=8 if run.scenario.open_ground else 6, borderaxespad=0.2
+        )
         return _data_url(figure)
 
 
@@ -82,6 +87,23 @@ def _draw_devices(axes: Axes, run: Run) -> None:
     points_m = np.array((run.last and run.last.devices.position_m) or run.scenario.device.xy_m)
     size, many = (12 if len(points_m) < 300 else 4), len(points_m) > _MOST_VECTOR_POINTS / 10
     axes.scatter(points_m[:, 0], points_m[:, 1], s=size, color=GREY, linewidths=0, label="device", rasterized=many)
+
+
+def _draw_links(axes: Axes, run: Run, index: int) -> None:
+    """Each device's best link in that frame."""
+    scenario, frame = run.scenario, run.timeline.frame(index)
+    if not len(uavs_m := np.array([*filter(None, frame.uavs.position_m)])):
+        return
+    antennas_m = scenario.antennas_m(np.array(frame.devices.position_m or scenario.device.xy_m))
+    best_m = uavs_m[scenario.link_gain(uavs_m[:, None], antennas_m).argmax(axis=0)]
+    blocked, lines_m = (
+        scenario.channel.blocked(best_m, antennas_m),
+        np.stack([best_m[:, :2], antennas_m[:, :2]], axis=1),
+    )
+    for label, shown, shade, dashes in (("link", ~blocked, GREY, "-"), ("blocked", blocked, _ALARM, "--")):
+        axes.add_collection(
+            LineCollection([*lines_m[shown]], colors=shade, linestyles=dashes, linewidths=0.5, label=label)
+        )
 
 
 def _draw_planned(axes: Axes, run: Run, samples: Sample) -> None:

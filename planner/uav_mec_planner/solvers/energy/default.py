@@ -12,7 +12,7 @@ from ...model.plan import EnergyPlan
 from ..search import Search
 from .bounds import tighten
 from .interior import BarrierParams, Optima, optimise
-from .layout import BAND, CLOUDS, CPU, Flow, first_plan, joined
+from .layout import BAND, CLOUDS, CPU, Flow, Layouts, first_plan, joined
 from .moves import neighbours
 from .starts import fresh, resumed
 
@@ -27,37 +27,47 @@ _SEARCH_SHARE = 0.8  # of a time limit; the rest is for the last digits and the 
 
 
 def improve(scenario: Scenario, search: Search) -> Iterator[Plan]:
-    """Offer the best layout of each round, then finish the best of all and prove a bound from its prices."""
+    return evolve(scenario, search, None)
+
+
+def evolve(scenario: Scenario, search: Search, fixed: Layouts | None) -> Iterator[Plan]:
+    """Offer the best layout of each round, then finish the best of all and prove a bound from its prices.
+
+    With `fixed`, the search keeps to the hover points of those layouts, and proves nothing.
+    """
     offered_w, record = math.inf, None
     if isinstance(search.start, EnergyPlan):
         earlier = search.start.model_copy(update={"objective": None})
         if (verdict := check(scenario, earlier)).valid:
             offered_w = verdict.objective
             yield earlier
-    for pool in _rounds(scenario, search):
+    for pool in _rounds(scenario, search, fixed):
         best = _best(pool)
         if best.valid[0] and best.objective_w[0] < offered_w:
             offered_w, record = best.objective_w[0], best
             yield first_plan(scenario, best.layouts)
         if offered_w <= (search.bound or 0) * (1 + _GAIN):
             return
-    best = _finished(scenario, pool[:3] if record is None else joined(pool[:2], record), search)
+    best = _finished(scenario, pool[:3] if record is None else joined(pool[:2], record), search, fixed is None)
     if best.valid[0]:
         yield first_plan(scenario, best.layouts)
     elif offered_w == math.inf:
         raise InfeasibleError(f"{scenario.name}: found no valid plan{_obstacle(scenario, best, search)}")
-    tighten(scenario, pool[:1], search)
+    if fixed is None:
+        tighten(scenario, pool[:1], search)
 
 
-def _rounds(scenario: Scenario, search: Search) -> Iterator[Optima]:
+def _rounds(scenario: Scenario, search: Search, fixed: Layouts | None) -> Iterator[Optima]:
     """Start a family from each of many clusterings, and breed from ever fewer until no neighbour is better."""
     uavs, devices = len(scenario.uavs), len(scenario.devices)
     width = max(min(_MOST_TASKS // devices, _WIDEST, devices * uavs + 6), 2)
-    starts = fresh(scenario, width, search.rng)
-    if isinstance(search.start, EnergyPlan):
+    starts = fixed or fresh(scenario, width, search.rng)
+    if fixed is None and isinstance(search.start, EnergyPlan):
         starts = joined(resumed(scenario, search.start, search.rng), starts)
     tried = {owner.tobytes() for owner in starts.owner}
-    opening, screening = (replace(params, steps=params.steps + uavs // 3) for params in (_OPENING, _SCREENING))
+    opening, screening = (
+        replace(params, steps=params.steps + uavs // 3, move=fixed is None) for params in (_OPENING, _SCREENING)
+    )
     yield (pool := optimise(scenario, starts, search, replace(opening, steps=0)))
     pool = optimise(scenario, starts, search if pool.valid.any() else Search(search.rng), opening)  # late beats none
     pool, patience, idle = _fittest(pool, np.arange(len(pool.merit))), min(max(devices // 4, 1), 6 + uavs), 0
@@ -84,9 +94,9 @@ def _best(pool: Optima) -> Optima:
     return pool[np.lexsort((np.where(pool.valid, pool.objective_w, pool.merit), ~pool.valid))[:1]]
 
 
-def _finished(scenario: Scenario, rough: Optima, search: Search) -> Optima:
+def _finished(scenario: Scenario, rough: Optima, search: Search, move: bool) -> Optima:
     """The best of these layouts, to the last digits. Where moving keeps it from being valid, the UAVs hold still."""
-    fine = optimise(scenario, rough.layouts, search, _FINISHING)
+    fine = optimise(scenario, rough.layouts, search, replace(_FINISHING, move=move))
     if not fine.valid[fine.merit.argmin()]:
         fine = joined(fine, optimise(scenario, fine.layouts, search, replace(_FINISHING, move=False)))
     return _best(fine)

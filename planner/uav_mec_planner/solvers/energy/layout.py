@@ -71,7 +71,7 @@ class Flow:
         self.granted_hz = layouts.grants * capacities_hz(scenario)[owner]
         self.above_m = layouts.positions_m[self.of_owner]
 
-        links = self.above_m, device.xy_m, device.tx_power_w, self.granted_hz[..., BAND]
+        links = self.above_m, scenario.antennas_m(), device.tx_power_w, self.granted_hz[..., BAND]
         self.upload_bps = scenario.channel.rate_bps(*links) + LEAST_RATE_BPS
         self.backhaul_bps = scenario.backhaul_rate_bps(layouts.positions_m, uav.tx_power_w) + LEAST_RATE_BPS  # by UAV
         self.relay_bps = self.backhaul_bps[self.of_owner]

@@ -56,7 +56,7 @@ def _costs_w(scenario: Scenario, optima: Optima) -> Floats:
     count, uavs = optima.loads_w.shape
     prices_w = (1 - _FLEET_SHARE) * optima.prices_w + _FLEET_SHARE * np.median(optima.prices_w, axis=1)[:, None]
     positions_m, rows = optima.layouts.positions_m.reshape(-1, 3), np.tile(np.arange(uavs), count)
-    gain = scenario.link_gain(positions_m[:, None], scenario.device.xy_m)
+    gain = scenario.link_gain(positions_m[:, None], scenario.antennas_m())
     relay_bps = scenario.backhaul_rate_bps(positions_m, scenario.uav.tx_power_w[rows])
     costs_w = task_costs_w(scenario, rows, gain, relay_bps, prices_w.reshape(len(rows), -1), _PARTS)
     return costs_w.reshape(count, uavs, -1)

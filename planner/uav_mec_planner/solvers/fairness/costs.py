@@ -56,8 +56,15 @@ class Costs:
         return np.array([self.flying(uav, path).sum() for uav, path in enumerate(velocities_mps)])
 
     def distances_m(self, positions_m: Floats) -> Floats:
-        """From each device to each of the trajectories in each slot, as [K, N, U]."""
-        return distance_m(positions_m[:, :-1].swapaxes(0, 1), self.scenario.device.xy_m[:, None, None])
+        """From each device to each of the trajectories in each slot, as [K, N, U].
+
+        A blocked link counts as a clear one that is longer by its loss.
+        """
+        scenario, radio = self.scenario, self.scenario.radio
+        link = positions_m[:, :-1].swapaxes(0, 1), scenario.antennas_m()[:, None, None]
+        if scenario.open_ground:
+            return distance_m(*link)
+        return np.asarray((radio.reference_gain / scenario.link_gain(*link)) ** (1 / radio.path_loss_exponent))
 
     def too_far(self, positions_m: Floats) -> bool:
         """Whether distance alone keeps some device from a UAV: the link is out of range, or dearer than local work."""

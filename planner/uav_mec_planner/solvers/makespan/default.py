@@ -30,13 +30,13 @@ _CLOSE = 1e-6  # a share of the makespan that is not worth searching for
 
 def improve(scenario: Scenario, search: Search) -> Iterator[Plan]:
     """Search, yielding each gain. Once the plan is good, spend a little on a tighter bound."""
-    best_s, starts_m = math.inf, _starts_m(scenario, search.start)
+    best_s, starts_m = math.inf, origins_m(scenario, search.start)
     for layout in _search(scenario, search):
         if crowded(layout.positions_m, scenario.airspace.separation_m).any():
             yield as_plan(scenario, layout)  # for the checker to name the UAVs, should no layout have room
         elif layout.makespan_s < best_s * (1 - 1e-12):
             best_s = layout.makespan_s
-            yield as_plan(scenario, _least_travel(scenario, layout, starts_m))
+            yield as_plan(scenario, least_travel(scenario, layout, starts_m))
         if math.isfinite(best_s) and (search.expired or best_s <= (search.bound or 0) * (1 + _CLOSE)):
             return
 
@@ -51,7 +51,7 @@ def _search(scenario: Scenario, search: Search) -> Iterator[Layout]:
     yield current
     found: list[Layout] = []
     perturbations = _PERTURBATIONS * (
-        2 if np.ptp(_prices(scenario)) > 0 else 1
+        2 if np.ptp(load_prices(scenario)) > 0 else 1
     )  # unequal UAVs must also find who goes where
     for trial in range(1 + _FRESH_STARTS + perturbations):
         if trial == 0:
@@ -81,38 +81,38 @@ def _first_layout(scenario: Scenario, search: Search) -> Layout:
     """What still fits of the earlier plan, if there is one. Otherwise a clustering, roughly balanced."""
     positions_m, start = clustered_positions(scenario, search.rng), search.start
     if not isinstance(start, MakespanPlan):
-        positions_m = compass_search(scenario, positions_m, _priced(scenario, positions_m).owner, rounds=3, stride=0.2)
-        return rebalance(_priced(scenario, positions_m), _prices(scenario), 0.7, 25, search.rng)
+        positions_m = compass_search(scenario, positions_m, priced(scenario, positions_m).owner, rounds=3, stride=0.2)
+        return rebalance(priced(scenario, positions_m), load_prices(scenario), 0.7, 25, search.rng)
     index = {name: uav for uav, name in enumerate(scenario.uav.ids)}
     for path in start.uavs:
         if path.id in index:
             positions_m[index[path.id]] = path.positions_m[0]
-    layout = _priced(scenario, separate(scenario.airspace, positions_m, search.rng))
+    layout = priced(scenario, separate(scenario.airspace, positions_m, search.rng))
     kept = {row.id: index[row.uav] for row in start.devices if row.uav in index}
     owner = np.array([kept.get(name, uav) for name, uav in zip(scenario.device.ids, layout.owner, strict=True)])
     return Layout(layout.positions_m, owner, layout.times_s)
 
 
-def _prices(scenario: Scenario) -> Floats:
+def load_prices(scenario: Scenario) -> Floats:
     """What a second of each UAV's weighted load is worth: the cycles that fit in it."""
     return scenario.uav.cpu_hz / scenario.uav.load_weight / float(scenario.uav.cpu_hz.max())
 
 
-def _priced(scenario: Scenario, positions_m: Floats) -> Layout:
+def priced(scenario: Scenario, positions_m: Floats) -> Layout:
     times_s = task_times_s(scenario, positions_m)
-    return Layout(positions_m, assign_by_prices(times_s, _prices(scenario)), times_s)
+    return Layout(positions_m, assign_by_prices(times_s, load_prices(scenario)), times_s)
 
 
 def _cluster(scenario: Scenario, positions_m: Floats) -> Layout:
     """Lloyd's algorithm on true times, with clusters of even load."""
     for _ in range(2):
-        positions_m = compass_search(scenario, positions_m, _priced(scenario, positions_m).owner, rounds=4, stride=0.2)
-    return _priced(scenario, positions_m)
+        positions_m = compass_search(scenario, positions_m, priced(scenario, positions_m).owner, rounds=4, stride=0.2)
+    return priced(scenario, positions_m)
 
 
 def _perturb(scenario: Scenario, layout: Layout, rng: np.random.Generator) -> Layout:
     """Take a device from the busiest UAV, let two unequal UAVs trade places, or send one somewhere else."""
-    positions_m, prices, draw = layout.positions_m.copy(), _prices(scenario), rng.random()
+    positions_m, prices, draw = layout.positions_m.copy(), load_prices(scenario), rng.random()
     if draw < _MOVE_DEVICE:
         owner, busiest = layout.owner.copy(), layout.loads_s.argmax()
         device = rng.choice(np.flatnonzero(owner == busiest))
@@ -133,7 +133,7 @@ def _polish(
 ) -> Generator[Layout, None, Layout]:
     """Alternate between association and hover points, caring ever more for balance. Neither step can do harm."""
     for softness, steps in stages:
-        layout = rebalance(layout, _prices(scenario), softness, steps, rng)
+        layout = rebalance(layout, load_prices(scenario), softness, steps, rng)
         yield layout
         positions_m = compass_search(scenario, layout.positions_m, layout.owner, rounds=4, stride=0.1 * softness)
         layout = layout_at(scenario, positions_m, layout.owner)
@@ -141,13 +141,13 @@ def _polish(
     return layout
 
 
-def _starts_m(scenario: Scenario, start: Plan | None) -> Floats:
+def origins_m(scenario: Scenario, start: Plan | None) -> Floats:
     """Where the UAVs will come from [U, 2]: their stated start, their place in the earlier plan, or home."""
     earlier = {path.id: path.positions_m[0] for path in start.uavs} if start else {}
     return np.array([(row.start_m or earlier.get(row.id) or (row.x_m, row.y_m))[:2] for row in scenario.uavs])
 
 
-def _least_travel(scenario: Scenario, layout: Layout, starts_m: Floats) -> Layout:
+def least_travel(scenario: Scenario, layout: Layout, starts_m: Floats) -> Layout:
     """Let UAVs that are alike trade jobs for as long as that shortens the way there."""
     uav = scenario.uav
     travel_m2 = ((starts_m[:, None] - layout.positions_m[:, :2]) ** 2).sum(axis=-1)

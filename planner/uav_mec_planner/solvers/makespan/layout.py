@@ -39,7 +39,7 @@ def cpu_times_s(scenario: Scenario) -> Floats:
 
 def task_times_s(scenario: Scenario, positions_m: Floats) -> Floats:
     """What each task would add to the weighted load of UAVs at [..., U, 3], as [..., U, K]."""
-    upload_s = upload_times_s(scenario, scenario.link_gain(positions_m[..., None, :], scenario.device.xy_m))
+    upload_s = upload_times_s(scenario, scenario.link_gain(positions_m[..., None, :], scenario.antennas_m()))
     return scenario.uav.load_weight[:, None] * (upload_s + cpu_times_s(scenario))
 
 

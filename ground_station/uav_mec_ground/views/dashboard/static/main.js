@@ -37,6 +37,7 @@ class Page {
     };
     const budgets_w = [...new Set(scene.uavs.map((uav) => uav.power_budget_w).filter(Boolean))];
     byId("budget-key").hidden = !budgets_w.length;
+    for (const key of document.querySelectorAll(".of-site")) key.hidden = !scene.site;
     this.scene = scene;
     this.panels = new Panels(scene, choose);
     this.map = new FleetMap(document.querySelector("#map canvas"), byId("tip"), scene, choose);

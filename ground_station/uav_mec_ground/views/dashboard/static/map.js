@@ -44,6 +44,7 @@ export class FleetMap {
   #chosen = null;
   #devices_m;
   #glide;
+  #site = null;
 
   constructor(canvas, tip, scene, choose) {
     this.#scene = scene;
@@ -54,6 +55,7 @@ export class FleetMap {
     this.#camera.include([...scene.uavs, ...scene.devices, ...scene.edge_clouds].map(place));
     this.#devices_m = scene.devices.map(place);
     this.#glide = { from_m: scene.uavs.map(place), to_m: scene.uavs.map(place), start_ms: 0, length_ms: 0 };
+    if (scene.site) this.#loadSite(scene.site.png);
     canvas.addEventListener("pointermove", (event) => this.#showTip(tip, event));
     canvas.addEventListener("pointerleave", () => (tip.hidden = true));
     canvas.addEventListener("click", (event) => choose(this.#nearest(this.#uavs_m(), event)));
@@ -69,6 +71,11 @@ export class FleetMap {
       this.#camera.include(to_m);
     }
     [this.#view, this.#chosen] = [view, chosen];
+    this.#surface.repaint();
+  }
+
+  async #loadSite(png) {
+    this.#site = await createImageBitmap(new Blob([Uint8Array.from(atob(png), (letter) => letter.charCodeAt(0))]));
     this.#surface.repaint();
   }
 
@@ -98,7 +105,7 @@ export class FleetMap {
     if (this.#progress < 1) this.#surface.repaint();
   }
 
-  /** A grid whose squares are as wide as the scale bar, the airspace and the homes. */
+  /** A grid whose squares are as wide as the scale bar, the site, the airspace and the homes. */
   #paintGround({ scale, toCanvas, toGround }) {
     const surface = this.#surface;
     const { theme, width, height } = surface;
@@ -109,6 +116,10 @@ export class FleetMap {
     for (let x = left; x < width; x += step) grid.push([[x, 0], [x, height]]);
     for (let y = top; y < height; y += step) grid.push([[0, y], [width, y]]);
     surface.stroke(grid, { colour: theme.grid });
+    if (this.#site) {
+      const [west, east, south, north] = this.#scene.site.edges_m;
+      surface.pen.drawImage(this.#site, ...toCanvas([west, north]), (east - west) * scale, (north - south) * scale);
+    }
     const { x_m, y_m } = this.#scene.airspace;
     const fence = [[0, 0], [1, 0], [1, 1], [0, 1], [0, 0]].map(([east, north]) => toCanvas([x_m[east], y_m[north]]));
     surface.stroke([fence], { colour: theme.dim, alpha: 0.4 });
@@ -127,7 +138,10 @@ export class FleetMap {
     const [here, colour, alpha, width] = [points.uavs[uav], surface.theme.uav(uav), this.#alpha(uav), 0.2 * this.#size];
     const spokes = (ends, rows) => rows.filter((row) => ends[row]).map((row) => [here, ends[row]]);
     if (!condition(this.#scene, uavs, uav).silent) {
-      surface.stroke(spokes(points.devices, uavs.links[uav]), { colour, width: 0.45 * width, alpha: 0.45 * alpha });
+      const blocked = this.#view.blocked[uav];
+      const clear = uavs.links[uav].filter((row) => !blocked.includes(row));
+      surface.stroke(spokes(points.devices, clear), { colour, width: 0.45 * width, alpha: 0.45 * alpha });
+      surface.stroke(spokes(points.devices, blocked), { colour: surface.theme.bad, width: 0.45 * width, alpha: 0.7 * alpha, dash: [3, 4] });
       const relays = spokes(points.clouds, uavs.relays[uav]);
       surface.stroke(relays, { colour, width, alpha: (this.#crowded ? 0.3 : 0.7) * alpha, dash: [0, 2.5 * width] });
     }

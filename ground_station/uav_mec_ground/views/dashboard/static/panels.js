@@ -64,7 +64,7 @@ export class Panels {
     this.#showFigures(view);
     this.#cards.forEach((card, index) => {
       card.classList.toggle("chosen", index === chosen);
-      this.#showCard(card, view.frame.uavs, index);
+      this.#showCard(card, view, index);
     });
     this.#showEvents(view.events);
   }
@@ -106,14 +106,14 @@ export class Panels {
     setText(byId("promptness").firstElementChild, `Task latency${troubles.join("")}`);
   }
 
-  #showCard(card, uavs, index) {
+  #showCard(card, { frame: { uavs }, heights_m }, index) {
     const part = (name) => card.querySelector(`.${name}`);
     const { battery_wh, power_budget_w } = this.#scene.uavs[index];
     const { state, mood } = condition(this.#scene, uavs, index);
     card.dataset.mood = mood;
     setText(part("state"), state);
     setText(part("age"), `${Number(uavs.link_age_s[index].toFixed(1))} s`);
-    setText(part("altitude"), uavs.position_m[index] ? `${Math.round(uavs.position_m[index][2])} m up` : "");
+    setText(part("altitude"), heights_m[index] === null ? "" : `${Math.round(heights_m[index])} m up`);
 
     const left_wh = uavs.battery_left_wh[index];
     const share = battery_wh && left_wh !== null ? left_wh / battery_wh : null;

@@ -44,7 +44,7 @@ def fly(
     if planner:
         PlannerClient(0, planner, planner_keys).close()
     else:
-        find_method(scenario.planner, method)
+        find_method(scenario.planner, method, scenario.open_ground)
     with ExitStack() as stack:
         vehicles, simulators = RealVehicles(scenario, simulated=bool(sitl)), None
         if sitl:

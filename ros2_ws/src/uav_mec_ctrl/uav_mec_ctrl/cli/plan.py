@@ -35,6 +35,8 @@ def plan(
         plans.plot_plan(scenario, result, plot)
     print(f"{scenario.name}: {result.planner} by method {method} in {result.solve_s:.2f} s{_ENDINGS[result.status]}")
     unit = OBJECTIVES[scenario.planner].unit
-    print(
-        f"objective  {result.objective:.6g} {unit}\nbound      {result.bound:.6g} {unit}\ngap        {result.gap:.2%}"
-    )
+    print(f"objective  {result.objective:.6g} {unit}")
+    if result.bound is None:
+        print("bound      none; bounds are proven on open ground only")
+    else:
+        print(f"bound      {result.bound:.6g} {unit}\ngap        {result.gap:.2%}")

@@ -17,7 +17,7 @@ def simulate(
 ) -> None:
     """Run a mission in one process, without ROS."""
     scenario = load_scenario(source, seed=seed)
-    find_method(scenario.planner, method)  # a wrong name is refused before a folder is made
+    find_method(scenario.planner, method, scenario.open_ground)  # a wrong name is refused before a folder is made
     folder = RunFolder.create(run_path(out, scenario), scenario)
     try:
         with mission_progress(scenario) as show:

@@ -57,6 +57,7 @@ DEVICE_ORDERS = Topic("fleet/device_orders", msg.DeviceOrders)
 STATUS = Topic("fleet/status", msg.FleetStatus, latched=True)
 EVENTS = Topic("fleet/events", msg.Event, backlog=1024)
 MARKERS = Topic("fleet/markers", MarkerArray, latched=True)
+SITE = Topic("fleet/site", MarkerArray, latched=True)
 DIAGNOSTICS = Topic("diagnostics", DiagnosticArray)
 TF = Topic("tf", TFMessage, backlog=1024)
 TF_STATIC = Topic("tf_static", TFMessage, latched=True)
@@ -69,6 +70,6 @@ RECORDER_TURNS = Topic("turns/recorder", msg.Turn)
 
 def all_topics(uav_names: Sequence[str]) -> list[Topic]:
     per_uav = (WAYPOINTS, OFFLOADING, TELEMETRY, BEACON, PROCESSED, UPLINK, ODOM, BATTERY, FIX, PATH)
-    shared = (CLOCK, DEVICES, TASKS, DEVICE_ORDERS, STATUS, EVENTS, MARKERS, DIAGNOSTICS, TF, TF_STATIC)
+    shared = (CLOCK, DEVICES, TASKS, DEVICE_ORDERS, STATUS, EVENTS, MARKERS, SITE, DIAGNOSTICS, TF, TF_STATIC)
     turns = (UAV_TURNS, WORLD_TURNS, GROUND_TURNS, RECORDER_TURNS)
     return [*(topic.of(name) for name in uav_names for topic in per_uav), *shared, *turns]

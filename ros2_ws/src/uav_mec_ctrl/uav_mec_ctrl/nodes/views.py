@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Mapping
+from itertools import compress, islice, pairwise
 
 import numpy as np
 from diagnostic_msgs.msg import DiagnosticArray, DiagnosticStatus, KeyValue
@@ -14,11 +15,14 @@ from visualization_msgs.msg import Marker, MarkerArray
 from uav_mec_planner.model import Floats, Scenario
 from uav_mec_planner.model.messages import Devices, FleetStatus, Telemetry, UavState, Waypoints
 from uav_mec_planner.model.rows import Uav
+from uav_mec_planner.model.site_airspace import SiteAirspace
 
 from .convert import header
 
 _MOST_POSES = 24
 _MARKERS_ACROSS = 100  # a device's marker is this many times narrower than the airspace
+_GREEN, _RED = (0.2, 0.7, 0.3), (0.9, 0.2, 0.2)
+_MOST_GRID_LINES, _MOST_EDGES = 60, 30_000  # of a site's terrain along one side, and of its prisms
 _GREY, _BLUE, _ORANGE, _WHITE = (0.6, 0.6, 0.6), (0.2, 0.5, 0.9), (1.0, 0.6, 0.1), (1.0, 1.0, 1.0)
 
 
@@ -61,6 +65,7 @@ def path(waypoints: Waypoints, slot_s: float) -> Path:
 def markers(
     scenario: Scenario, status: FleetStatus, telemetry: Mapping[int, Telemetry], devices: Devices | None
 ) -> MarkerArray:
+    """Unless all is open ground, they include the links of the last slot: green if clear, and red if blocked."""
     unit_m = max(float(np.max(scenario.airspace.size_m)) / _MARKERS_ACROSS, 0.1)
     stamped = header(status.tick * scenario.time.slot_s)
 
@@ -70,18 +75,51 @@ def markers(
         return Marker(header=stamped, ns=group, type=shape, scale=scale, color=color, **more)
 
     sound = devices is not None and devices.positions_m.shape == scenario.device.xy_m.shape
-    devices_m = devices.positions_m if devices is not None and sound else scenario.device.xy_m
+    devices_m = scenario.antennas_m(devices.positions_m if devices is not None and sound else None)
     uavs_m = {row: telemetry[row].position_m for row in range(len(scenario.uavs)) if row in telemetry}
     shown = [
         marker("devices", Marker.SPHERE_LIST, 1, _GREY, points=list(map(_point, devices_m))),
-        marker("edge_clouds", Marker.CUBE_LIST, 2.5, _BLUE, points=list(map(_point, scenario.cloud.xy_m))),
+        marker("edge_clouds", Marker.CUBE_LIST, 2.5, _BLUE, points=list(map(_point, scenario.cloud_antennas_m))),
         marker("uavs", Marker.SPHERE_LIST, 2, _ORANGE, points=list(map(_point, uavs_m.values()))),
     ]
+    if devices is not None and not scenario.open_ground:
+        delivered = zip(devices.delivered_uavs.tolist(), devices.delivered_devices.tolist(), strict=False)
+        links = [(uavs_m[uav], devices_m[k]) for uav, k in delivered if uav in uavs_m and 0 <= k < len(devices_m)]
+        blocked = scenario.channel.blocked(*map(np.array, zip(*links, strict=True))) if links else np.zeros(0, bool)
+        for group, colour, chosen in (("links", _GREEN, ~blocked), ("blocked_links", _RED, blocked)):
+            ends = [_point(end_m) for link in compress(links, chosen) for end_m in link]
+            shown.append(
+                marker(group, Marker.LINE_LIST, 0.15, colour, points=ends, action=Marker.ADD if ends else Marker.DELETE)
+            )
     for row, position_m in uavs_m.items():
         text, above = f"{scenario.uavs[row].id} {status.states[row].value}", position_m + np.array([0, 0, 3 * unit_m])
         pose = Pose(position=_point(above))
         shown.append(marker("labels", Marker.TEXT_VIEW_FACING, 2, _WHITE, id=row, text=text, pose=pose))
-    return MarkerArray(markers=[item for item in shown if item.points or item.text])
+    return MarkerArray(markers=[item for item in shown if item.points or item.text or item.action == Marker.DELETE])
+
+
+def site_markers(airspace: SiteAirspace) -> MarkerArray:
+    """Wire frames of the terrain, the zones and the buildings. Of very many buildings, the tallest are drawn."""
+    landscape = airspace.map.landscape
+    grid_m = np.stack(np.meshgrid(*np.linspace(landscape.low_m, landscape.high_m, _MOST_GRID_LINES).T), axis=-1)
+    grid_m = airspace.above_ground(grid_m)
+    lines_m = {
+        "terrain": [line_m for side_m in (grid_m, grid_m.swapaxes(0, 1)) for line_m in side_m]
+        if airspace.site.terrain
+        else []
+    }
+    tallest = sorted(landscape.buildings, key=lambda prism: -prism.upper.metres)
+    for group, prisms in (("zones", landscape.zones), ("buildings", tallest)):
+        lines_m[group] = [line_m for prism in prisms for line_m in landscape.wire_frame_m(prism, airspace.ceiling_m)]
+    shown = []
+    for (group, lines), (red, green, blue) in zip(lines_m.items(), (_GREEN, _RED, _GREY), strict=True):
+        edges = islice((edge for line_m in lines for edge in pairwise(line_m)), _MOST_EDGES)
+        if points := [_point(end_m) for edge in edges for end_m in edge]:
+            color, scale = ColorRGBA(r=red, g=green, b=blue, a=0.7), Vector3(x=0.5)
+            shown.append(
+                Marker(header=header(0), ns=group, type=Marker.LINE_LIST, scale=scale, color=color, points=points)
+            )
+    return MarkerArray(markers=shown)
 
 
 def diagnostics(scenario: Scenario, status: FleetStatus, telemetry: Mapping[int, Telemetry]) -> DiagnosticArray:

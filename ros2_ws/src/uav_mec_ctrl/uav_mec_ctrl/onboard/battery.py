@@ -6,7 +6,7 @@ import numpy as np
 
 from uav_mec_planner.model import Floats
 from uav_mec_planner.model.envelope import Envelope
-from uav_mec_planner.model.kinematics import level
+from uav_mec_planner.model.kinematics import leg, level
 from uav_mec_planner.model.propulsion import next_power_scale
 from uav_mec_planner.model.settings import MissionSettings
 
@@ -54,13 +54,21 @@ class Battery:
         return self.left_j - self._settings.energy_margin * self.cost_j(positions_m) >= reserve_j
 
     def last_descent(self, now: Reading, remaining_m: Floats) -> Floats | None:
-        """The way straight down, once the battery cannot finish the flight and can barely do that much."""
+        """The way down, to open ground if a multirotor has some near, once the battery can barely do that much."""
         if self.cost_j(remaining_m) < self.left_j:
             return None
-        slot_s = self._envelope.slot_s
-        slots = math.ceil(self._envelope.airspace.height_m(now.position_m) / (self._envelope.vertical_mps * slot_s)) + 1
-        ahead_m = level(now.velocity_mps) * slots * slot_s if self._envelope.uav.fixed_wing else 0.0
-        touchdown_m = self._envelope.airspace.above_ground(now.position_m + ahead_m)
-        descent_m = np.linspace(now.position_m, touchdown_m, slots + 1)
+        envelope, airspace, here_m = self._envelope, self._envelope.airspace, now.position_m
+        if envelope.uav.fixed_wing:
+            ahead_m = level(now.velocity_mps) * self._descent_slots(float(airspace.height_m(here_m))) * envelope.slot_s
+            aside_m, touchdown_m = here_m[None], airspace.above_ground(here_m + ahead_m)
+        else:
+            touchdown_m = airspace.landing_spot_m(here_m)
+            over_m, speed_mps = np.append(touchdown_m[:2], here_m[2]), envelope.uav.endurance_mps
+            aside_m = np.vstack([here_m, leg(here_m, over_m, max(speed_mps, 1), envelope.gentle_mps2, envelope.slot_s)])
+        down_m = np.linspace(aside_m[-1], touchdown_m, self._descent_slots(abs(here_m[2] - touchdown_m[2])) + 1)
+        descent_m = np.vstack([aside_m[:-1], down_m])
         spare_j = self.left_j - 3 * self.cost_j(descent_m[:2])
         return descent_m if spare_j < _LAST_RESORT_MARGIN * self.cost_j(descent_m) else None
+
+    def _descent_slots(self, height_m: float) -> int:
+        return math.ceil(height_m / (self._envelope.vertical_mps * self._envelope.slot_s)) + 1

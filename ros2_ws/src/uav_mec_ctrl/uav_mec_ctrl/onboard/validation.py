@@ -17,8 +17,10 @@ def waypoints_fault(order: Waypoints, envelope: Envelope, expected_m: Floats, wi
         return "they are not a list of positions"
     if not np.isfinite(positions_m).all():
         return "they hold NaN"
+    if not envelope.airspace.is_clear(positions_m, envelope.home_m, envelope.uav.fixed_wing):
+        return "they are not clear of the ground, buildings and zones"
     serving_m = order.between(max(order.serve_tick, order.tick + 1), min(order.hold_tick, order.end_tick))
-    if not envelope.may_fly(positions_m) or not envelope.in_airspace(serving_m).all():
+    if not envelope.in_fence(positions_m) or not envelope.in_airspace(serving_m).all():
         return "they leave the airspace"
     if np.abs(positions_m[0] - expected_m).max() > _SAME_PLACE_M:
         return "they do not start where the UAV is"

@@ -145,4 +145,4 @@ class World:
         power_w = tx_power_w.copy()
         power_w[senders] *= self._shadowing.gain_scale(beacon.start_m, senders, devices_m[senders])
         links = beacon.link_devices, beacon.link_bandwidth_hz
-        return self._scenario.channel.granted_bps(beacon.start_m, devices_m, power_w, *links)
+        return self._scenario.channel.granted_bps(beacon.start_m, self._scenario.antennas_m(devices_m), power_w, *links)

@@ -45,7 +45,7 @@ class Flight:
         self._link, self._status, self._stack, self._envelope = link, status, stack, envelope
         # Heights above its ground: where the waypoints take over, the least that they may ask, and the take-off's aim.
         heights_m = (15.0, 15.0, 30.0) if stack.fixed_wing else (0.7, 1.5, 10.0)
-        self._clear_m, self._floor_m, self._takeoff_m = (status.position_m[2] + height_m for height_m in heights_m)
+        self._clear_m, self._home_floor_m, self._takeoff_m = (status.position_m[2] + height_m for height_m in heights_m)
         self._launch_timeout_s = 40.0 if stack.fixed_wing else 15.0
         self._modes = {status.mode}  # those that it has been put in
         self._steering, self._drag, self._plane = False, Drag(), PlaneSteering(link, status, envelope.uav)
@@ -76,6 +76,12 @@ class Flight:
                 yield from self._give_up()
         except (HandsOffError, StepError) as error:
             self.notice = self.notice or f"{error}{self._status.complaint}"
+
+    @property
+    def _floor_m(self) -> float:
+        """The least z that a setpoint may have. It follows the ground down from the home."""
+        rise_m = self._envelope.airspace.ground_m(self._status.position_m) - self._envelope.home_m[2]
+        return float(self._home_floor_m + min(rise_m, 0))
 
     def _take_off(self) -> Steps:
         status, stack = self._status, self._stack

@@ -1,0 +1,53 @@
+"""`online` in a real city and real hills, and the fault campaign at random sites."""
+
+import time
+import warnings
+from collections.abc import Iterator
+from concurrent.futures import ProcessPoolExecutor
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from uav_mec_ctrl.simulation.runner import Simulation
+from uav_mec_planner import Scenario, load_scenario
+from uav_mec_planner.model.messages import Phase
+
+from . import campaign
+from .common import REFERENCE, Cells, has_reference, print_table
+from .towns import least_clearance_m
+
+SEEDS = range(300_000, 300_100)
+
+
+def flight(scenario: Scenario, method: str = "default") -> tuple[dict[str, Any], np.ndarray, float]:
+    """The summary, the true paths [U, n, 3], and the mean CPU time of a tick of service."""
+    simulation, paths_m, ticks_s = Simulation(scenario, method), [], []
+    while not simulation.station.done:
+        started_s = time.process_time()
+        if simulation.step().status.phase is Phase.SERVICE:
+            ticks_s.append(time.process_time() - started_s)
+        paths_m.append([uav.true_m for uav in simulation.uavs])
+    return simulation.close(), np.swapaxes(paths_m, 0, 1), float(np.mean(ticks_s))
+
+
+def real_places() -> Iterator[Cells]:
+    head = ("Scenario", "Load s", "Device power mW", "Latency: mean, p95 s", "Completed", "Least clearance m")
+    yield *head, "Tick ms", "Tick / open ground"
+    for name in ("melbourne-city", "white-mountains"):
+        started_s = time.process_time()
+        scenario = load_scenario(REFERENCE / f"{name}.yaml")
+        load_s, (summary, paths_m, tick_s) = time.process_time() - started_s, flight(scenario)
+        latency_s, bits = summary["tasks"]["latency_s"], summary["bits"]
+        work = f"{latency_s['mean']:.1f}, {latency_s['p95']:g}", f"{bits['completed'] / bits['arrived']:.1%}"
+        ticks = f"{1e3 * tick_s:.1f}", f"{tick_s / flight(scenario.on_open_ground())[2]:.2f}"
+        power = f"{1e3 * summary['mean_device_power_w']:.3f}"
+        yield name, f"{load_s:.2f}", power, *work, f"{least_clearance_m(scenario, paths_m):.1f}", *ticks
+
+
+if __name__ == "__main__":
+    warnings.simplefilter("ignore")  # of the repairs to the city's polygons
+    if has_reference():
+        print_table("Real places", real_places())
+    with ProcessPoolExecutor() as pool:
+        campaign.report(list(pool.map(partial(campaign.run_case, sited=True), SEEDS)))

@@ -1,0 +1,149 @@
+"""What the readers of buildings and zones share: the window, projection, repair, lengths, GeoJSON and XML."""
+
+import re
+import warnings
+from collections.abc import Iterator, Mapping
+from pathlib import Path
+from typing import Any, NamedTuple
+from xml.etree import ElementTree
+
+import numpy as np
+import shapely
+from rasterio.crs import CRS
+from rasterio.errors import CRSError
+from rasterio.warp import transform
+
+from ...model import Floats, InputError
+from ...model.errors import InputWarning
+from ...model.geodesy import to_geodetic_deg, to_local_m
+from ...model.scenario import Origin
+from ..documents import parse_json
+
+WGS84 = "EPSG:4326"
+FOOT_M = 0.3048
+_BEYOND_M = 1100.0  # the window, which is more than any clearance
+_STRAIGHT_DEG = 0.002  # over which an edge in degrees is straight in metres too
+_LENGTH = re.compile(r"""(-?\d+(?:[.,]\d+)?)\s*(?:(?:m|meters?|metres?)|(ft|feet|'(?:\s*(\d+)")?))?""", re.IGNORECASE)
+
+
+class Window(NamedTuple):
+    """The part of the world that a site maps."""
+
+    origin: Origin
+    x_m: tuple[float, float]
+    y_m: tuple[float, float]
+
+    def outlines_m(self, shapes_deg: list[shapely.Geometry], beyond_m: float = _BEYOND_M) -> list[list[list[Floats]]]:
+        """For each valid shape in longitude and latitude: its polygons near the window, each as rings in metres."""
+        box = shapely.box(
+            self.x_m[0] - beyond_m, self.y_m[0] - beyond_m, self.x_m[1] + beyond_m, self.y_m[1] + beyond_m
+        )
+        box_deg = shapely.transform(box, lambda xy_m: to_geodetic_deg(self.origin, xy_m)[:, ::-1])
+        near = shapely.segmentize(shapely.intersection(shapes_deg, box_deg), _STRAIGHT_DEG)
+        local = shapely.transform(near, lambda deg: to_local_m(self.origin, deg[:, 1], deg[:, 0]).round(2))
+        return [
+            [
+                [shapely.get_coordinates(ring)[:-1].tolist() for ring in shapely.get_rings(part)]
+                for part in _polygons(shape)
+            ]
+            for shape in local
+        ]
+
+
+def circle_deg(centre_deg: Any, radius_m: float) -> shapely.Polygon:
+    """A polygon around a circle, within half a metre of it. Longitude comes first."""
+    lon_deg, lat_deg = centre_deg
+    if not (abs(lat_deg) <= 90 and abs(lon_deg) <= 180 and 0 < radius_m < 1e6):
+        raise ValueError("a circle needs a centre in degrees and a radius above 0")
+    sides = max(32, 4 * int(np.sqrt(radius_m)))
+    corners = radius_m / np.cos(np.pi / sides) * np.exp(2j * np.pi * np.arange(sides) / sides)
+    centre = Origin(lat_deg=lat_deg, lon_deg=lon_deg)
+    return shapely.Polygon(to_geodetic_deg(centre, corners[:, None].view(float))[:, ::-1])
+
+
+def repaired(path: Path, shapes: list[shapely.Geometry]) -> list[shapely.Geometry]:
+    """Valid shapes that cover at least the same ground. One with no area gets a width of about 10 cm."""
+    if shapes and not (np.abs(shapely.get_coordinates(shapes)) <= (180, 90)).all():
+        raise InputError(
+            f"{path}: its coordinates are not longitude and then latitude; save it in WGS 84, or state its crs"
+        )
+    broken = np.flatnonzero(~shapely.is_valid(shapes)) if shapes else ()
+    for index in broken:
+        whole = shapely.make_valid(shapes[index], method="structure")
+        shapes[index] = whole if whole.area else whole.buffer(5e-7)
+    if len(broken):
+        warn(f"{path}: {len(broken):,} invalid polygons were repaired")
+    return shapes
+
+
+def warn(note: str) -> None:
+    warnings.warn(note, InputWarning, stacklevel=1)
+
+
+def length_m(value: object) -> float | None:
+    """A number of metres, or a text such as `12.5 m` or `40 ft`; None for anything else."""
+    if (found := _LENGTH.fullmatch(str(value).strip())) is None:
+        return None
+    number = float(found[1].replace(",", "."))
+    return (number + int(found[3] or 0) / 12) * FOOT_M if found[2] else number
+
+
+def first_of(properties: Mapping[str, Any], *keys: str) -> Any:
+    """The value of the first of these keys that has one, in any letter case."""
+    given = {str(key).strip().lower(): value for key, value in properties.items() if value not in (None, "")}
+    return next((given[key] for key in keys if key in given), None)
+
+
+def json_object(text: str, path: Path) -> dict[str, Any]:
+    if not isinstance(document := parse_json(text, path), dict):
+        raise InputError(f"{path}: this JSON is not an object; give GeoJSON")
+    return document
+
+
+def features(document: dict[str, Any]) -> list[Any]:
+    """Those of a GeoJSON document, which may be one feature or a bare geometry."""
+    if isinstance(document.get("features"), list):
+        return list(document["features"])
+    return [document if "geometry" in document else {"geometry": document}]
+
+
+def shape_deg(geometry: Mapping[str, Any], crs: CRS | None = None) -> shapely.Geometry:
+    """A GeoJSON polygon or multipolygon, in longitude and latitude. Raises `ValueError` for another geometry."""
+    if (kind := geometry["type"]) not in ("Polygon", "MultiPolygon"):
+        raise ValueError(f"a {kind} has no area")
+    polygons = [geometry["coordinates"]] if kind == "Polygon" else geometry["coordinates"]
+    rings = [[in_degrees([point[:2] for point in ring], crs) for ring in polygon] for polygon in polygons]
+    return shapely.MultiPolygon([(outer, holes) for outer, *holes in rings])
+
+
+def in_degrees(points: Any, crs: CRS | None) -> Floats:
+    if not np.isfinite(points := np.array(points, dtype=float)).all():
+        raise ValueError("a coordinate is not a number")
+    return np.asarray(points if crs is None else np.transpose(transform(crs, WGS84, *points.T)))
+
+
+def stated_crs(path: Path, document: dict[str, Any]) -> CRS | None:
+    """That of a GeoJSON document; None for longitude and latitude."""
+    name = str(document.get("crs") or "CRS84")
+    code = re.search(r"EPSG\D+(?:[\d.]+[:/])?(\d+)", name, re.IGNORECASE)
+    try:
+        return None if "CRS84" in name or (code and code[1] == "4326") else CRS.from_epsg(code[1] if code else 0)
+    except CRSError:
+        raise InputError(f"{path}: its crs is not known; name an EPSG code, or save it in WGS 84") from None
+
+
+def parse_xml(text: str, path: Path) -> ElementTree.Element:
+    if "<!ENTITY" in text:
+        raise InputError(f"{path}: it declares XML entities; save it without them")
+    try:
+        return ElementTree.fromstring(text.lstrip())
+    except ElementTree.ParseError as error:
+        raise InputError(f"{path}: {error}; mend the XML") from None
+
+
+def _polygons(shape: shapely.Geometry) -> Iterator[shapely.Polygon]:
+    for part in shapely.get_parts(shape):
+        if isinstance(part, shapely.Polygon):
+            yield from [part] * (not part.is_empty)
+        elif hasattr(part, "geoms"):
+            yield from _polygons(part)

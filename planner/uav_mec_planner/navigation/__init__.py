@@ -1,0 +1,1 @@
+"""What planners and the ground station both ask of a site: clear routes, and hover points with good links."""
