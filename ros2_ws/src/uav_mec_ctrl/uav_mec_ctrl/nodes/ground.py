@@ -15,7 +15,6 @@ from uav_mec_ground.runs.folder import RunFolder
 from uav_mec_ground.station import Orders, Station
 from uav_mec_planner import InputError
 from uav_mec_planner.model.messages import Devices, Tasks, Telemetry, Waypoints
-from uav_mec_planner.model.site_airspace import SiteAirspace
 from uav_mec_planner.service.client import PlannerClient
 
 from ..processes.members import open_run
@@ -82,11 +81,9 @@ class GroundShell(Shell):
             [topic.of(name) for name in self.uav_names] for topic in (topics.WAYPOINTS, topics.OFFLOADING, topics.PATH)
         )
         self.offer(*self._waypoints, *self._offloading, *self._paths, topics.DEVICE_ORDERS)
-        self.offer(topics.STATUS, topics.EVENTS, topics.MARKERS, topics.DIAGNOSTICS, topics.TF_STATIC)
+        self.offer(topics.STATUS, topics.EVENTS, topics.MARKERS, topics.SITE, topics.DIAGNOSTICS, topics.TF_STATIC)
         self.publish(topics.TF_STATIC, frames.static_transforms(self.scenario.origin, self.uav_names))
-        if isinstance(self.scenario.airspace, SiteAirspace):
-            self.offer(topics.SITE)
-            self.publish(topics.SITE, views.site_markers(self.scenario.airspace))
+        self.publish(topics.SITE, views.site_markers(self.scenario.airspace))
         for name in self.uav_names:
             self.listen(topics.TELEMETRY.of(name), Telemetry)
         self.listen(topics.DEVICES, Devices)

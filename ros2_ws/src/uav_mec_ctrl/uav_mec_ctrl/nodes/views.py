@@ -13,6 +13,7 @@ from std_msgs.msg import ColorRGBA
 from visualization_msgs.msg import Marker, MarkerArray
 
 from uav_mec_planner.model import Floats, Scenario
+from uav_mec_planner.model.airspace import Airspace
 from uav_mec_planner.model.messages import Devices, FleetStatus, Telemetry, UavState, Waypoints
 from uav_mec_planner.model.rows import Uav
 from uav_mec_planner.model.site_airspace import SiteAirspace
@@ -98,8 +99,10 @@ def markers(
     return MarkerArray(markers=[item for item in shown if item.points or item.text or item.action == Marker.DELETE])
 
 
-def site_markers(airspace: SiteAirspace) -> MarkerArray:
+def site_markers(airspace: Airspace) -> MarkerArray:
     """Wire frames of the terrain, the zones and the buildings. Of very many buildings, the tallest are drawn."""
+    if not isinstance(airspace, SiteAirspace):
+        return MarkerArray()
     landscape = airspace.map.landscape
     grid_m = np.stack(np.meshgrid(*np.linspace(landscape.low_m, landscape.high_m, _MOST_GRID_LINES).T), axis=-1)
     grid_m = airspace.above_ground(grid_m)
