@@ -159,6 +159,8 @@ class Mission:
             self._enter(Phase.SERVICE)
         elif tick >= accounts.start_tick:  # no UAV has left the ground
             accounts.schedule(None)
+            if self._waited(tick) and not any(dispatcher.intentions[uav] for uav in self._sorties.able):
+                self.return_home(NO_UAV_LEFT)
 
     def _end_service(self) -> None:
         context = self._context

@@ -65,6 +65,14 @@ def test_a_fixed_wing_finds_its_way_home_round_a_zone():
     assert least_clearance_m(scenario, paths_m) >= 10
 
 
+def test_a_mission_ends_if_no_uav_has_a_clear_way_out():
+    yard = {"outline_m": square(0, 0, 80) + square(0, 0, 40), "height_m": 30}
+    scenario = sited(uavs=1, buildings=[yard]).replace(mission={"ready_timeout_s": 5})
+    wing = scenario.uavs[0].replace(airframe="fixed_wing", min_speed_mps=10, propulsion={})
+    summary, _ = flown(scenario.replace(uavs=[wing]))
+    assert summary["outcome"] == "aborted" and "a clear way out" in " ".join(summary["warnings"])
+
+
 def test_a_uav_refuses_an_order_through_a_zone():
     scenario = beyond_the_wall()
     simulation = Simulation(scenario)
