@@ -17,7 +17,7 @@ from . import campaign
 from .common import REFERENCE, Cells, has_reference, print_table
 from .towns import least_clearance_m
 
-SEEDS = range(400_000, 400_100)
+SEEDS = range(500_000, 500_100)
 
 
 def flight(scenario: Scenario, method: str = "default") -> tuple[dict[str, Any], np.ndarray, float]:

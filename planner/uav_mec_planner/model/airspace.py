@@ -106,6 +106,10 @@ class Airspace(Record):
         """
         return bool(self.height_m(path_m).min(initial=0) >= -_BELOW_GROUND_M)
 
+    def dips(self, path_m: Floats) -> bool:
+        """Whether a path [n, 3] lacks the clearance anywhere but on its first climb and its last descent."""
+        return False
+
     def clip(self, points_m: Floats) -> Floats:
         """The nearest points inside it, for points [..., 2 or 3]."""
         axes = points_m.shape[-1]

@@ -53,7 +53,8 @@ class Envelope:
 
     def may_fly(self, path_m: Floats) -> bool:
         """Whether a path [n, 3] is clear and inside the fence."""
-        return self.in_fence(path_m) and self.airspace.is_clear(path_m, self.home_m, self.uav.fixed_wing)
+        clear = self.in_fence(path_m) and self.airspace.is_clear(path_m, self.home_m, self.uav.fixed_wing)
+        return clear and not (self.uav.fixed_wing and self.airspace.dips(path_m))
 
     def can_fly(self, velocities_mps: Floats, wind_mps: Floats) -> bool:
         """Whether each of these ground velocities [n, 3], but the first, can follow the one before it."""

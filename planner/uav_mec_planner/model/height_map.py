@@ -84,6 +84,11 @@ class HeightMap:
             excused.all() and ((z_m <= self.ceiling_m[cells]) & (z_m >= self.landscape.ground_m(low_m) + least_m)).all()
         )
 
+    def dips(self, path_m: Floats) -> bool:
+        """Whether a path [n, 3] has a point that is not clear between two that are."""
+        free = np.flatnonzero(self.free(densified(path_m, self.cell_m)))
+        return bool((np.diff(free) > 1).any())
+
     def open_ground(self, points_m: Floats) -> Bools:
         """For each point [..., 2 or 3], whether a UAV can come down there with its clearance from every obstacle."""
         cells = self.cells(points_m)

@@ -59,6 +59,9 @@ class SiteAirspace(Airspace):
     def is_clear(self, path_m: Floats, home_m: Floats | None = None, glides: bool = False) -> bool:
         return self.map.is_clear(path_m, home_m, glides)
 
+    def dips(self, path_m: Floats) -> bool:
+        return self.map.dips(path_m)
+
     def blocked(self, uav_m: Floats, antenna_m: Floats) -> Bools:
         return self.map.blocked(uav_m, antenna_m)
 

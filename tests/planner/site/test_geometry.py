@@ -7,6 +7,7 @@ from tests.missions import small
 from tests.sites import hill, sited, square, tower
 from uav_mec_planner import wire
 from uav_mec_planner.model import Scenario
+from uav_mec_planner.model.envelope import Envelope
 from uav_mec_planner.model.site import Terrain
 
 
@@ -60,6 +61,15 @@ def test_only_its_own_home_excuses_a_low_path():
     assert not airspace.is_clear(column_m, np.array([1.0, 0, 0]))
     glide_m = line((0, -300, 30), (0, -100, 5), (0, -50, 0))
     assert airspace.is_clear(glide_m, glide_m[-1], glides=True) and not airspace.is_clear(glide_m, glide_m[-1])
+
+
+def test_a_fixed_wing_may_not_skim_a_hill_near_its_home():
+    scenario = sited(uavs=1, terrain=hill(0, -250, 32, 30))
+    envelope = Envelope(
+        scenario.replace(uavs=[scenario.uavs[0].replace(airframe="fixed_wing", min_speed_mps=10, propulsion={})]), 0
+    )
+    assert envelope.may_fly(line((0, -400, 50), (0, -150, 50), envelope.home_m))
+    assert not envelope.may_fly(line((0, -400, 40), (0, -150, 40), envelope.home_m))
 
 
 def test_links_are_blocked_as_exact_polygons_say():
