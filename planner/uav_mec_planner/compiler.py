@@ -2,8 +2,8 @@
 
 import hashlib
 import importlib
+import inspect
 from collections.abc import Iterator
-from functools import partial
 from types import CodeType
 from typing import Annotated, Any, get_args, get_origin, get_type_hints
 
@@ -20,6 +20,8 @@ def compile_kernels() -> None:
     if not (new := [function for function in (*SUBROUTINES, *KERNELS) if function not in _registered]):
         return
     numba: Any = importlib.import_module("numba")  # which is slow to load
+    if numba.config.DISABLE_JIT:
+        return
     for function in new:
         body = getattr(function, "__wrapped__", function)
         options = _OPTIONS | {"no_cpython_wrapper": True}
@@ -34,32 +36,31 @@ def _constant(body: Any) -> Any:
 
 
 def _compile(numba: Any, entry: Any) -> None:
+    from . import unboxing
+
     body = entry.__wrapped__
     hints = [hint for name, hint in get_type_hints(body, include_extras=True).items() if name != "return"]
-    signature = tuple(_numba_type(numba, hint) for hint in hints)
+    signature = tuple(_numba_type(numba, unboxing.Borrowed, hint) for hint in hints)
     # numba would miss a change outside the kernel's own file, so the name under which it caches covers all it uses.
-    digest = hashlib.sha256(repr([signature, *_ingredients(body, body.__code__, set())]).encode()).hexdigest()
-    body.__qualname__ = f"{body.__name__}_{digest[:12]}"
+    ingredients = [signature, inspect.getsource(unboxing), *_ingredients(body, body.__code__, set())]
+    body.__qualname__ = f"{body.__name__}_{hashlib.sha256(repr(ingredients).encode()).hexdigest()[:12]}"
     try:
         compiled = numba.njit(signature, cache=True, **_OPTIONS)(body)
     except (RuntimeError, OSError):  # no folder to cache in
         compiled = numba.njit(signature, **_OPTIONS)(body)
-    entry.run, entry.cast = compiled, partial(_cast, hints)
+    returned = compiled.nopython_signatures[0].return_type
+    if any(getattr(each, "layout", "C") != "C" for each in getattr(returned, "types", [returned])):
+        raise TypeError(f"the kernel {body.__name__} may return a view of an argument; return a copy")
+    entry.__setstate__((compiled.get_overload(signature), (), {}, vars(entry) | {"compiled": compiled}))
 
 
-def _numba_type(numba: Any, hint: Any) -> Any:
+def _numba_type(numba: Any, array: Any, hint: Any) -> Any:
     if get_origin(hint) is Annotated:
         _, dtype, dimensions, *out = get_args(hint)
-        return numba.types.Array(numba.from_dtype(np.dtype(dtype)), dimensions, "A", readonly=not out)
+        return array(numba.from_dtype(np.dtype(dtype)), dimensions, "A", readonly=not out)
     if issubclass(hint, tuple):
         return numba.types.NamedUniTuple(numba.float64, len(hint._fields), hint)
     return numba.typeof(hint())
-
-
-def _cast(hints: list[Any], arguments: tuple[Any, ...]) -> Iterator[Any]:
-    for hint, value in zip(hints, arguments, strict=True):
-        read_only = get_origin(hint) is Annotated and "out" not in get_args(hint)
-        yield np.array(value, get_args(hint)[1]) if read_only else value
 
 
 def _ingredients(function: Any, code: CodeType, seen: set[Any]) -> Iterator[object]:

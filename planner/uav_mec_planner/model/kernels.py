@@ -4,11 +4,12 @@ A UAV's own node never does, so it starts without numba, and runs the same code 
 kernel that a UAV runs uses no `**` with a whole exponent and no `hypot`, in which Python and numba round differently.
 No kernel uses `:=`, which numba cannot type.
 
-The annotations of a `kernel` are its signature. Its arrays are read-only, but for those marked `Out`.
+The annotations of a `kernel` are its signature. Its arrays are read-only, but for those marked `Out`, and it
+returns only arrays that it has made.
 """
 
 from collections.abc import Callable
-from functools import wraps
+from functools import partial, update_wrapper
 from typing import Annotated, Any, ParamSpec, TypeAlias, TypeVar, cast
 
 import numpy as np
@@ -36,18 +37,9 @@ SUBROUTINES: list[Any] = []
 
 def kernel(function: Callable[P, T]) -> Callable[P, T]:
     """For a function that Python calls. Other kernels may call it too."""
-
-    @wraps(function)
-    def call(*arguments: Any) -> Any:
-        try:
-            return entry.run(*arguments)
-        except TypeError:  # such as whole numbers from a user's policy, where the signature has floats
-            return entry.run(*entry.cast(arguments))
-
-    entry: Any = call
-    entry.run, entry.cast = function, tuple
-    KERNELS.append(call)
-    return cast(Callable[P, T], call)
+    entry = update_wrapper(partial(function), function)  # `compiler` points it at the machine code
+    KERNELS.append(entry)
+    return cast(Callable[P, T], entry)
 
 
 def subroutine(function: F) -> F:
