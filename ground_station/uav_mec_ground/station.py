@@ -2,13 +2,12 @@
 
 import math
 import uuid
-from dataclasses import dataclass
 
 import numpy as np
 
 from uav_mec_planner.model import Scenario
 from uav_mec_planner.model.kernels import total
-from uav_mec_planner.model.messages import DeviceOrders, FleetStatus, Offloading, Phase, UavState, Waypoints
+from uav_mec_planner.model.messages import DeviceOrders, FleetStatus, Offloading, Phase, UavState, Waypoints, message
 from uav_mec_planner.model.situation import Allocation, Situation
 from uav_mec_planner.requests import Planner, Refusal, Request
 
@@ -35,7 +34,7 @@ from .runs.summary import Summary, concluded, summarise
 _MOST_PLANNER_RESTARTS = 3  # before take-off
 
 
-@dataclass(frozen=True, eq=False)
+@message
 class Orders:
     """All that the station says in one tick. The dictionaries are keyed by a UAV's row."""
 
@@ -187,7 +186,7 @@ class Station:
             states=tuple(map(fleet.state, uavs)),
             link_age_s=np.array([fleet.silent_ticks(uav, tick) * slot_s for uav in uavs]),
             energy_queue_j=context.accounts.energy_queue_j.copy(),
-            uav_backlog_bits=uav_backlogs_bits(fleet),
+            uav_backlog_bits=np.array(uav_backlogs_bits(fleet)),
             device_backlog_bits=total(fleet.devices.backlog_bits) if fleet.devices else 0.0,
             arrived_bits=bits.arrived,
             completed_bits=bits.completed,

@@ -3,7 +3,7 @@
 import hashlib
 import importlib
 import inspect
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from types import CodeType
 from typing import Annotated, Any, get_args, get_origin, get_type_hints
 
@@ -36,28 +36,30 @@ def _constant(body: Any) -> Any:
 
 
 def _compile(numba: Any, entry: Any) -> None:
-    from . import unboxing
+    from . import boxing
 
-    body = entry.__wrapped__
-    hints = [hint for name, hint in get_type_hints(body, include_extras=True).items() if name != "return"]
-    signature = tuple(_numba_type(numba, unboxing.Borrowed, hint) for hint in hints)
+    body, hints = entry.__wrapped__, get_type_hints(entry.__wrapped__, include_extras=True)
+    returned = _numba_type(numba, hints.pop("return"), lambda dtype, axes, _: boxing.Made(dtype, axes, "C"))
+    arguments = tuple(
+        _numba_type(numba, hint, lambda dtype, axes, out: boxing.Borrowed(dtype, axes, "A", readonly=not out))
+        for hint in hints.values()
+    )
     # numba would miss a change outside the kernel's own file, so the name under which it caches covers all it uses.
-    ingredients = [signature, inspect.getsource(unboxing), *_ingredients(body, body.__code__, set())]
+    ingredients = [returned, arguments, inspect.getsource(boxing), *_ingredients(body, body.__code__, set())]
     body.__qualname__ = f"{body.__name__}_{hashlib.sha256(repr(ingredients).encode()).hexdigest()[:12]}"
     try:
-        compiled = numba.njit(signature, cache=True, **_OPTIONS)(body)
+        compiled = numba.njit(returned(*arguments), cache=True, **_OPTIONS)(body)
     except (RuntimeError, OSError):  # no folder to cache in
-        compiled = numba.njit(signature, **_OPTIONS)(body)
-    returned = compiled.nopython_signatures[0].return_type
-    if any(getattr(each, "layout", "C") != "C" for each in getattr(returned, "types", [returned])):
-        raise TypeError(f"the kernel {body.__name__} may return a view of an argument; return a copy")
-    entry.__setstate__((compiled.get_overload(signature), (), {}, vars(entry) | {"compiled": compiled}))
+        compiled = numba.njit(returned(*arguments), **_OPTIONS)(body)
+    entry.__setstate__((compiled.get_overload(arguments), (), {}, vars(entry) | {"compiled": compiled}))
 
 
-def _numba_type(numba: Any, array: Any, hint: Any) -> Any:
+def _numba_type(numba: Any, hint: Any, array: Callable[[Any, int, bool], Any]) -> Any:
     if get_origin(hint) is Annotated:
-        _, dtype, dimensions, *out = get_args(hint)
-        return array(numba.from_dtype(np.dtype(dtype)), dimensions, "A", readonly=not out)
+        _, dtype, axes, *out = get_args(hint)
+        return array(numba.from_dtype(np.dtype(dtype)), axes, bool(out))
+    if get_origin(hint) is tuple:
+        return numba.types.Tuple([_numba_type(numba, each, array) for each in get_args(hint)])
     if issubclass(hint, tuple):
         return numba.types.NamedUniTuple(numba.float64, len(hint._fields), hint)
     return numba.typeof(hint())

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from typing import Literal, Protocol, TypeAlias
 
 from .model import InfeasibleError, InputError, Plan, Scenario
+from .model.messages import message
 from .model.situation import Decision, Situation
 from .solvers import solve
 from .solvers.methods import find_method
@@ -21,7 +22,7 @@ class SolveRequest:
     start: Plan | None = None
 
 
-@dataclass(frozen=True, eq=False)
+@message
 class DecideRequest:
     scenario: Scenario  # the same object in every slot
     method: str

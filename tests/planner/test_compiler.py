@@ -4,6 +4,7 @@ import sys
 
 import numpy as np
 import pytest
+from numba import TypingError
 
 from uav_mec_planner import compiler
 from uav_mec_planner.model import kernels
@@ -72,5 +73,5 @@ def test_a_kernel_that_returns_a_view_of_its_argument_is_refused(compile_one):
     def rest(values: Vector) -> tuple[int, Vector]:
         return 1, values[1:]
 
-    with pytest.raises(TypeError, match="view of an argument"):
+    with pytest.raises(TypingError, match="conversion"):
         compile_one(rest)

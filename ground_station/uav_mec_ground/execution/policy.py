@@ -29,11 +29,11 @@ class PolicyExecution:
         """A trial, so that an impossible budget is refused on the ground."""
         positions_m, velocities_mps = zip(*map(self.opening, range(len(situation.available))), strict=True)
         states = np.array([np.concatenate(positions_m), velocities_mps])
-        return self._decide(amended(situation, positions_m=states[0], velocities_mps=states[1], setpoints=states))
+        return self._decide(situation, positions_m=states[0], velocities_mps=states[1], setpoints=states)
 
     def request(self, uavs: list[int], situation: Situation, held: bool) -> Request:
-        in_band = [self._context.dispatcher.in_band(uav) for uav in range(len(situation.available))]
-        return self._decide(amended(situation, available=situation.available & np.array(in_band)))
+        in_band = list(map(self._context.dispatcher.in_band, range(len(situation.available))))
+        return self._decide(situation, available=situation.available if all(in_band) else situation.available & in_band)
 
     def take(self, request: Request, reply: Reply) -> None:
         context = self._context
@@ -99,6 +99,6 @@ class PolicyExecution:
         self._context.log.note("decision_refused", "openings_m must hold a point in the airspace for each UAV")
         return None
 
-    def _decide(self, situation: Situation) -> DecideRequest:
+    def _decide(self, situation: Situation, **changes: object) -> DecideRequest:
         scenario = self._measured.update(self._context.fleet.load)
-        return DecideRequest(scenario, self._context.method, amended(situation, memory=self.memory))
+        return DecideRequest(scenario, self._context.method, amended(situation, memory=self.memory, **changes))

@@ -47,6 +47,7 @@ class Accounts:
 
     def __init__(self, scenario: Scenario, log: EventLog) -> None:
         self._scenario, self._log = scenario, log
+        self._slot_s, self._budgets_w = scenario.time.slot_s, scenario.uav.power_budget_w.tolist()
         self._least_w = [float(uav.propulsion.power_w(uav.endurance_mps)) for uav in scenario.uavs]
         uavs, devices = len(scenario.uavs), len(scenario.devices)
         self.start_tick = self.end_tick = _NEVER
@@ -147,40 +148,39 @@ class Accounts:
         return budget_w or float(self.power_w[uav] / self.power_scale[uav])
 
     def _account(self, old: Telemetry, new: Telemetry) -> None:
-        uav, time = new.uav, self._scenario.time
-        duration_s = (new.tick - old.tick) * time.slot_s
+        uav, duration_s = new.uav, (new.tick - old.tick) * self._slot_s
         spent_j, propulsion_j = energy_j(new) - energy_j(old), new.propulsion_j - old.propulsion_j
         modelled_j = new.modelled_propulsion_j - old.modelled_propulsion_j
         self.power_w[uav] = spent_j / duration_s
-        self.power_scale[uav] = next_power_scale(self.power_scale[uav], propulsion_j, modelled_j, duration_s)
-        share = self._share(old, new, self.end_tick)
-        if _flew(old, new):
-            self.least_battery_j[uav] = min(self.least_battery_j[uav], new.battery_left_j)
-        if share <= 0 or not _flew(old, new) or self.off_station[uav]:
+        self.power_scale[uav] = next_power_scale(self.power_scale.item(uav), propulsion_j, modelled_j, duration_s)
+        if not _flew(old, new):
+            return
+        self.least_battery_j[uav] = min(self.least_battery_j.item(uav), new.battery_left_j)
+        if (share := self._share(old, new, self.end_tick)) <= 0 or self.off_station[uav]:
             return
         self.spent_j[uav] += share * spent_j
         self.served_s[uav] += share * duration_s
-        horizon_tick = min(self.end_tick, self.start_tick + time.slots)
+        horizon_tick = min(self.end_tick, self.start_tick + self._scenario.time.slots)
         self.propulsion_j[uav] += self._share(old, new, horizon_tick) * propulsion_j
         self._watch_budget(uav, duration_s)
-        allowed_j = self._scenario.uav.power_budget_w[uav] * duration_s
-        if math.isinf(allowed_j) and self._scenario.formulation.flight != "policy":  # a plan holds it to the model
+        allowed_j = self._budgets_w[uav] * duration_s
+        if allowed_j == math.inf and self._scenario.formulation.flight != "policy":  # a plan holds it to the model
             allowed_j = spent_j - propulsion_j + modelled_j
-        self.energy_queue_j[uav] = max(self.energy_queue_j[uav] + share * spent_j - share * allowed_j, 0)
+        self.energy_queue_j[uav] = max(self.energy_queue_j.item(uav) + share * spent_j - share * allowed_j, 0)
 
     def _watch_budget(self, uav: int, duration_s: float) -> None:
-        row, least_w = self._scenario.uavs[uav], self._least_w[uav] * self.power_scale[uav]
-        if self.beyond_budget(uav) or row.power_budget_w is None:
+        budget_w, least_w = self._budgets_w[uav], self._least_w[uav] * self.power_scale.item(uav)
+        if (least_w <= budget_w and not self.beyond_budget_s[uav]) or self.beyond_budget(uav):
             return
-        self.beyond_budget_s[uav] = self.beyond_budget_s[uav] + duration_s if least_w > row.power_budget_w else 0
+        self.beyond_budget_s[uav] = self.beyond_budget_s[uav] + duration_s if least_w > budget_w else 0
         if self.beyond_budget(uav):
-            detail = (
-                f"its cheapest flight draws about {least_w:.0f} W against a power_budget_w of {row.power_budget_w:g}"
-            )
-            self._log.note("budget_out_of_reach", f"{detail}; it goes on working", row.id)
+            detail = f"its cheapest flight draws about {least_w:.0f} W against a power_budget_w of {budget_w:g}"
+            self._log.note("budget_out_of_reach", f"{detail}; it goes on working", self._scenario.uav.ids[uav])
 
     def _share(self, old: Telemetry, new: Telemetry, end_tick: int) -> float:
         """How much of the time between two reports lies between the start of service and `end_tick`."""
+        if self.start_tick <= old.tick and new.tick <= end_tick:
+            return 1.0
         return max(min(new.tick, end_tick) - max(old.tick, self.start_tick), 0) / (new.tick - old.tick)
 
 
@@ -188,10 +188,12 @@ def _flew(old: Telemetry, new: Telemetry) -> bool:
     return old.state not in ON_GROUND or new.state not in ON_GROUND
 
 
-def uav_backlogs_bits(fleet: Fleet) -> Floats:
+def uav_backlogs_bits(fleet: Fleet) -> list[float]:
     """All that was sent to each UAV and that it has not reported done."""
-    done = [telemetry.computed_bits + telemetry.relayed_bits if telemetry else 0.0 for telemetry in fleet.telemetry]
-    return np.maximum(fleet.devices.sent_bits - done, 0) if fleet.devices else np.zeros(len(done))
+    if fleet.devices is None:
+        return [0.0] * len(fleet.telemetry)
+    both = zip(fleet.devices.sent_bits.tolist(), fleet.telemetry, strict=True)
+    return [max(sent - (told.computed_bits + told.relayed_bits), 0.0) if told else sent for sent, told in both]
 
 
 def count_bits(fleet: Fleet) -> Bits:
@@ -199,7 +201,7 @@ def count_bits(fleet: Fleet) -> Bits:
         return Bits()
     if (load := fleet.load) is not None:  # a real task may be sent twice, or withdrawn, and is never lost
         return Bits(load.completed_bits + load.queued_bits, load.completed_bits, load.queued_bits)
-    backlogs, tasks = uav_backlogs_bits(fleet).tolist(), fleet.tasks
+    backlogs, tasks = uav_backlogs_bits(fleet), fleet.tasks
     gone = [uav for uav, linked in enumerate(fleet.linked) if not linked and fleet.state(uav) not in ON_GROUND]
     by_uavs = sum([telemetry.computed_bits + telemetry.relayed_bits for telemetry in fleet.telemetry if telemetry])
     at_clouds, lost = 0.0, sum([backlogs[uav] for uav in gone])

@@ -9,8 +9,17 @@ from typing import Annotated
 
 import numpy as np
 
-from uav_mec_planner.model import Floats, Ints, Scenario, Values
-from uav_mec_planner.model.kernels import Indices, Matrix, Out, Rows, Vector, columns, kernel, rows_of
+from uav_mec_planner.model import Floats, Scenario, Values
+from uav_mec_planner.model.kernels import (
+    Indices,
+    Matrix,
+    Out,
+    Rows,
+    Vector,
+    columns,
+    kernel,
+    rows_of,
+)
 from uav_mec_planner.model.link import LinkModel, link_gain, link_noise_w
 from uav_mec_planner.model.messages import Devices, Telemetry
 from uav_mec_planner.model.situation import Allocation
@@ -30,6 +39,7 @@ class Links:
     def __init__(self, scenario: Scenario, log: EventLog) -> None:
         self._scenario, self._log = scenario, log
         self._devices = rows_of(_DEVICE, len(scenario.devices), **vars(scenario.device))
+        self._nowhere_m = np.full((len(scenario.uavs), 3), np.nan)
         self._gain_db: Floats | None = None  # [U, K]; None while the model is right
         self._slot: tuple[Allocation, Devices, list[Telemetry | None]] | None = None  # the last, and its start
         self.received_bits = 0.0
@@ -60,7 +70,7 @@ class Links:
 
     def _watch(self, allocation: Allocation, before: Devices, uavs: list[int], fleet: Fleet) -> None:
         was_silent = self.silent
-        received_bits = sum(telemetry.received_bits for telemetry in filter(None, fleet.telemetry))
+        received_bits = sum([telemetry.received_bits for telemetry in fleet.telemetry if telemetry])
         if received_bits > self.received_bits:
             self.received_bits, self.unanswered_ticks = received_bits, 0
         elif self._expected_bits(allocation, before, uavs):
@@ -85,7 +95,7 @@ class Links:
         real_tasks: bool,
     ) -> None:
         scenario, device, uavs = self._scenario, self._scenario.device, len(self._scenario.uavs)
-        starts_m, grants = np.full((uavs, 3), np.nan), np.zeros((2, len(device.ids)))
+        starts_m, grants = self._nowhere_m.copy(), np.zeros((2, len(device.ids)))
         for uav, (old, _) in moves.items():
             work, starts_m[uav] = allocation.work[uav], old.position_m
             _note_grants(grants, work.link_devices, work.link_airtime, work.link_bandwidth_hz)
@@ -99,13 +109,18 @@ class Links:
         )
         if scenario.site:
             gain_db -= 10 * np.log10(scenario.channel.obstruction(starts_m[links[0][rows]], antennas_m[links[1][rows]]))
-        if self._gain_db is None and np.abs(gain_db).max(initial=0) >= _LEAST_DB:
+        if self._gain_db is None and _any_differs(gain_db):
             self._gain_db = np.zeros((uavs, len(device.ids)))
         if self._gain_db is not None:
             gain_db = np.clip(gain_db, -_MOST_DB, _MOST_DB) * (np.abs(gain_db) >= _LEAST_DB)
             self._gain_db[links[0][rows], links[1][rows]], moved_m = gain_db, np.zeros(uavs)
             moved_m[list(moves)] = [math.dist(old.position_m, new.position_m) for old, new in moves.values()]
             self._gain_db *= np.exp(-moved_m / _MEMORY_M - scenario.time.slot_s / _MEMORY_S)[:, None]
+
+
+@kernel
+def _any_differs(gain_db: Vector) -> bool:
+    return bool((np.abs(gain_db) >= _LEAST_DB).any())
 
 
 @kernel
@@ -125,7 +140,7 @@ def _sending(
     airtime: Vector,
     slot_s: float,
     real_tasks: bool,
-) -> tuple[Floats, Floats]:
+) -> tuple[Vector, Vector]:
     """Each device's power and time. One that ran out of bits sent for less than its airtime, as its energy tells."""
     power_w, time_s = np.empty(len(devices)), np.empty(len(devices))
     for k, device in enumerate(devices):
@@ -150,7 +165,7 @@ def _gains_db(
     time_s: Vector,
     asked_hz: Vector,
     most_hz: float,
-) -> tuple[Ints, Floats]:
+) -> tuple[Indices, Vector]:
     """The deliveries that tell of their links, being the only ones of their devices; and their gains over `model`."""
     counts, rows, gain_db, found = np.zeros(len(power_w)), np.empty(len(uavs), np.int64), np.empty(len(uavs)), 0
     for k in devices:

@@ -6,7 +6,7 @@ from itertools import compress
 import numpy as np
 
 from uav_mec_planner.model import Floats, Scenario
-from uav_mec_planner.model.kernels import Flags, Indices, Matrix, Out, Vector, kernel
+from uav_mec_planner.model.kernels import Indices, Matrix, Out, Vector, kernel
 from uav_mec_planner.model.kinematics import level
 from uav_mec_planner.model.messages import Devices, TaskLoad, Tasks, Telemetry, UavState
 
@@ -24,7 +24,7 @@ class Fleet:
 
     def __init__(self, scenario: Scenario, mission: str, log: EventLog) -> None:
         self._scenario, self._mission, self._log = scenario, mission, log
-        count = len(scenario.uavs)
+        count, self._ids, self._timeout_ticks = len(scenario.uavs), scenario.uav.ids, scenario.link_timeout_ticks
         self._limits_w = [most_power_w(scenario, uav) for uav in range(count)]
         self._inbox: list[Report] = []
         self.telemetry: list[Telemetry | None] = [None] * count
@@ -42,7 +42,7 @@ class Fleet:
     def update(self, tick: int) -> list[tuple[Telemetry | None, Telemetry]]:
         """Read what has come by this tick. Returns each new telemetry, after the one that it replaces."""
         due = [message for message in self._inbox if message.tick <= tick]
-        horizon_tick = tick + self._scenario.link_timeout_ticks
+        horizon_tick = tick + self._timeout_ticks
         self._inbox = [message for message in self._inbox if tick < message.tick <= horizon_tick]
         changes = []
         for message in sorted(due, key=lambda m: (m.tick, m.uav if isinstance(m, Telemetry) else -1)):
@@ -76,7 +76,7 @@ class Fleet:
 
     def write_off(self, uav: int, why: str) -> None:
         self.failed[uav] = True
-        self._log.note("uav_failed", why, self._scenario.uav.ids[uav])
+        self._log.note("uav_failed", why, self._ids[uav])
 
     def wind_mps(self) -> Floats:
         """The median of what the UAVs in reach measure."""
@@ -86,13 +86,14 @@ class Fleet:
 
     def onboard_bits(self) -> Floats:
         """Each UAV's queue for each device, as [U, K], with the deliveries that its telemetry does not show yet."""
-        bits = np.zeros((len(self.telemetry), len(self._scenario.devices)))
+        bits, devices = np.zeros((len(self.telemetry), len(self._scenario.devices))), self.devices
+        if devices is not None:
+            _enter_deliveries(bits, devices.delivered_uavs, devices.delivered_devices, devices.delivered_bits)
         for uav, telemetry in enumerate(self.telemetry):
             if telemetry is not None:
-                bits[uav][telemetry.devices] = telemetry.queued_bits
-        if (devices := self.devices) is not None:
-            unseen = np.array([telemetry is None or telemetry.tick <= devices.tick for telemetry in self.telemetry])
-            _add_deliveries(bits, unseen, devices.delivered_uavs, devices.delivered_devices, devices.delivered_bits)
+                if devices is not None and telemetry.tick > devices.tick:
+                    bits[uav] = 0
+                _add_queues(bits, uav, telemetry.devices, telemetry.queued_bits)
         return bits
 
     def completed_bits(self) -> Floats:
@@ -122,7 +123,7 @@ class Fleet:
 
     def _watch_devices(self, tick: int) -> None:
         silent_ticks = tick - self.devices.tick if self.devices else math.inf
-        linked = silent_ticks < self._scenario.link_timeout_ticks
+        linked = silent_ticks < self._timeout_ticks
         if self.devices_linked and not linked:
             self._log.note(
                 "devices_silent", f"no report from the devices for {silent_ticks * self._scenario.time.slot_s:g} s"
@@ -139,11 +140,11 @@ class Fleet:
         if old is not None and message.tick <= old.tick:
             return False
         if fault := telemetry_fault(message, old, self._scenario, self._limits_w[message.uav]):
-            self._log.note_recurring("telemetry_refused", fault, self._scenario.uav.ids[message.uav])
+            self._log.note_recurring("telemetry_refused", fault, self._ids[message.uav])
         return not fault
 
     def _note_changes(self, old: Telemetry | None, new: Telemetry) -> None:
-        name = self._scenario.uav.ids[new.uav]
+        name = self._ids[new.uav]
         self.failed[new.uav] = False
         if new.low_battery and not (old and old.low_battery):
             self._log.note("low_battery", f"going home with {new.battery_left_j / 3600:.1f} Wh", name)
@@ -155,11 +156,11 @@ class Fleet:
             self._log.note(new.state.value, "", name)
 
     def _watch_link(self, uav: int, tick: int) -> None:
-        telemetry, name = self.telemetry[uav], self._scenario.uav.ids[uav]
-        silent_ticks = self.silent_ticks(uav, tick)
-        linked = telemetry is not None and silent_ticks < self._scenario.link_timeout_ticks
+        telemetry, silent_ticks = self.telemetry[uav], self.silent_ticks(uav, tick)
+        linked = telemetry is not None and silent_ticks < self._timeout_ticks
         if linked == self.linked[uav]:
             return
+        name = self._ids[uav]
         unplugged = self.state(uav) is UavState.LANDED and self._scenario.uavs[uav].turnaround_s is not None
         if not linked and not unplugged:
             self._log.note("link_lost", f"no telemetry for {silent_ticks * self._scenario.time.slot_s:g} s", name)
@@ -169,6 +170,12 @@ class Fleet:
 
 
 @kernel
-def _add_deliveries(onboard_bits: Out[Matrix], unseen: Flags, uavs: Indices, devices: Indices, bits: Vector) -> None:
+def _enter_deliveries(onboard_bits: Out[Matrix], uavs: Indices, devices: Indices, bits: Vector) -> None:
     for link, uav in enumerate(uavs):
-        onboard_bits[uav, devices[link]] += bits[link] * unseen[uav]
+        onboard_bits[uav, devices[link]] += bits[link]
+
+
+@kernel
+def _add_queues(onboard_bits: Out[Matrix], uav: int, devices: Indices, bits: Vector) -> None:
+    for row, k in enumerate(devices):
+        onboard_bits[uav, k] += bits[row]

@@ -7,11 +7,18 @@ import numpy as np
 
 from uav_mec_planner.model import Scenario
 from uav_mec_planner.model.compute import cpu_power_w
-from uav_mec_planner.model.kernels import Vector, are_amounts, are_indices, kernel
+from uav_mec_planner.model.kernels import (
+    Vector,
+    are_amounts,
+    are_indices,
+    kernel,
+    total,
+)
 from uav_mec_planner.model.messages import Devices, TaskLoad, Tasks, Telemetry
 
 _ENERGIES = ("propulsion_j", "modelled_propulsion_j", "compute_j", "radio_j")
 _totals = attrgetter(*_ENERGIES, "receive_s", "compute_s", "received_bits", "computed_bits", "relayed_bits")
+_shape = attrgetter("shape")
 _ABSURD = 20  # times the most that the model can draw
 
 
@@ -24,10 +31,10 @@ def most_power_w(scenario: Scenario, index: int) -> float:
 
 
 def telemetry_fault(new: Telemetry, old: Telemetry | None, scenario: Scenario, limit_w: float) -> str:
-    arrays = (new.position_m, new.velocity_mps, new.wind_mps, new.queued_bits, new.done_bits)
-    if [array.shape for array in arrays] != [(3,), (3,), (2,), new.devices.shape, new.devices.shape]:
+    motion, queues = (new.position_m, new.velocity_mps, new.wind_mps), (new.queued_bits, new.done_bits)
+    if tuple(map(_shape, motion + queues)) != ((3,), (3,), (2,), *(new.devices.shape,) * 2):
         return "an array has the wrong length"
-    totals, queued_bits = _totals(new), _queued_bits(*arrays)
+    totals, queued_bits = _totals(new), _queued_bits(*motion, *queues)
     if not (min(totals) >= 0 and math.isfinite(sum(totals) + queued_bits)) or math.isnan(new.battery_left_j):
         return "it holds NaN or a negative total"
     if not are_indices(new.devices, len(scenario.devices)):
@@ -49,10 +56,10 @@ def devices_fault(message: Devices, scenario: Scenario) -> str:
     by_device = [message.backlog_bits, message.arriving_bits, message.arrived_bits, message.computed_bits]
     amounts = [*by_device, message.energy_j, message.sent_bits, message.delivered_bits]
     links = message.delivered_uavs.shape
-    shapes = [values.shape for values in (*amounts, message.delivered_devices, message.positions_m)]
+    shapes = list(map(_shape, (*amounts, message.delivered_devices, message.positions_m)))
     if shapes != [*[(devices,)] * 5, (uavs,), links, links, (devices, 2)] or len(links) != 1:
         return f"it does not describe {devices} devices and {uavs} UAVs"
-    if not (are_amounts(np.concatenate(amounts)) and are_amounts(np.abs(message.positions_m.ravel()))):
+    if not (all(map(are_amounts, amounts)) and math.isfinite(total(message.positions_m.ravel()))):
         return "it holds NaN or a negative amount"
     if not (are_indices(message.delivered_uavs, uavs) and are_indices(message.delivered_devices, devices)):
         return "it names an unknown UAV or device"

@@ -9,7 +9,12 @@ import numpy as np
 
 from uav_mec_planner.model import Floats, Scenario
 from uav_mec_planner.model.envelope import Envelope
-from uav_mec_planner.model.kinematics import State
+from uav_mec_planner.model.kernels import (
+    Matrix,
+    Vector,
+    kernel,
+)
+from uav_mec_planner.model.kinematics import State, stacked
 from uav_mec_planner.model.messages import Timed, Waypoints
 
 from .router import Router
@@ -20,7 +25,7 @@ NEVER = 1 << 62
 
 _QUICK, _THOROUGH, _EXHAUSTIVE = 12, 40, 300  # routes tried: every tick, now and then, and once a mission
 _BENDS_RAD = np.radians([-25, 25, -60, 60, -100, 100])  # to the right first, so that two who meet agree
-_ON_PATH_M, _EXACTLY = 1e-3, np.zeros(3)
+_ON_PATH_M = 1e-3
 _CIRCUIT_S, _TOUCHDOWN_MPS = 120.0, 0.5  # a fixed wing's landing, and a multirotor's last descent
 _SPOOL_UP_S = 3.0  # an autopilot's, from arming until it lifts off
 
@@ -63,7 +68,7 @@ class Dispatcher:
         self.grounds_m = np.array([envelope.home_m[2] for envelope in self._envelopes])
         """The z on which each UAV stood before take-off. On a slope it is not that at which its waypoints end."""
         self._router = Router(scenario, self._envelopes, np.zeros(3), self.grounds_m.copy())
-        self._reservations = self._router.reservations()
+        self._reservations, self._last_outside = self._router.reservations(), scenario.airspace.last_outside()
         self._serve_ticks = scenario.time.ticks(scenario.mission.serve_s) + 1
         self._hold_ticks = scenario.time.ticks(scenario.mission.hold_s)
         self._tick = self._service_tick = 0
@@ -252,7 +257,7 @@ class Dispatcher:
     def steer(self, uav: int, path_m: Floats) -> None:
         """Send it along a short path; or the nearest to it that is flyable, in the airspace and clear."""
         envelope = self._envelopes[uav]
-        if envelope.airspace.last_outside(path_m, _EXACTLY) >= 0:  # it may copy a measured height
+        if self._last_outside(path_m) >= 0:  # it may copy a measured height
             path_m = np.column_stack([path_m[:, :2], envelope.airspace.clip(path_m)[:, 2]])
         for option_m in self._bent(uav, path_m):
             allowed = envelope.last_outside(option_m) < 0 or not envelope.in_airspace(self._states[uav].position_m)
@@ -288,8 +293,8 @@ class Dispatcher:
                     return
 
     def _state(self, uav: int, tick: int) -> State:
-        now_m = self.orders[uav].at(tick)
-        return State(now_m, (now_m - self.orders[uav].at(tick - 1)) / self._slot_s)
+        order = self.orders[uav]
+        return State(*_motion(order.positions_m, tick - order.tick, self._slot_s))
 
     def _expect_stays(self) -> None:
         """For this tick, take each steered UAV to stay where its order holds, so that no long route shuts it in."""
@@ -343,11 +348,10 @@ class Dispatcher:
             self._issue(uav, self._envelopes[uav].home_m[None], 0, 0)
 
     def _bent(self, uav: int, path_m: Floats) -> Iterator[Floats]:
+        yield path_m
         envelope, wind_mps = self._envelopes[uav], self._router.wind_mps
         position_m, velocity_mps = self.state(uav, self._tick)
-        if envelope.can_follow(velocity_mps, whole_m := np.concatenate((position_m[None], path_m)), wind_mps):
-            yield path_m
-        wanted_mps = (whole_m[1:] - whole_m[:-1]) / self._slot_s
+        wanted_mps = np.diff(stacked(position_m[None], path_m), axis=0) / self._slot_s
         for angle_rad in (0.0, *_BENDS_RAD):
             cos, sin = math.cos(angle_rad), math.sin(angle_rad)
             flown_mps = [velocity_mps]
@@ -375,6 +379,12 @@ class Dispatcher:
     ) -> Iterator[tuple[Floats, int]]:
         """The clear flights that begin with that path, each with the slots after which it turns for home."""
         envelope, routes, start = self._envelopes[uav], self._router.routes[uav], self.state(uav, self._tick)
+        if plain := self._router.plain_flight(uav, start, path_m, hold_ticks):
+            flight_m, last = plain
+            if not envelope.can_follow(start.velocity_mps, flight_m[: last + 1], self._router.wind_mps):
+                return
+            if envelope.may_fly(flight_m) and self._reservations.clear(uav, flight_m, 0, intentions):
+                yield plain
         turning = start.after(path_m, self._slot_s)
         for turn in routes.turns:
             hold_m = routes.hold(turning, hold_ticks, turn)
@@ -399,3 +409,13 @@ class Dispatcher:
             tick, self._mission, tick + 1, positions_m, serve_tick, tick + path_slots, tick + slots_to_return
         )
         self._reservations.add(uav, positions_m)
+
+
+@kernel
+def _motion(path_m: Matrix, row: int, slot_s: float) -> tuple[Vector, Vector]:
+    """The position at that row of a flight, and the velocity that led there. Before and after, it stands still."""
+    position_m, velocity_mps, last = np.empty(3), np.empty(3), len(path_m) - 1
+    for axis in range(3):
+        position_m[axis] = path_m[min(max(row, 0), last), axis]
+        velocity_mps[axis] = (position_m[axis] - path_m[min(max(row - 1, 0), last), axis]) / slot_s
+    return position_m, velocity_mps

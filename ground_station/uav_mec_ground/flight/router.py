@@ -3,18 +3,18 @@
 import math
 from collections.abc import Iterator
 from functools import cached_property, lru_cache
-from itertools import islice
+from itertools import cycle, islice
 
 import numpy as np
 
 from uav_mec_planner.model import Floats, Scenario
 from uav_mec_planner.model.circuits import circuits
 from uav_mec_planner.model.envelope import Envelope
-from uav_mec_planner.model.kinematics import State
+from uav_mec_planner.model.kinematics import State, stacked
 from uav_mec_planner.model.site_airspace import SiteAirspace
 
 from .reservations import Reservations
-from .routes import Routes, SpiralRoutes, Variant, routes_for
+from .routes import RotaryRoutes, Routes, SpiralRoutes, Variant, homeward_layer_m, routes_for
 
 _LEAST_SPACING_M = 5.0
 _DRAWN = 12  # variants at a time
@@ -35,6 +35,7 @@ class Router:
         self._band_m = np.arange(floor_m, ceiling_m + 1e-9, self._spacing_m).tolist()
         lowest_m = self._spacing_m + max(float((grounds_m - self._homes_m[:, 2]).max()), 0)
         self._layers_m = np.arange(floor_m - self._spacing_m, lowest_m, -self._spacing_m).tolist() or [floor_m]
+        self._own_layers_m = [(own_m, self._layers_m[-1]) for own_m in islice(cycle(self._layers_m), len(envelopes))]
 
     def reservations(self) -> Reservations:
         return Reservations(self._homes_m, self._scenario.airspace.separation_m, self.circuits)
@@ -62,9 +63,18 @@ class Router:
         envelope = self._envelopes[uav]
         for variant in islice(self._variants(uav, state.position_m, goal_m, seed), tries):
             path_m = self.routes[uav].route(state, goal_m, variant)
-            whole_m = np.concatenate((state.position_m[None], path_m))
+            whole_m = stacked(state.position_m[None], path_m)
             if envelope.may_fly(whole_m) and reservations.clear(uav, whole_m, offset, intentions):
                 yield path_m
+
+    def plain_flight(self, uav: int, state: State, path_m: Floats, hold_ticks: int) -> tuple[Floats, int] | None:
+        """That path, a hold and the first way home that `find` would try, untested; and the row at which it turns home.
+
+        Only a rotary wing on open ground has this shortcut.
+        """
+        if type(routes := self.routes[uav]) is RotaryRoutes:
+            return routes.plain_flight(state, path_m, hold_ticks, self._own_layers_m[uav])
+        return None
 
     def approaches(self, stations: dict[int, State], tries: int) -> dict[int, Floats]:
         """Paths from the homes that reach all stations, at their velocities, in the same tick; each with both ends.
@@ -113,10 +123,10 @@ class Router:
         airspace = self._scenario.airspace
         height_m, goal_height_m = float(airspace.height_m(position_m)), float(airspace.height_m(goal_m))
         serving = goal_height_m > 0 and self._envelopes[uav].in_band(position_m)  # then it stays in the band if it can
-        plain_m = goal_height_m if serving else self._layers_m[uav % len(self._layers_m)]
-        if goal_height_m <= 0 < height_m:
-            plain_m = min(plain_m, max(height_m, self._layers_m[-1]))
-        yield Variant(plain_m)
+        if goal_height_m <= 0:
+            yield Variant(homeward_layer_m(*self._own_layers_m[uav], height_m))
+        else:
+            yield Variant(goal_height_m if serving else self._own_layers_m[uav][0])
         scale_m = self._spacing_m * (10 if self._envelopes[uav].uav.fixed_wing else 1)
         for attempt in range(1, 1 << 30):
             layer, wait, strays, detour, bearing, early, left = _draws(

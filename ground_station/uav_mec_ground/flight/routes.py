@@ -12,13 +12,19 @@ from uav_mec_planner.model import Floats
 from uav_mec_planner.model.airframe import length
 from uav_mec_planner.model.circuits import CIRCUIT_HEIGHT_M, TURNING_SHARE
 from uav_mec_planner.model.envelope import Envelope
-from uav_mec_planner.model.kernels import Matrix, Vector, kernel, subroutine
-from uav_mec_planner.model.kinematics import State, ground_speed_mps, leg
+from uav_mec_planner.model.kernels import (
+    Matrix,
+    Vector,
+    kernel,
+    subroutine,
+)
+from uav_mec_planner.model.kinematics import State, ground_speed_mps, last_velocity_mps, leg, stacked
 from uav_mec_planner.model.propulsion import endurance_speed_mps, range_speed_mps
 
 _SPEED_MARGIN = 1.08  # a fixed wing cruises this far inside its speed limits, to climb and to arrive on a whole slot
 _ALONG, _ACROSS, UP_SHARE = 0.5, TURNING_SHARE, 0.3  # its shares of the acceleration; their squares sum to less than 1
 _MOST_TURN_RAD = 0.5  # in a slot
+_ABOVE_M = 1e-6  # from straight above its goal, a route has no level part
 _LEAST_SLOTS = 20  # of a fixed wing's route, over which the rounding to a whole slot is spread
 
 
@@ -70,9 +76,18 @@ class RotaryRoutes:
         here_m = waiting_m[-1] if len(waiting_m) else state.position_m
         return _legs_m(self._pace, waiting_m, here_m, self._corners(here_m, goal_m, variant))
 
+    def plain_flight(
+        self, state: State, path_m: Floats, hold_slots: int, layers_m: tuple[float, float]
+    ) -> tuple[Floats, int]:
+        """In one step: the start, the path, a `hold` and the plain `route` home; and the row at which that sets off.
+
+        `layers_m` is as for `homeward_layer_m`.
+        """
+        return _plain_flight_m(self._pace, *state, path_m, hold_slots, self.envelope.home_m, *layers_m)
+
     def _corners(self, here: Floats, goal_m: Floats, variant: Variant) -> Floats:
         (x_m, y_m, z_m), (goal_x_m, goal_y_m, goal_z_m), layer_m = here.tolist(), goal_m.tolist(), variant.layer_m
-        if not variant.detour_m and math.hypot(goal_x_m - x_m, goal_y_m - y_m) < 1e-6:
+        if not variant.detour_m and math.hypot(goal_x_m - x_m, goal_y_m - y_m) < _ABOVE_M:
             return goal_m[None]
         east_m, north_m = (
             variant.detour_m * math.cos(variant.bearing_rad),
@@ -87,8 +102,36 @@ class RotaryRoutes:
         return np.array([*corners, goal_x_m, goal_y_m, layer_m, goal_x_m, goal_y_m, goal_z_m]).reshape(-1, 3)
 
 
+@subroutine
+def homeward_layer_m(own_m: float, lowest_m: float, height_m: float) -> float:
+    """The height of a UAV's plain way home: its own layer, but it climbs only to reach the fleet's lowest."""
+    return min(own_m, max(height_m, lowest_m)) if height_m > 0 else own_m
+
+
 @kernel
-def _stopping_m(pace: _Pace, position_m: Vector, velocity_mps: Vector, slots: int) -> Floats:
+def _plain_flight_m(
+    pace: _Pace,
+    start_m: Vector,
+    velocity_mps: Vector,
+    path_m: Matrix,
+    hold_slots: int,
+    home_m: Vector,
+    own_m: float,
+    lowest_m: float,
+) -> tuple[Matrix, int]:
+    if len(path_m):
+        hold_m = _stopping_m(pace, path_m[-1], last_velocity_mps(start_m, path_m, pace.slot_s), hold_slots)
+    else:
+        hold_m = _stopping_m(pace, start_m, velocity_mps, hold_slots)
+    head_m = stacked(stacked(start_m[None], path_m), hold_m)
+    x_m, y_m, layer_m = head_m[-1, 0], head_m[-1, 1], homeward_layer_m(own_m, lowest_m, head_m[-1, 2])
+    corners_m = np.array(((x_m, y_m, layer_m), (home_m[0], home_m[1], layer_m), (home_m[0], home_m[1], home_m[2])))
+    first = 2 if math.hypot(home_m[0] - x_m, home_m[1] - y_m) < _ABOVE_M else 0
+    return _legs_m(pace, head_m, head_m[-1], corners_m[first:]), len(head_m) - 1
+
+
+@kernel
+def _stopping_m(pace: _Pace, position_m: Vector, velocity_mps: Vector, slots: int) -> Matrix:
     speed_mps, covered = length(velocity_mps[0], velocity_mps[1], velocity_mps[2]), 0.0
     braking = max(math.ceil(speed_mps / (pace.braking_mps2 * pace.slot_s)), 1) if speed_mps > 1e-9 else 0
     path_m = np.empty((braking + slots, 3))
@@ -100,24 +143,14 @@ def _stopping_m(pace: _Pace, position_m: Vector, velocity_mps: Vector, slots: in
 
 
 @kernel
-def _legs_m(pace: _Pace, before_m: Matrix, here_m: Vector, corners_m: Matrix) -> Floats:
+def _legs_m(pace: _Pace, before_m: Matrix, here_m: Vector, corners_m: Matrix) -> Matrix:
     """`before_m`, and then from rest to rest through the corners."""
-    parts, count = [before_m], len(before_m)
-    for corner_m in corners_m:
-        speed_mps = _leg_speed_mps(
-            pace, complex(corner_m[0] - here_m[0], corner_m[1] - here_m[1]), corner_m[2] - here_m[2]
-        )
-        parts.append(leg(here_m, corner_m, speed_mps, pace.gentle_mps2, pace.slot_s))
-        here_m, count = corner_m, count + len(parts[-1])
-    path_m, row = np.empty((count, 3)), 0
-    for part_m in parts:
-        for slot in range(len(part_m)):
-            path_m[row, 0], path_m[row, 1], path_m[row, 2], row = (
-                part_m[slot, 0],
-                part_m[slot, 1],
-                part_m[slot, 2],
-                row + 1,
-            )
+    path_m = stacked(before_m, before_m[:0])
+    for row, corner_m in enumerate(corners_m):
+        from_m = corners_m[row - 1] if row else here_m
+        level_m, rise_m = complex(corner_m[0] - from_m[0], corner_m[1] - from_m[1]), corner_m[2] - from_m[2]
+        speed_mps = _leg_speed_mps(pace, level_m, rise_m)
+        path_m = stacked(path_m, leg(from_m, corner_m, speed_mps, pace.gentle_mps2, pace.slot_s))
     return path_m
 
 

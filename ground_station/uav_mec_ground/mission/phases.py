@@ -5,6 +5,12 @@ from dataclasses import replace
 
 import numpy as np
 
+from uav_mec_planner.model.kernels import (
+    Cube,
+    Out,
+    Vector,
+    kernel,
+)
 from uav_mec_planner.model.messages import Phase
 from uav_mec_planner.model.situation import Allocation, Situation
 from uav_mec_planner.model.work import draining_work
@@ -215,20 +221,22 @@ class Mission:
     def _observe(self, slot: int, available: list[int]) -> Situation:
         context, accounts, devices = self._context, self._context.accounts, self._context.fleet.devices
         assert devices is not None
-        states = [context.dispatcher.state(uav, context.log.tick) for uav in self._uavs]
-        heard = zip(context.fleet.telemetry, states, strict=True)
-        vectors = [
-            vector
-            for told, state in heard
-            for vector in (*state, *((told.position_m, told.velocity_mps) if told else state))
-        ]
-        motion, present = np.concatenate(vectors).reshape(-1, 4, 3).swapaxes(0, 1), np.zeros(len(states), bool)
-        present[available] = True
+        measured, ordered, present = (
+            np.empty((2, len(self._uavs), 3)),
+            np.empty((2, len(self._uavs), 3)),
+            np.zeros(len(self._uavs), bool),
+        )
+        for uav, told in enumerate(context.fleet.telemetry):
+            state = context.dispatcher.state(uav, context.log.tick)
+            _enter_state(ordered, uav, *state)
+            _enter_state(measured, uav, *((told.position_m, told.velocity_mps) if told else state))
+        for uav in available:
+            present[uav] = True
         return Situation(
             slot=slot,
             available=present,
-            positions_m=motion[2],
-            velocities_mps=motion[3],
+            positions_m=measured[0],
+            velocities_mps=measured[1],
             wind_mps=context.dispatcher.wind_mps[:2],
             power_scale=accounts.power_scale.copy(),
             spent_j=accounts.budgeted_j(slot),
@@ -238,6 +246,12 @@ class Mission:
             backlog_bits=devices.backlog_bits + devices.arriving_bits,
             arrived_bits=devices.arrived_bits + devices.arriving_bits,
             device_energy_j=devices.energy_j,
-            setpoints=motion[:2],
+            setpoints=ordered,
             gain_scale=context.links.gain_scale,
         )
+
+
+@kernel
+def _enter_state(states: Out[Cube], uav: int, position_m: Vector, velocity_mps: Vector) -> None:
+    for axis in range(3):
+        states[0, uav, axis], states[1, uav, axis] = position_m[axis], velocity_mps[axis]

@@ -33,9 +33,10 @@ class RunBound:
         self._heard = list(fleet.telemetry)
         if (devices := fleet.devices) is None or devices.tick != accounts.start_tick + accounts.served_slots:
             return
-        self.devices, receivers = devices, set(devices.delivered_uavs.tolist())
-        starts_m = [told.position_m for told in heard if told and told.uav in receivers and told.tick < devices.tick]
-        self.lowest_m = min([self.lowest_m, *(float(self._stated.airspace.height_m(start_m)) for start_m in starts_m)])
+        self.devices, height_m = devices, self._stated.airspace.height_m
+        for told in heard:
+            if told and told.tick < devices.tick and (at_m := float(height_m(told.position_m))) < self.lowest_m:
+                self.lowest_m = at_m if told.uav in devices.delivered_uavs else self.lowest_m
 
     def against(self, flown_w: float | None) -> Bound:
         stated, devices = self._stated, self.devices

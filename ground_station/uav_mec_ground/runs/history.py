@@ -8,8 +8,14 @@ from typing import Any, Literal, TypeAlias
 import numpy as np
 from pydantic import BaseModel, ConfigDict
 
-from uav_mec_planner.model import Floats
-from uav_mec_planner.model.kernels import Matrix, kernel
+from uav_mec_planner.model.kernels import (
+    Indices,
+    Matrix,
+    Out,
+    Vector,
+    kernel,
+    subroutine,
+)
 from uav_mec_planner.model.messages import FleetStatus, Phase, UavState
 from uav_mec_planner.model.situation import Allocation
 
@@ -128,22 +134,26 @@ def frame(
 def _uavs(context: Context, status: FleetStatus, allocation: Allocation) -> dict[str, Any]:
     accounts, heard = context.accounts, context.fleet.telemetry
     points = min(max(_FLEET_PATH_POINTS // len(heard), _PATH_POINTS[0]), _PATH_POINTS[1])
-    positions_m = iter(_tenths(np.array([t.position_m for t in heard if t]).reshape(-1, 3)).tolist())
-    columns = status.link_age_s, accounts.power_w, accounts.spent_j, accounts.served_s, status.energy_queue_j
-    age_s, power_w, spent_j, served_s, queue_j = (column.tolist() for column in columns)
+    figures = np.empty((len(heard), 3)), np.empty((len(heard), 3)), np.empty(len(heard))
+    for uav, t in enumerate(heard):
+        if t:
+            _enter(*figures, uav, t.position_m, t.propulsion_j, t.compute_j, t.radio_j, t.battery_left_j)
+    positions_m, energies_j, left_wh = (
+        [t and figure for t, figure in zip(heard, column.tolist(), strict=True)] for column in figures
+    )
+    given = status.link_age_s, accounts.power_w, accounts.spent_j, accounts.served_s, status.energy_queue_j
+    age_s, power_w, mean_w, queue_j = _columns(*given).tolist()
     return {
-        "state": [state.value for state in status.states],
-        "position_m": [t and next(positions_m) for t in heard],
+        "state": list(status.states),
+        "position_m": positions_m,
         "path_m": [_path_m(context, uav, status.tick, points) for uav in range(len(heard))],
-        "link_age_s": [each_s and round(each_s, 3) for each_s in age_s],
-        "battery_left_wh": [t and _rounded(t.battery_left_j / 3600, 1000) for t in heard],
-        "power_w": [_rounded(each_w, 10) for each_w in power_w],
-        "mean_power_w": [
-            _rounded(each_j / (time_s or 1), 10) for each_j, time_s in zip(spent_j, served_s, strict=True)
-        ],
-        "energy_j": [t and _figures([t.propulsion_j, t.compute_j, t.radio_j]) for t in heard],
-        "energy_queue_j": [_rounded(each_j, 100) for each_j in queue_j],
-        "backlog_bits": _whole(status.uav_backlog_bits),
+        "link_age_s": age_s,
+        "battery_left_wh": [None if each_wh == math.inf else each_wh for each_wh in left_wh],
+        "power_w": power_w,
+        "mean_power_w": mean_w,
+        "energy_j": energies_j,
+        "energy_queue_j": queue_j,
+        "backlog_bits": _whole(status.uav_backlog_bits).tolist(),
         "links": [list(compress(work.link_devices.tolist(), work.link_airtime.tolist())) for work in allocation.work],
         "relays": [
             sorted(set(compress(work.relay_clouds.tolist(), work.relay_bits.tolist()))) for work in allocation.work
@@ -165,7 +175,7 @@ def _path_m(context: Context, uav: int, tick: int, points: int) -> Any:
 
 
 @kernel
-def _outline_m(path_m: Matrix, most: int) -> Floats:
+def _outline_m(path_m: Matrix, most: int) -> Matrix:
     """At most so many of its distinct points, from above."""
     rows = [0]
     for row in range(1, len(path_m)):
@@ -179,17 +189,46 @@ def _outline_m(path_m: Matrix, most: int) -> Floats:
 
 
 @kernel
-def _tenths(values: Matrix) -> Floats:
+def _tenths(values: Matrix) -> Matrix:
     rounded = np.empty(values.shape)
     for row in range(values.shape[0]):
         for column in range(values.shape[1]):
-            rounded[row, column] = np.rint(values[row, column] * 10) / 10
+            rounded[row, column] = _rounded(values[row, column], 10)
     return rounded
 
 
-def _rounded(value: float, parts: int) -> float | None:
-    """To so many parts of 1, which is sooner done than with digits. None for ∞."""
-    return round(value * parts) / parts if value < math.inf else None
+@kernel
+def _enter(
+    positions_m: Out[Matrix],
+    energies_j: Out[Matrix],
+    left_wh: Out[Vector],
+    uav: int,
+    position_m: Vector,
+    propulsion_j: float,
+    compute_j: float,
+    radio_j: float,
+    left_j: float,
+) -> None:
+    """One UAV's telemetry, rounded."""
+    for axis, energy_j in enumerate((propulsion_j, compute_j, radio_j)):
+        positions_m[uav, axis], energies_j[uav, axis] = _rounded(position_m[axis], 10), _six_figures(energy_j)
+    left_wh[uav] = _rounded(left_j / 3600, 1000)
+
+
+@kernel
+def _columns(age_s: Vector, power_w: Vector, spent_j: Vector, served_s: Vector, queue_j: Vector) -> Matrix:
+    """The age of each link, the power, its mean and the energy queue, rounded."""
+    table = np.empty((4, len(age_s)))
+    for uav in range(len(age_s)):
+        table[0, uav], table[1, uav] = _rounded(age_s[uav], 1000), _rounded(power_w[uav], 10)
+        table[2, uav], table[3, uav] = _rounded(spent_j[uav] / (served_s[uav] or 1.0), 10), _rounded(queue_j[uav], 100)
+    return table
+
+
+@subroutine
+def _rounded(value: float, parts: float) -> float:
+    """To so many parts of 1."""
+    return float(np.rint(value * parts) / parts)
 
 
 def _devices(context: Context) -> dict[str, Any]:
@@ -198,23 +237,31 @@ def _devices(context: Context) -> dict[str, Any]:
         return {}
     moved = devices.positions_m.tobytes() != context.scenario.device.xy_m.tobytes()
     positions = {"position_m": _tenths(devices.positions_m).tolist()} if moved else {}
-    return {"backlog_bits": _whole(devices.backlog_bits), **positions}
+    return {"backlog_bits": _whole(devices.backlog_bits).tolist(), **positions}
 
 
 def _device_totals(fleet: Fleet) -> dict[str, Any]:
     if (devices := fleet.devices) is None:
         return {}
     return {
-        "arrived_bits": _whole(devices.arrived_bits),
-        "completed_bits": _whole(fleet.completed_bits()),
-        "energy_j": _figures(devices.energy_j.tolist()),
+        "arrived_bits": _whole(devices.arrived_bits).tolist(),
+        "completed_bits": _whole(fleet.completed_bits()).tolist(),
+        "energy_j": _figures(devices.energy_j).tolist(),
     }
 
 
-def _figures(values: list[float]) -> list[float]:
-    """Six of them, since energies range from microjoules to megajoules."""
-    return [float(f"{value:.6g}") for value in values]
+@kernel
+def _figures(values: Vector) -> Vector:
+    return np.array([_six_figures(value) for value in values])
 
 
-def _whole(bits: Floats) -> Any:
-    return np.rint(bits).astype(np.int64).tolist()
+@subroutine
+def _six_figures(value: float) -> float:
+    """Energies range from microjoules to megajoules."""
+    places = 5 - math.floor(math.log10(max(value, 1e-17)))
+    return _rounded(value, 10.0**places) if places > 0 else float(np.rint(value / 10.0**-places) * 10.0**-places)
+
+
+@kernel
+def _whole(bits: Vector) -> Indices:
+    return np.rint(bits).astype(np.int64)

@@ -5,6 +5,9 @@ from typing import Any, TypeAlias
 
 from uav_mec_planner.model import Scenario
 from uav_mec_planner.model.expectations import misses
+from uav_mec_planner.model.kernels import (
+    least,
+)
 from uav_mec_planner.model.messages import LATENCY_FIGURES, UavState
 
 from ..execution.context import Context, Objective
@@ -79,7 +82,7 @@ def task_figures(context: Context) -> Summary | None:
     """None unless the devices' side reports on its tasks."""
     if (tasks := context.fleet.tasks) is None:
         return None
-    counts = {"late": tasks.late} if tasks.late or context.scenario.device.deadline_s.min() < math.inf else {}
+    counts = {"late": tasks.late} if tasks.late or least(context.scenario.device.deadline_s) < math.inf else {}
     counts["lost"] = tasks.lost
     if (load := context.fleet.load) is not None:
         counts |= {"failed": load.failed, "cancelled": load.cancelled, "refused": load.refused}

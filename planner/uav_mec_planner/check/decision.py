@@ -4,9 +4,10 @@ The limits of one UAV are enforced where they arise: the station bends a path th
 the UAV scales down work beyond its channel or CPU, and an edge cloud queues what it cannot compute.
 """
 
-import numpy as np
+import math
 
 from ..model import Scenario
+from ..model.kernels import least, total
 from ..model.situation import Decision
 from ..model.work import work_fault
 
@@ -14,12 +15,17 @@ from ..model.work import work_fault
 def decision_fault(scenario: Scenario, decision: Decision) -> str:
     """What is wrong with it, or ""."""
     uavs, devices, allocation = len(scenario.uavs), len(scenario.devices), decision.allocation
-    shape = decision.paths_m.shape
-    if len(shape) != 3 or (shape[0], shape[2]) != (uavs, 3) or not shape[1] or not np.isfinite(decision.paths_m).all():
+    paths_m = decision.paths_m
+    if (
+        paths_m.ndim != 3
+        or paths_m.shape[::2] != (uavs, 3)
+        or not paths_m.size
+        or not math.isfinite(total(paths_m.ravel()))
+    ):
         return f"paths_m must be finite, and shaped [{uavs}, n, 3]"
     for name in ("device_cpu_hz", "device_tx_power_w"):
         values = getattr(allocation, name)
-        if values.shape != (devices,) or not values.min() >= 0:
+        if values.shape != (devices,) or not least(values) >= 0:
             return f"{name} must hold {devices} values of 0 or more"
     if len(allocation.work) != uavs:
         return f"work must hold {uavs} entries"

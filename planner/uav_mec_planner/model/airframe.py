@@ -74,7 +74,7 @@ def flight_energy_j(frame: Airframe, path_m: Matrix, heights_m: Vector, wind_mps
             if velocity != last:
                 power_w = flight_power_w(frame, velocity[0] - wind_mps[0], velocity[1] - wind_mps[1], velocity[2])
             energy_j, last = energy_j + power_w * frame.slot_s, velocity
-    return energy_j
+    return float(energy_j)
 
 
 @subroutine

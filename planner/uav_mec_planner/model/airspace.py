@@ -4,7 +4,8 @@ Ask these methods rather than assume a box over z = 0: `SiteAirspace` answers th
 where a method says so, [..., 2] will do.
 """
 
-from functools import lru_cache
+from collections.abc import Callable
+from functools import lru_cache, partial
 from typing import Annotated
 
 import numpy as np
@@ -12,24 +13,22 @@ from numpy.typing import NDArray
 from pydantic import AfterValidator
 
 from .arrays import Bools, Floats, Values
-from .kernels import Matrix, Vector, kernel
+from .kernels import Matrix, kernel
 from .kinematics import level
 from .record import NonNegative, Number, Positive, Record
 
 _BELOW_GROUND_M = 1e-6  # the rounding that a touchdown may leave
-_SKY_M, _EXACTLY = np.array([(-np.inf, -np.inf, -_BELOW_GROUND_M), (np.inf,) * 3]), np.zeros(3)
+_SKY_M = np.array([(-np.inf, -np.inf, -_BELOW_GROUND_M), (np.inf,) * 3])
 
 
 @kernel
-def last_beyond(points_m: Matrix, box_m: Matrix, tolerance_m: Vector) -> int:
+def last_beyond(box_m: Matrix, points_m: Matrix) -> int:
     """The last row of points [n, 3] that is not within a box [2, 3], or −1."""
-    last = -1
-    for axis in range(3):
-        low_m, high_m = box_m[0, axis] - tolerance_m[axis], box_m[1, axis] + tolerance_m[axis]
-        for row, value_m in enumerate(points_m[:, axis]):
-            if not low_m <= value_m <= high_m:
-                last = max(last, row)
-    return last
+    for row in range(len(points_m) - 1, -1, -1):
+        for axis in range(3):
+            if not box_m[0, axis] <= points_m[row, axis] <= box_m[1, axis]:
+                return row
+    return -1
 
 
 def _ordered(span: tuple[float, float]) -> tuple[float, float]:
@@ -125,7 +124,7 @@ class Airspace(Record):
             home_m: Where it may go straight up and down.
             glides: Whether it climbs out from there and comes down at a slant instead, as a fixed wing does.
         """
-        return last_beyond(path_m, _SKY_M, _EXACTLY) < 0
+        return last_beyond(_SKY_M, path_m) < 0
 
     def dips(self, path_m: Floats) -> bool:
         """Whether a path [n, 3] lacks the clearance anywhere but on its first climb and its last descent."""
@@ -145,9 +144,9 @@ class Airspace(Record):
         """For each point [..., 2 or 3], whether it is inside."""
         return np.asarray((np.abs(points_m - self.clip(points_m)) <= tolerance_m).all(axis=-1))
 
-    def last_outside(self, path_m: Floats, tolerance_m: Floats) -> int:
-        """The row of the last point [n, 3] that it does not contain, or −1."""
-        return last_beyond(path_m, self._box_m, tolerance_m)
+    def last_outside(self, tolerance_m: Values = 0.0) -> Callable[[Floats], int]:
+        """The function that gives the last row of a path [n, 3] which it does not contain, or −1."""
+        return partial(last_beyond, np.array([self._box_m[0] - tolerance_m, self._box_m[1] + tolerance_m]))
 
     def in_band(self, position_m: Floats, tolerance_m: float) -> bool:
         """Whether a UAV is at a height at which it may serve, even if beside the airspace."""

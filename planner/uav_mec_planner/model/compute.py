@@ -3,7 +3,10 @@
 import numpy as np
 
 from .arrays import Floats, Ints, Values
-from .kernels import Indices, Vector, kernel
+from .kernels import (
+    subroutine,
+    total,
+)
 
 
 def compute_rate_bps(cpu_hz: Values, cycles_per_bit: Values) -> Floats:
@@ -26,8 +29,8 @@ def compute_energy_j(cycles: Values, cpu_hz: Values, capacitance: Values) -> Flo
     return np.asarray(capacitance * cpu_hz**2 * cycles)
 
 
-@kernel
-def time_shared_s(devices: Indices, cycles: Vector, cpu_hz: Vector, top_hz: float) -> float:
+@subroutine
+def time_shared_s(cycles: Floats, cpu_hz: Floats) -> float:
     """How long a server is busy with these rows of work if they take turns on one core, each at its own frequency."""
     busy_s = 0.0
     for row in range(len(cycles)):
@@ -35,9 +38,18 @@ def time_shared_s(devices: Indices, cycles: Vector, cpu_hz: Vector, top_hz: floa
     return busy_s
 
 
-def partitioned_s(devices: Ints, cycles: Floats, cpu_hz: Floats, top_hz: float) -> float:
-    """The same if each device has its own part of the server's top frequency, on which its rows take turns."""
-    return float(max(cycles.sum() / top_hz, np.bincount(devices, cycles / np.maximum(cpu_hz, 1e-9)).max()))
+@subroutine
+def partitioned_s(devices: Ints, cycles: Floats, cpu_hz: Floats, top_hz: float, scratch: Floats) -> float:
+    """The same if each device has its own part of the server's top frequency, on which its rows take turns.
+
+    `scratch` [K] is all 0 before and after.
+    """
+    busy_s = total(cycles) / top_hz
+    for row, k in enumerate(devices):
+        scratch[k] += cycles[row] / max(cpu_hz[row], 1e-9)
+    for k in devices:
+        busy_s, scratch[k] = max(busy_s, scratch[k]), 0.0
+    return busy_s
 
 
 def first_come(needs: Floats, supply: Values) -> Floats:

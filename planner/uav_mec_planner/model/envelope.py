@@ -32,11 +32,14 @@ class Envelope:
         self.acceleration_mps2 = uav.flown_acceleration_mps2 or math.inf
         self.gentle_mps2 = min(self.acceleration_mps2, _GENTLE_MPS2[uav.airframe])
         self.vertical_mps = scenario.mission.vertical_speed_mps * (AUTOPILOT_VERTICAL if uav.autopilot else 1)
-        self._slack_m = SLACK * np.maximum(np.abs(airspace.low_m), np.abs(airspace.high_m)) + SLACK
+        slack_m = SLACK * np.maximum(np.abs(airspace.low_m), np.abs(airspace.high_m)) + SLACK
+        self._band_slack_m, self.height_m = float(slack_m[2]), airspace.height_m
+        self.last_outside = airspace.last_outside(slack_m)
+        """The last row of a path at which it may not serve, or −1."""
         stopping_m = uav.max_speed_mps * (uav.max_speed_mps / self.gentle_mps2 + 2 * self.slot_s)
         room_m = stopping_m * (4 if uav.fixed_wing else 1) + 3 * airspace.separation_m
         corners_m = np.array([airspace.low_m, airspace.high_m, self.home_m])
-        self._fence_m, self._room_m = np.array([corners_m.min(axis=0), corners_m.max(axis=0)]), np.full(3, room_m)
+        self._fence_m = np.array([corners_m.min(axis=0) - room_m, corners_m.max(axis=0) + room_m])
         self.airframe = airframe_of(uav, self.slot_s, self.vertical_mps if uav.autopilot else math.inf)
 
     def climb_out_s(self, ground_m: float) -> float:
@@ -47,15 +50,11 @@ class Envelope:
         """Whether the UAV may serve at a position [3], or at all of them [n, 3]."""
         return self.last_outside(positions_m.reshape(-1, 3)) < 0
 
-    def last_outside(self, path_m: Floats) -> int:
-        """The last row at which it may not serve, or −1."""
-        return self.airspace.last_outside(path_m, self._slack_m)
-
     def in_band(self, position_m: Floats) -> bool:
-        return self.airspace.in_band(position_m, self._slack_m[2])
+        return self.airspace.in_band(position_m, self._band_slack_m)
 
     def in_fence(self, path_m: Floats) -> bool:
-        return last_beyond(path_m, self._fence_m, self._room_m) < 0
+        return last_beyond(self._fence_m, path_m) < 0
 
     def may_fly(self, path_m: Floats) -> bool:
         """Whether a path [n, 3] is clear and inside the fence."""
@@ -65,7 +64,7 @@ class Envelope:
 
     def can_follow(self, velocity_mps: Floats, path_m: Floats, wind_mps: Floats) -> bool:
         """Whether it can fly a path [n, 3] on whose start it came at that ground velocity."""
-        return can_follow(self.airframe, velocity_mps, path_m, self.airspace.height_m(path_m), wind_mps)
+        return can_follow(self.airframe, velocity_mps, path_m, self.height_m(path_m), wind_mps)
 
     def next_velocity_mps(self, velocity_mps: Floats, wanted_mps: Floats, wind_mps: Floats) -> Floats:
         return next_velocity_mps(self.airframe, velocity_mps, wanted_mps, wind_mps)
@@ -76,4 +75,4 @@ class Envelope:
 
     def flight_energy_j(self, positions_m: Floats, wind_mps: Floats) -> float:
         """The model's propulsion energy along a path of one position a slot."""
-        return float(flight_energy_j(self.airframe, positions_m, self.airspace.height_m(positions_m), wind_mps))
+        return flight_energy_j(self.airframe, positions_m, self.height_m(positions_m), wind_mps)

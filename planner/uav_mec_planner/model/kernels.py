@@ -87,3 +87,12 @@ def total(values: Vector) -> float:
     for value in values:
         result += value
     return result
+
+
+@kernel
+def least(values: Vector) -> float:
+    """As `min`, likewise: NaN if any is, and ∞ of none."""
+    result = np.inf
+    for value in values:
+        result = value if value < result or value != value else result
+    return result

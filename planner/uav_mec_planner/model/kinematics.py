@@ -6,7 +6,12 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from .arrays import Floats
-from .kernels import Vector, kernel, subroutine
+from .kernels import (
+    Matrix,
+    Vector,
+    kernel,
+    subroutine,
+)
 
 
 class State(NamedTuple):
@@ -17,7 +22,16 @@ class State(NamedTuple):
         """The state at the end of a path [n, 3] that goes on from this one."""
         if not len(path_m):
             return self
-        return State(path_m[-1], (path_m[-1] - (path_m[-2] if len(path_m) > 1 else self.position_m)) / slot_s)
+        return State(path_m[-1], last_velocity_mps(self.position_m, path_m, slot_s))
+
+
+@kernel
+def last_velocity_mps(start_m: Vector, path_m: Matrix, slot_s: float) -> Vector:
+    """In the last slot of a path [n ≥ 1, 3] that goes on from `start_m`."""
+    velocity_mps = np.empty(3)
+    for axis in range(3):
+        velocity_mps[axis] = (path_m[-1, axis] - (path_m[-2, axis] if len(path_m) > 1 else start_m[axis])) / slot_s
+    return velocity_mps
 
 
 def level(horizontal: Floats | tuple[float, float]) -> Floats:
@@ -42,7 +56,7 @@ def ground_speed_mps(airspeed_mps: Any, wind_mps: Any) -> Any:
 
 
 @kernel
-def leg(start: Vector, end: Vector, speed_mps: float, acceleration_mps2: float, slot_s: float) -> Floats:
+def leg(start: Vector, end: Vector, speed_mps: float, acceleration_mps2: float, slot_s: float) -> Matrix:
     """A straight path from rest to rest, on a trapezoidal speed profile, without its start.
 
     Its first and last slots use half the acceleration, so legs can be chained.
@@ -63,3 +77,15 @@ def leg(start: Vector, end: Vector, speed_mps: float, acceleration_mps2: float, 
         for axis in range(len(start)):
             path_m[slot, axis] = end[axis] + short * (end[axis] - start[axis])
     return path_m
+
+
+@kernel
+def stacked(first_m: Matrix, second_m: Matrix) -> Matrix:
+    """One path [n, 3] after another."""
+    both_m = np.empty((len(first_m) + len(second_m), 3))
+    for row in range(len(first_m)):
+        both_m[row, 0], both_m[row, 1], both_m[row, 2] = first_m[row, 0], first_m[row, 1], first_m[row, 2]
+    for row in range(len(second_m)):
+        at = len(first_m) + row
+        both_m[at, 0], both_m[at, 1], both_m[at, 2] = second_m[row, 0], second_m[row, 1], second_m[row, 2]
+    return both_m

@@ -72,13 +72,14 @@ class Timed:
 
     def at(self, tick: int) -> Floats:
         """Before and after the flight, the UAV stands still."""
-        position_m: Floats = self.positions_m[min(max(tick - self.tick, 0), len(self.positions_m) - 1)]
+        row = tick - self.tick
+        position_m: Floats = self.positions_m[0 if row < 0 else row if row < len(self.positions_m) else -1]
         return position_m
 
     def onward(self, tick: int) -> Floats:
         """The positions from that tick to the end; at least one."""
         if tick >= self.tick:
-            return self.positions_m[min(tick - self.tick, len(self.positions_m) - 1) :]
+            return self.positions_m[tick - self.tick if tick - self.tick < len(self.positions_m) else -1 :]
         return self.between(tick, self.end_tick)
 
     def between(self, first_tick: int, last_tick: int) -> Floats:

@@ -1,10 +1,8 @@
 """The list of planners, and the models that each one's name stands for. No other code tests that name."""
 
-from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Literal, NamedTuple
 
-from .arrays import Floats, Ints
 from .channel import (
     Channel,
     DedicatedBackhaulChannel,
@@ -13,7 +11,6 @@ from .channel import (
     OutageChannel,
     ProbabilisticLosChannel,
 )
-from .compute import partitioned_s, time_shared_s
 from .workload import Batch, Fluid, Pieces, Stochastic, Workload
 
 PlannerName = Literal["online", "makespan", "energy", "deadlines", "fairness"]
@@ -30,9 +27,10 @@ class Formulation:
 
     channel: type[Channel]
     workload: type[Workload]
-    cpu_busy_s: Callable[[Ints, Floats, Floats, float], float]
     flight: Literal["policy", "hover", "trajectory"]
     """Whether it decides slot by slot, or plans one hover point or a whole trajectory for each UAV."""
+    partitioned_cpu: bool = False
+    """Whether each device has its own part of a server's CPU. Otherwise they take turns on it."""
     maximises: bool = False
     fixed_wings: bool = False
     hard_deadlines: bool = False
@@ -46,11 +44,13 @@ class Formulation:
 
 
 FORMULATIONS = {
-    "online": Formulation(ProbabilisticLosChannel, Stochastic, time_shared_s, "policy", fixed_wings=True, steady=True),
-    "makespan": Formulation(OutageChannel, Batch, time_shared_s, "hover", fixed_horizon=False),
-    "energy": Formulation(DedicatedBackhaulChannel, Fluid, partitioned_s, "hover", hard_deadlines=True, steady=True),
-    "deadlines": Formulation(InterferenceChannel, Batch, time_shared_s, "trajectory", maximises=True, drains=False),
-    "fairness": Formulation(FleetBandChannel, Pieces, partitioned_s, "trajectory", fixed_wings=True),
+    "online": Formulation(ProbabilisticLosChannel, Stochastic, "policy", fixed_wings=True, steady=True),
+    "makespan": Formulation(OutageChannel, Batch, "hover", fixed_horizon=False),
+    "energy": Formulation(
+        DedicatedBackhaulChannel, Fluid, "hover", partitioned_cpu=True, hard_deadlines=True, steady=True
+    ),
+    "deadlines": Formulation(InterferenceChannel, Batch, "trajectory", maximises=True, drains=False),
+    "fairness": Formulation(FleetBandChannel, Pieces, "trajectory", partitioned_cpu=True, fixed_wings=True),
 }
 OBJECTIVES = {
     "online": Quantity("mean power of a device", "W"),

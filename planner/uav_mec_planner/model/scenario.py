@@ -1,6 +1,7 @@
 """A resolved scenario: every row is explicit, in metres, with its defaults filled in."""
 
 import math
+from collections.abc import Callable
 from functools import cached_property
 from typing import Annotated, Literal
 
@@ -50,7 +51,7 @@ class Time(Record):
             raise ValueError(f"horizon_s is not a whole number of {self.slot_s:g} s slots; write {nearest:g}")
         return self
 
-    @property
+    @cached_property
     def slots(self) -> int:
         return round(self.horizon_s / self.slot_s)
 
@@ -291,6 +292,18 @@ class Scenario(Record):
         antennas_m = self.antennas_m()  # one UAV at a time, so that a time limit can interrupt a large fleet
         gains = (self.link_gain(path_m[:-1, None], antennas_m) for path_m in positions_m)
         return np.array([self.radio.shared_rate_bps(tx_power_w.T * gain).T for gain in gains])
+
+    def backhaul(self, uavs: list[int]) -> Callable[..., Floats]:
+        """The function that gives `backhaul_rate_bps` of these UAVs in each tick, as one list [U × C], far sooner.
+
+        It takes their positions [U, 3], and perhaps a `gain_scale`.
+        """
+        senders, clouds = np.divmod(np.arange(len(uavs) * len(self.edge_clouds)), max(len(self.edge_clouds), 1))
+        power_w, band_hz = self.uav.tx_power_w[uavs][senders], np.full(len(senders), self.radio.backhaul_bandwidth_hz)
+        rates_bps, antennas_m = self.channel.link_rates_bps, self.cloud_antennas_m
+        return lambda uavs_m, gain_scale=None: rates_bps(
+            uavs_m, antennas_m, senders, clouds, power_w if gain_scale is None else power_w * gain_scale, band_hz
+        )
 
     def backhaul_rate_bps(self, uav_m: Floats, tx_power_w: Values, gain_scale: Values = 1.0) -> Floats:
         """The rate from UAVs [..., 3] to each edge cloud, as [..., C]."""

@@ -5,7 +5,13 @@ import math
 import numpy as np
 
 from .arrays import Bools, Floats, Ints
-from .kernels import Flags, Matrix, kernel, subroutine
+from .kernels import (
+    Matrix,
+    Out,
+    Vector,
+    kernel,
+    subroutine,
+)
 
 
 def closest_offset_m(start_m: Floats, end_m: Floats) -> Floats:
@@ -54,13 +60,21 @@ def separations_m(paths_m: Floats) -> Floats:
 
 def least_separation_m(moves: list[tuple[Floats, Floats, bool]]) -> float:
     """From each UAV's start and end in one slot, and whether it flew: the least distance of one that did to another."""
-    starts_m, ends_m, flew = zip(*moves, strict=True) if moves else ((), (), ())
-    return _least_separation_m(np.array(starts_m), np.array(ends_m), np.array(flew)) if any(flew) else math.inf
+    table = np.empty((len(moves), 7))
+    for row, move in enumerate(moves):
+        _enter_move(table, row, *move)
+    return _least_separation_m(table)
 
 
 @kernel
-def _least_separation_m(starts_m: Matrix, ends_m: Matrix, flew: Flags) -> float:
-    least_m2 = math.inf
+def _enter_move(table: Out[Matrix], row: int, start_m: Vector, end_m: Vector, flew: bool) -> None:
+    for axis in range(3):
+        table[row, axis], table[row, 3 + axis], table[row, 6] = start_m[axis], end_m[axis], flew
+
+
+@kernel
+def _least_separation_m(table: Matrix) -> float:
+    starts_m, ends_m, flew, least_m2 = table[:, :3], table[:, 3:6], table[:, 6], math.inf
     for one in range(len(flew)):
         for other in range(one):
             if flew[one] or flew[other]:

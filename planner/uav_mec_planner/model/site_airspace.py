@@ -1,12 +1,13 @@
 """The airspace of a scenario with a site: its band follows the ground, and what is solid is on the map."""
 
+from collections.abc import Callable
 from functools import cached_property
 from typing import TYPE_CHECKING
 
 import numpy as np
 
 from .airspace import Airspace
-from .arrays import Bools, Floats
+from .arrays import Bools, Floats, Values
 from .site import Site
 
 if TYPE_CHECKING:
@@ -45,8 +46,8 @@ class SiteAirspace(Airspace):
     def height_m(self, positions_m: Floats) -> Floats:
         return positions_m[..., 2] - self.ground_m(positions_m)
 
-    def last_outside(self, path_m: Floats, tolerance_m: Floats) -> int:
-        return int(np.flatnonzero(~self.contains(path_m, tolerance_m)).max(initial=-1))
+    def last_outside(self, tolerance_m: Values = 0.0) -> Callable[[Floats], int]:
+        return lambda path_m: int(np.flatnonzero(~self.contains(path_m, tolerance_m)).max(initial=-1))
 
     def in_band(self, position_m: Floats, tolerance_m: float) -> bool:
         return bool(abs(position_m[2] - self.clip(position_m)[2]) <= tolerance_m)

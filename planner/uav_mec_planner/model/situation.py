@@ -1,12 +1,12 @@
 """What a policy sees at the start of a slot, and what it answers."""
 
-from dataclasses import dataclass, field
+from dataclasses import field
 
 from .arrays import Bools, Floats, Values
-from .messages import Work, amended
+from .messages import Work, amended, message
 
 
-@dataclass(frozen=True, eq=False)
+@message
 class Situation:
     """The fleet and the devices, as telemetry reports them. It holds nothing of the future.
 
@@ -37,7 +37,7 @@ class Situation:
         return amended(self, positions_m=self.setpoints[0], velocities_mps=self.setpoints[1])
 
 
-@dataclass(frozen=True, eq=False)
+@message
 class Allocation:
     """Who computes, sends and relays what in one slot."""
 
@@ -46,7 +46,7 @@ class Allocation:
     device_tx_power_w: Floats  # [K]
 
 
-@dataclass(frozen=True, eq=False)
+@message
 class Decision:
     """An online policy's answer for one slot."""
 

@@ -7,28 +7,23 @@ from .kernels import Indices, Vector, are_amounts, are_indices, kernel
 from .messages import Work
 from .scenario import Scenario
 
-_FAULTS = ("", "it holds NaN or a negative value", "it names an unknown device", "it names an unknown edge cloud")
+_FAULTS = (
+    "",
+    "its columns differ in length",
+    "it holds NaN or a negative value",
+    "it names an unknown device",
+    "it names an unknown edge cloud",
+)
 
 
 def work_fault(work: Work, scenario: Scenario) -> str:
-    """What is wrong with it, or an empty string."""
+    """What is wrong with it, or an empty string. Only compiled does it test the types, which a ROS message fixes."""
     amounts = work.link_airtime, work.link_bandwidth_hz, work.compute_bits, work.compute_hz, work.relay_bits
-    links, runs, relays, clouds = numbers = (
-        work.link_devices,
-        work.compute_devices,
-        work.relay_devices,
-        work.relay_clouds,
-    )
-    if not (
-        links.shape == amounts[0].shape == amounts[1].shape
-        and runs.shape == amounts[2].shape == amounts[3].shape
-        and relays.shape == amounts[4].shape == clouds.shape
-    ):
-        return "its columns differ in length"
-    for column in numbers:
-        if column.ndim != 1 or (column.dtype.kind not in "iu" and len(column)):
-            return "its devices and edge clouds are not lists of whole numbers"
-    return _FAULTS[_fault(*amounts, *numbers, len(scenario.devices), len(scenario.edge_clouds))]
+    numbers = work.link_devices, work.compute_devices, work.relay_devices, work.relay_clouds
+    try:
+        return _FAULTS[_fault(*amounts, *numbers, len(scenario.devices), len(scenario.edge_clouds))]
+    except TypeError:
+        return "its columns are not lists of numbers, with whole numbers for its devices and edge clouds"
 
 
 @kernel
@@ -45,12 +40,18 @@ def _fault(
     devices: int,
     clouds: int,
 ) -> int:
+    if not (
+        len(links) == len(airtime) == len(band_hz)
+        and len(runs) == len(bits) == len(cpu_hz)
+        and len(relays) == len(relay_bits) == len(relay_clouds)
+    ):
+        return 1
     for column in (airtime, band_hz, bits, cpu_hz, relay_bits):
         if not are_amounts(column):
-            return 1
+            return 2
     if not (are_indices(links, devices) and are_indices(runs, devices) and are_indices(relays, devices)):
-        return 2
-    return 0 if are_indices(relay_clouds, clouds) else 3
+        return 3
+    return 0 if are_indices(relay_clouds, clouds) else 4
 
 
 def work_of(airtime: Floats, band_hz: Values, bits: Floats, cpu_hz: Values, relayed_bits: Floats | None = None) -> Work:

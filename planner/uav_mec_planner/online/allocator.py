@@ -7,7 +7,17 @@ import numpy as np
 
 from ..compiler import compile_kernels
 from ..model import Floats, Ints, Scenario
-from ..model.kernels import Flags, Indices, Matrix, Out, Vector, kernel, rows_of, subroutine
+from ..model.kernels import (
+    Flags,
+    IndexMatrix,
+    Indices,
+    Matrix,
+    Out,
+    Vector,
+    kernel,
+    rows_of,
+    subroutine,
+)
 from ..model.messages import Work
 from ..model.situation import Allocation, Situation
 from .budget import Allowances, Budget
@@ -45,7 +55,7 @@ class Allocator:
         compile_kernels()
         self._scenario, self._sharing = scenario, sharing
         self.scales, self.budget = scales, budget = Scales(scenario), Budget(scenario)
-        uav, device, uavs, clouds = scenario.uav, scenario.device, len(scenario.uavs), len(scenario.edge_clouds)
+        uav, device, uavs = scenario.uav, scenario.device, len(scenario.uavs)
         self._delay = DelayQueues(scenario, scales.typical_bits / scales.patience_s)
         typical_w = scales.typical_j_per_bit * max(scales.arrival_bps.sum(), 1) / scales.serving
         # A UAV's backlog weighs as if it were spread over its share of the devices, by the cycles that it takes.
@@ -62,13 +72,7 @@ class Allocator:
             least_hz=(device.task_bits * device.cycles_per_bit).mean() / scales.patience_s,
             energy_price=_ENERGY_PRICE * typical_w / np.maximum(budget.least_w, 1e-9),
         )
-        senders, receivers = np.divmod(np.arange(uavs * clouds), max(clouds, 1))
-        self._backhaul = (
-            senders,
-            receivers,
-            uav.tx_power_w[senders],
-            np.full(len(senders), scenario.radio.backhaul_bandwidth_hz),
-        )
+        self._backhaul_bps = scenario.backhaul(list(range(uavs)))
         self._band_hz = np.full(len(device.ids), scenario.radio.bandwidth_hz)
         self._band_hz.setflags(write=False)
         self._blank = {
@@ -90,7 +94,7 @@ class Allocator:
         # On board: what is left afterwards sets the price at which each UAV takes more.
         allowances = self.budget.allowances(situation)
         servers, offers = _terms(self._servers, allowances, situation.available, self._sharing != "never")
-        backhaul_bps = channel.link_rates_bps(positions_m, scenario.cloud_antennas_m, *self._backhaul)
+        backhaul_bps = self._backhaul_bps(positions_m)
         board = situation.available, situation.onboard_bits, devices, backhaul_bps.reshape(len(servers), -1)
         queues = process(servers, *board, cloud_hz, slot_s)
         airtime_s = _open_market(servers, offers, slot_s)
@@ -162,7 +166,7 @@ def _terms(servers: Servers, allowances: Allowances, available: Flags, listens: 
 
 
 @kernel
-def _open_market(servers: Servers, offers: Out[Offers], slot_s: float) -> Floats:
+def _open_market(servers: Servers, offers: Out[Offers], slot_s: float) -> Vector:
     """Price each UAV's queue by what it has left, and return its airtime."""
     airtime_s = np.empty(len(servers))
     for uav, server in enumerate(servers):
@@ -182,7 +186,7 @@ def _settle(
     recent_j_per_bit: Vector,
     recent_sending_j: Vector,
     recent_work_w: Vector,
-) -> tuple[Floats, Floats, Floats, Floats, float]:
+) -> tuple[Vector, Vector, Vector, Vector, float]:
     """Those three means after this slot; each UAV's power for work in it; and the whole backlog before it."""
     prices, sending_j, work_w, backlog_bits = np.empty(len(devices)), np.zeros(2), np.empty(len(servers)), 0.0
     for uav, server in enumerate(servers):
@@ -207,7 +211,7 @@ def _shadow_costs_j(
     airtime_s: Vector,
     cloud_hz: Vector,
     slot_s: float,
-) -> Floats:
+) -> Vector:
     device_j = airtime_j = cpu_j = budget_j = relayed_cycles = 0.0
     for k, share in enumerate(shares):
         device_j += _closing_j_per_bit(demand[k], share) * devices[k].arrival_bps * slot_s
@@ -231,7 +235,7 @@ def _tables(
     computed_bits: Vector,
     relayed_bits: Matrix,
     slot_s: float,
-) -> tuple[Ints, Ints, Floats, Ints, Floats, Floats, Ints, Ints, Floats, Floats, Floats]:
+) -> tuple[IndexMatrix, Indices, Vector, Indices, Vector, Vector, Indices, Indices, Vector, Vector, Vector]:
     """The fleet's three tables of `Work` but for the bands, after the row [U + 1, 3] at which each UAV's part of each
     begins; and then each device's frequency and power."""
     firsts, members = by_uav(shares, len(servers))

@@ -9,7 +9,13 @@ from typing import Annotated, TypeAlias
 import numpy as np
 
 from ..model import Floats, InfeasibleError, Scenario
-from ..model.kernels import Matrix, Rows, Vector, columns, kernel
+from ..model.kernels import (
+    Matrix,
+    Rows,
+    Vector,
+    columns,
+    kernel,
+)
 from ..model.rows import Uav
 from ..model.situation import Situation
 
@@ -101,7 +107,7 @@ def _trip_mps(
     work_w: Vector,
     paid_s: float,
     left_s: float,
-) -> Floats:
+) -> Vector:
     trip_mps = np.empty(len(budgets_w))
     for uav in range(len(budgets_w)):
         flight_w, step = (budgets_w[uav] * paid_s - spent_j[uav]) / left_s - work_w[uav], powers_w.shape[1] - 1

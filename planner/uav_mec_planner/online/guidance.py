@@ -5,14 +5,22 @@ queue's price.
 """
 
 import math
-from typing import Annotated, Any, NamedTuple
+from typing import Annotated, Any, NamedTuple, TypeAlias
 
 import numpy as np
 
-from ..model import Bools, Floats, Ints, Scenario
+from ..model import Bools, Floats, Scenario
 from ..model.airframe import level_power_w
 from ..model.dubins import Plane
-from ..model.kernels import Cube, Flags, Indices, Matrix, Vector, kernel, subroutine
+from ..model.kernels import (
+    Cube,
+    Flags,
+    Indices,
+    Matrix,
+    Vector,
+    kernel,
+    subroutine,
+)
 from ..model.separation import closest_square_m2
 from ..model.site_airspace import SiteAirspace
 from ..model.situation import Situation
@@ -36,6 +44,7 @@ _ON_APPROACH_M = 2.0
 _ARRIVAL_S = 15.0  # before the horizon, when a UAV may spend its reserve to stop at its end
 
 _NO_MISSES = np.zeros((0, 0, 0))
+_Overhangs: TypeAlias = Annotated[Floats, np.float64, 4]
 
 
 class _Box(NamedTuple):
@@ -118,7 +127,7 @@ class Guidance:
 
 
 @kernel
-def _speeds_mps(fliers: Fliers, box: _Box, homing: Flags, trip_mps: Vector, wind: complex) -> Floats:
+def _speeds_mps(fliers: Fliers, box: _Box, homing: Flags, trip_mps: Vector, wind: complex) -> Matrix:
     """The airspeeds to try, [U, S]. The first is the slowest, at which a fixed wing has room to circle."""
     speeds_mps, room_m = np.empty((len(fliers), 6)), _ROOM * min(box.half_width_m, box.half_length_m)
     for uav, flier in enumerate(fliers):
@@ -136,7 +145,7 @@ def _speeds_mps(fliers: Fliers, box: _Box, homing: Flags, trip_mps: Vector, wind
 @kernel
 def _outside_m(
     fliers: Fliers, box: _Box, points_m: Points, air_mps: Points, stops_m: Points, speeds_mps: Matrix, wind: complex
-) -> tuple[Floats, Plane]:
+) -> tuple[_Overhangs, Points]:
     """How far out of the airspace each point is, and two ways to stop or circle from it would be, as [3, U, M, H];
     and from each point to the centre of the left circle.
 
@@ -174,10 +183,10 @@ def _costs(
     near_m: float,
     points_m: Points,
     air_mps: Points,
-    outside_m: Annotated[Floats, np.float64, 4],
+    outside_m: _Overhangs,
     miss_m: Cube,
     direct: Flags,
-) -> Floats:
+) -> Matrix:
     """Of each manoeuvre, [U, M]. Distance hardly matters within `near_m`, and cruising toward the goal earns 1."""
     costs, slots = np.zeros(points_m.shape[:2]), points_m.shape[2]
     for uav, flier in enumerate(fliers):
@@ -201,7 +210,7 @@ def _costs(
 @kernel
 def _kept_apart(
     available: Flags, homing: Flags, positions_m: Matrix, points_m: Points, costs: Matrix, separation_m: float
-) -> Ints:
+) -> Indices:
     """Each UAV's cheapest manoeuvre [U]. Those in each other's way choose again, in turn."""
     choice, reach_m = np.empty(len(costs), np.int64), 0.0
     for uav in range(len(costs)):
@@ -257,7 +266,7 @@ def _crowding(fleet: Any, uav: int, index: int, others: list[int], clearance: fl
 @kernel
 def _paths_m(
     available: Flags, positions_m: Matrix, points_m: Points, altitudes_m: Matrix, choice: Indices, slots: int
-) -> Floats:
+) -> Cube:
     paths_m = np.empty((len(choice), slots, 3))
     for uav in range(len(choice)):
         for slot in range(slots):

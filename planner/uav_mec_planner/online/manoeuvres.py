@@ -11,7 +11,16 @@ import numpy as np
 from ..model import Floats, Scenario
 from ..model.airframe import Airframe, airframe_of
 from ..model.dubins import Plane
-from ..model.kernels import Flags, Matrix, Rows, Vector, columns, kernel, rows_of, subroutine
+from ..model.kernels import (
+    Flags,
+    Matrix,
+    Rows,
+    Vector,
+    columns,
+    kernel,
+    rows_of,
+    subroutine,
+)
 from ..model.kinematics import approach_step, ground_speed_mps
 
 _USABLE = 0.8  # the share of the acceleration limit on which braking and turning count
@@ -85,7 +94,7 @@ def roll_out(
     tracks_m: Tracks,
     wind: complex,
     slots: int,
-) -> tuple[Plane, Plane, Plane, Floats]:
+) -> tuple[Points, Points, Points, Matrix]:
     """The `Primitives` that hold each airspeed [U, S] on each bearing.
 
     A last S slow down to stop at the goal [U, 3]; but where the row of `tracks_m` moves, they follow that, from its

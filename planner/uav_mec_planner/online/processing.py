@@ -10,7 +10,17 @@ from typing import Annotated, Any, TypeAlias
 import numpy as np
 
 from ..model import Floats, Ints
-from ..model.kernels import Flags, Matrix, Out, Rows, Vector, columns, kernel, subroutine
+from ..model.kernels import (
+    Flags,
+    Indices,
+    Matrix,
+    Out,
+    Rows,
+    Vector,
+    columns,
+    kernel,
+    subroutine,
+)
 from .demand import Devices
 
 SERVER = columns(
@@ -30,7 +40,7 @@ def process(
     backhaul_bps: Matrix,
     cloud_hz: Vector,
     slot_s: float,
-) -> tuple[Ints, Ints, Floats, Floats]:
+) -> tuple[Indices, Indices, Vector, Matrix]:
     """Relay what is cheaper to relay, then compute the rest as fast as its price warrants, all within `most_w`.
 
     Returns a table of queues: where each UAV's rows start, the device of each, its computed bits, and its relayed bits

@@ -11,7 +11,13 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ..model import Floats, Scenario
-from ..model.kernels import Flags, Matrix, Vector, kernel, subroutine
+from ..model.kernels import (
+    Flags,
+    Matrix,
+    Vector,
+    kernel,
+    subroutine,
+)
 from ..model.link import LinkModel, link_gain, link_noise_w
 from .demand import Demand, Devices, cost_j, price_j_per_bit, stretched
 from .links import Links, Offers, link_terms, nearest_links, queue_j_per_bit
@@ -58,7 +64,7 @@ def retarget_m(
     old_targets_m: Matrix,
     free: Flags,
     cruise_mps: Vector,
-) -> Floats:
+) -> Matrix:
     """The targets [U, 3], after the few free UAVs whose turn it is have each taken the best of some sites."""
     targets_m, uavs = np.empty((len(free), 3)), [uav for uav in range(len(free)) if free[uav]]
     for uav in range(len(free)):

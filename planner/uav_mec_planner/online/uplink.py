@@ -8,7 +8,15 @@ from typing import Annotated, Any, TypeAlias
 import numpy as np
 
 from ..model import Ints
-from ..model.kernels import Indices, Out, Rows, Vector, columns, kernel, subroutine
+from ..model.kernels import (
+    Indices,
+    Out,
+    Rows,
+    Vector,
+    columns,
+    kernel,
+    subroutine,
+)
 from .demand import Demand, alone_bits, best_answer_bits, bid_j_per_bit
 from .links import Links
 
@@ -24,7 +32,7 @@ Bids: TypeAlias = Annotated[Rows, BID, 1]
 
 
 @kernel
-def cheapest(links: Links, airtime_s: Vector) -> Ints:
+def cheapest(links: Links, airtime_s: Vector) -> Indices:
     """For each device, the column of its cheapest link to a UAV that has airtime, or −1."""
     chosen = np.empty(len(links), np.int64)
     for k in range(len(links)):
@@ -33,7 +41,7 @@ def cheapest(links: Links, airtime_s: Vector) -> Ints:
 
 
 @kernel
-def associate(demand: Demand, links: Links, airtime_s: Vector) -> Ints:
+def associate(demand: Demand, links: Links, airtime_s: Vector) -> Indices:
     """Give each device one link. It asks the cheapest UAV; a full one keeps those who gain most a second of airtime,
     and the rest ask the cheapest that still has room."""
     chosen, room_s, count = cheapest(links, airtime_s), airtime_s.copy(), len(demand) * (links.shape[1] > 1)

@@ -11,6 +11,7 @@ from tests.missions import small
 from uav_mec_ctrl.onboard.server import EdgeServer
 from uav_mec_ctrl.simulation.runner import simulate
 from uav_mec_ctrl.simulation.world import World
+from uav_mec_planner.compiler import compile_kernels
 from uav_mec_planner.model.messages import Beacon, DeviceOrders, Uplink, Work
 from uav_mec_planner.model.work import work_fault
 
@@ -154,6 +155,7 @@ def test_a_policy_that_steers_from_measured_positions_is_flown(policies):
 
 
 def test_work_with_rows_that_are_not_whole_numbers_is_unsound():
+    compile_kernels()
     work = Work(np.array([0.5]), np.ones(1), np.ones(1))
     assert "whole numbers" in work_fault(work, small())
     assert not work_fault(replace(work, link_devices=np.array([0])), small())

@@ -169,7 +169,7 @@ def _show_others(
     devices_m: Matrix,
     backlog_bits: Vector,
     arrival_bps: Vector,
-) -> Ints:
+) -> IndexMatrix:
     """Its cell, its neighbours, and its devices but for their links. Returns which devices those are."""
     owners, owner_m2 = np.full(len(devices_m), -1), np.full(len(devices_m), np.inf)
     apart_m2, away_m2, neighbours = np.empty(len(rows)), np.empty(len(devices_m)), np.empty(_NEIGHBOURS, np.int64)

@@ -13,7 +13,15 @@ import numpy as np
 from uav_mec_planner.model import Floats, Scenario
 from uav_mec_planner.model.airframe import Airframe, length, next_velocity_mps
 from uav_mec_planner.model.envelope import Envelope
-from uav_mec_planner.model.kernels import Cube, Flags, Matrix, Out, Vector, kernel, subroutine
+from uav_mec_planner.model.kernels import (
+    Cube,
+    Flags,
+    Matrix,
+    Out,
+    Vector,
+    kernel,
+    subroutine,
+)
 from uav_mec_planner.model.situation import Situation
 
 _TURNS_RAD = np.radians([0, -45, 45, -90, 90])  # to the right first, so that two who meet agree
@@ -81,7 +89,7 @@ class Pilot:
 @kernel
 def _lay_out(
     positions_m: Matrix, velocities_mps: Matrix, wanted_mps: Matrix, change_mps: Vector, box_m: Matrix, slot_s: float
-) -> tuple[Floats, Floats]:
+) -> tuple[Cube, Matrix]:
     """The table [U, 6, 3] with every UAV braking, and the times [U, 1] at the wanted velocities that cover a step and a
     stop. What is wanted is cut down on each axis to what stays in the box for that time.
     """

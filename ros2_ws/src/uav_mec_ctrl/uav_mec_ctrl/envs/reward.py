@@ -5,7 +5,11 @@ from dataclasses import dataclass
 import numpy as np
 
 from uav_mec_planner.model import Floats, Scenario
-from uav_mec_planner.model.kernels import Matrix, Vector, kernel
+from uav_mec_planner.model.kernels import (
+    Matrix,
+    Vector,
+    kernel,
+)
 from uav_mec_planner.model.situation import Situation
 from uav_mec_planner.online.demand import Scales
 
@@ -49,7 +53,7 @@ def _totals(
 
 
 @kernel
-def _costs(slots_per_j: Vector, before_j: Vector, before_slot: int, after_j: Vector, after_slot: int) -> Floats:
+def _costs(slots_per_j: Vector, before_j: Vector, before_slot: int, after_j: Vector, after_slot: int) -> Vector:
     costs = np.empty(len(slots_per_j))
     for uav, scale in enumerate(slots_per_j):
         costs[uav] = max(after_j[uav] * scale - after_slot, 0.0) - max(before_j[uav] * scale - before_slot, 0.0)

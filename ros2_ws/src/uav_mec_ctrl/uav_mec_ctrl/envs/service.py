@@ -88,28 +88,10 @@ class _Uav:
     def telemetry(self, tick: int) -> Telemetry:
         """With its totals, from which the station counts bits."""
         now, server = self.reading, self.server
-        return Telemetry(
-            tick=tick,
-            uav=self._index,
-            mission="",
-            state=UavState.SERVING,
-            sequence=tick,
-            position_m=now.position_m,
-            velocity_mps=now.velocity_mps,
-            wind_mps=now.wind_mps,
-            battery_left_j=math.inf,
-            low_battery=False,
-            energy_measured=True,
-            propulsion_j=now.propulsion_j,
-            modelled_propulsion_j=now.propulsion_j,
-            compute_j=server.compute_j,
-            radio_j=server.radio_j,
-            receive_s=server.receive_s,
-            compute_s=server.compute_s,
-            refused_orders=0,
-            notice="",
-            **server.tally()._asdict(),
-        )
+        who, motion = (tick, self._index, "", UavState.SERVING, tick), (now.position_m, now.velocity_mps, now.wind_mps)
+        charge, spent = (math.inf, False, True), (now.propulsion_j, now.propulsion_j, server.compute_j, server.radio_j)
+        work = server.receive_s, server.compute_s, *server.tally()
+        return Telemetry(*who + motion + charge + spent + work, 0, "")
 
 
 class Service:

@@ -208,31 +208,10 @@ class Agent:
         return order.work if slot - order.tick <= self._serve_ticks else _IDLE
 
     def _telemetry(self, now: Reading) -> Telemetry:
-        server, tally = self.server, self.server.tally()
-        return Telemetry(
-            tick=self._tick,
-            uav=self._index,
-            mission=self._mission,
-            state=self.state,
-            sequence=self._waypoints.sequence,
-            position_m=now.position_m,
-            velocity_mps=now.velocity_mps,
-            wind_mps=now.wind_mps,
-            battery_left_j=self._battery.left_j,
-            low_battery=self._sortie.low_battery,
-            energy_measured=now.energy_measured,
-            propulsion_j=now.propulsion_j,
-            modelled_propulsion_j=self._battery.modelled_j,
-            compute_j=float(server.compute_j),
-            radio_j=float(server.radio_j),
-            receive_s=server.receive_s,
-            compute_s=server.compute_s,
-            received_bits=float(tally.received_bits),
-            computed_bits=float(tally.computed_bits),
-            relayed_bits=float(tally.relayed_bits),
-            devices=tally.devices,
-            queued_bits=tally.queued_bits,
-            done_bits=tally.done_bits,
-            refused_orders=self._refused,
-            notice=now.notice or self._notice,
-        )
+        server, battery = self.server, self._battery
+        who = self._tick, self._index, self._mission, self.state, self._waypoints.sequence
+        motion = now.position_m, now.velocity_mps, now.wind_mps
+        charge = battery.left_j, self._sortie.low_battery, now.energy_measured
+        spent = now.propulsion_j, battery.modelled_j, float(server.compute_j), float(server.radio_j)
+        work = server.receive_s, server.compute_s, *server.tally()
+        return Telemetry(*who + motion + charge + spent + work, self._refused, now.notice or self._notice)

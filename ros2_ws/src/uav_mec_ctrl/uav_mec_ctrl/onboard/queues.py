@@ -3,8 +3,16 @@
 import numpy as np
 
 from uav_mec_planner.model import Floats, Ints
+from uav_mec_planner.model.compute import partitioned_s, time_shared_s
 from uav_mec_planner.model.envelope import SLACK
-from uav_mec_planner.model.kernels import Indices, Matrix, Out, Vector, kernel, subroutine
+from uav_mec_planner.model.kernels import (
+    Indices,
+    Matrix,
+    Out,
+    Vector,
+    kernel,
+    subroutine,
+)
 
 
 @subroutine
@@ -45,17 +53,22 @@ def _cut_to_queues(devices: Ints, bits: Floats, queued_bits: Floats, scratch: Fl
 
 
 @kernel
-def runnable(
+def compute(
     devices: Indices,
     asked_bits: Vector,
     asked_hz: Vector,
     cycles_per_bit: Vector,
     top_hz: float,
+    partitioned: bool,
     slot_s: float,
-    queued_bits: Vector,
+    queued_bits: Out[Vector],
+    computed_bits: Out[Vector],
     scratch: Out[Vector],
-) -> tuple[Floats, Floats, Floats]:
-    """The bits, cycles and frequency of each row, if it had the CPU to itself."""
+) -> tuple[float, float, float, float]:
+    """Run those rows, as far as the CPU can.
+
+    Returns how far into the slot it worked, the energy over κ, the time summed over the rows, and the top frequency.
+    """
     bits, cycles, cpu_hz = np.empty(len(devices)), np.empty(len(devices)), np.empty(len(devices))
     for row, k in enumerate(devices):
         cpu_hz[row] = min(asked_hz[row], top_hz)
@@ -63,27 +76,14 @@ def runnable(
     _cut_to_queues(devices, bits, queued_bits, scratch)
     for row, k in enumerate(devices):
         cycles[row] = bits[row] * cycles_per_bit[k]
-    return bits, cycles, cpu_hz
-
-
-@kernel
-def run(
-    devices: Indices,
-    bits: Vector,
-    cycles: Vector,
-    cpu_hz: Vector,
-    share: float,
-    queued_bits: Out[Vector],
-    computed_bits: Out[Vector],
-) -> tuple[float, float, float]:
-    """Compute that share of each row. Returns the energy over κ, the time, and the highest frequency."""
-    square_hz_cycles = time_s = fastest_hz = 0.0
+    busy_s = partitioned_s(devices, cycles, cpu_hz, top_hz, scratch) if partitioned else time_shared_s(cycles, cpu_hz)
+    share, square_hz_cycles, time_s, fastest_hz = fitting(busy_s, slot_s), 0.0, 0.0, 0.0
     for row, k in enumerate(devices):
         taken_bits = min(share * bits[row], queued_bits[k])
         queued_bits[k], computed_bits[k] = queued_bits[k] - taken_bits, computed_bits[k] + taken_bits
         square_hz_cycles += cpu_hz[row] * cpu_hz[row] * share * cycles[row]
         time_s, fastest_hz = time_s + share * cycles[row] / max(cpu_hz[row], 1e-9), max(fastest_hz, cpu_hz[row])
-    return square_hz_cycles, time_s, fastest_hz
+    return min(busy_s, slot_s), square_hz_cycles, time_s, fastest_hz
 
 
 @kernel
@@ -126,23 +126,24 @@ def send(
 @kernel
 def tally(
     senders: Indices, received_bits: Vector, queued_bits: Vector, computed_bits: Vector, relayed_bits: Matrix
-) -> tuple[Floats, Floats, float, float, float]:
+) -> tuple[Vector, Vector, float, float, float]:
     queued, done, received, computed, relayed = np.empty(len(senders)), np.empty(len(senders)), 0.0, 0.0, 0.0
     for row, k in enumerate(senders):
         queued[row], done[row] = queued_bits[k], max(received_bits[k] - queued_bits[k], 0.0)
         received, computed = received + received_bits[k], computed + computed_bits[k]
         for cloud in range(relayed_bits.shape[1]):
             relayed += relayed_bits[k, cloud]
-    return queued, done, received, computed, relayed
+    return queued, done, float(received), float(computed), float(relayed)
 
 
 @kernel
-def flows(senders: Indices, relayed_bits: Matrix) -> tuple[Ints, Ints, Floats]:
-    """The table of all that was relayed: from which device, to which edge cloud, and how much."""
-    most, count = len(senders) * relayed_bits.shape[1], 0
+def processed(senders: Indices, computed_bits: Vector, relayed_bits: Matrix) -> tuple[Vector, Indices, Indices, Vector]:
+    """All that was computed for each sender; and of all that was relayed, the device, the edge cloud and the bits."""
+    most, count, computed = len(senders) * relayed_bits.shape[1], 0, np.empty(len(senders))
     devices, clouds, bits = np.empty(most, np.int64), np.empty(most, np.int64), np.empty(most)
-    for k in senders:
+    for row, k in enumerate(senders):
+        computed[row] = computed_bits[k]
         for cloud in range(relayed_bits.shape[1]):
             if relayed_bits[k, cloud] > 0:
                 devices[count], clouds[count], bits[count], count = k, cloud, relayed_bits[k, cloud], count + 1
-    return devices[:count], clouds[:count], bits[:count]
+    return computed, devices[:count], clouds[:count], bits[:count]

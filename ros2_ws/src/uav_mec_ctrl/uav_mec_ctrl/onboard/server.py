@@ -1,7 +1,6 @@
 """The edge server on a UAV: it queues the bits that it receives, and computes or relays them."""
 
 from collections.abc import Callable
-from typing import NamedTuple
 
 import numpy as np
 
@@ -26,31 +25,9 @@ _TOTALS = (
 )
 
 
-def modelled_backhaul(scenario: Scenario, index: int) -> Callable[..., Floats]:
-    """A `Backhaul`, which also takes each link's gain over the model's."""
-    clouds, ones = np.arange(len(scenario.edge_clouds)), np.ones(len(scenario.edge_clouds))
-    uavs, power_w, band_hz = (
-        0 * clouds,
-        scenario.uavs[index].tx_power_w * ones,
-        scenario.radio.backhaul_bandwidth_hz * ones,
-    )
-
-    def rates_bps(position_m: Floats, gain_scale: Floats | None = None) -> Floats:
-        scaled_w = power_w if gain_scale is None else power_w * gain_scale
-        return scenario.channel.link_rates_bps(
-            position_m[None], scenario.cloud_antennas_m, uavs, clouds, scaled_w, band_hz
-        )
-
-    return rates_bps
-
-
-class Tally(NamedTuple):
-    devices: Ints  # those from which it has ever received
-    queued_bits: Floats  # for each of those
-    done_bits: Floats
-    received_bits: float
-    computed_bits: float
-    relayed_bits: float
+def modelled_backhaul(scenario: Scenario, index: int) -> Backhaul:
+    rates_bps = scenario.backhaul([index])
+    return lambda position_m: rates_bps(position_m[None])
 
 
 class EdgeServer:
@@ -60,6 +37,8 @@ class EdgeServer:
         """Without a `backhaul`, relays run at the model's rate."""
         self._scenario, self._index, self._uav = scenario, index, scenario.uavs[index]
         self._backhaul = backhaul or modelled_backhaul(scenario, index)
+        self._channel, self._band_hz, self._slot_s = scenario.channel, scenario.radio.bandwidth_hz, scenario.time.slot_s
+        self._cpu = scenario.device.cycles_per_bit, self._uav.cpu_hz, scenario.formulation.partitioned_cpu, self._slot_s
         self.received_bits, self.queued_bits, self.computed_bits = np.zeros((3, len(scenario.devices)))
         self.relayed_bits = np.zeros((len(scenario.devices), len(scenario.edge_clouds)))
         self._senders, self._scratch = np.zeros(0, np.int64), np.zeros(len(scenario.devices))
@@ -93,7 +72,7 @@ class EdgeServer:
             self._compute(work.compute_devices, work.compute_bits, work.compute_hz)
         if len(work.relay_devices):
             self._relay(work, position_m)
-        channel, most_hz = self._scenario.channel, self._scenario.radio.bandwidth_hz
+        channel, most_hz = self._channel, self._band_hz
         if not channel.interferes and queues.fits(work.link_airtime, work.link_bandwidth_hz, most_hz):
             return work
         airtime, band_hz = np.minimum(work.link_airtime, 1.0), channel.occupied_hz(work.link_bandwidth_hz)
@@ -101,49 +80,39 @@ class EdgeServer:
             work, link_airtime=airtime * fitting(float(airtime @ band_hz), most_hz), link_bandwidth_hz=band_hz
         )
 
-    def tally(self) -> Tally:
-        return Tally(
-            self._senders,
-            *queues.tally(self._senders, self.received_bits, self.queued_bits, self.computed_bits, self.relayed_bits),
-        )
+    def tally(self) -> tuple[float, float, float, Ints, Floats, Floats]:
+        """The fields of `Telemetry` from `received_bits` to `done_bits`."""
+        bits = self.received_bits, self.queued_bits, self.computed_bits, self.relayed_bits
+        queued, done, received, computed, relayed = queues.tally(self._senders, *bits)
+        return received, computed, relayed, self._senders, queued, done
 
     def report(self, tick: int) -> Processed | None:
         """What it has done so far, if that has changed since the last report."""
         busy_s, self._busy_s = self._busy_s, None
         if busy_s is None:
             return None
-        senders = self._senders
-        return Processed(
-            tick, self._index, busy_s, senders, self.computed_bits[senders], *queues.flows(senders, self.relayed_bits)
-        )
+        done = queues.processed(self._senders, self.computed_bits, self.relayed_bits)
+        return Processed(tick, self._index, busy_s, self._senders, *done)
 
     def finishing_work(self, slots: int) -> Work:
         """One slot of computing all that is queued: as fast as it ever has, or faster to end within `slots`."""
         devices = np.flatnonzero(self.queued_bits)
         bits = self.queued_bits[devices]
-        at_once_hz = float(bits @ self._scenario.device.cycles_per_bit[devices]) / self._scenario.time.slot_s
+        at_once_hz = float(bits @ self._scenario.device.cycles_per_bit[devices]) / self._slot_s
         cpu_hz = min(max(at_once_hz / slots, self._fastest_hz), at_once_hz)
         bits = bits * (cpu_hz / max(at_once_hz, 1e-300))
         return Work(compute_devices=devices, compute_bits=bits, compute_hz=np.full(len(devices), cpu_hz))
 
     def _compute(self, devices: Ints, bits: Floats, cpu_hz: Floats) -> None:
-        scenario, uav, density = self._scenario, self._uav, self._scenario.device.cycles_per_bit
-        slot_s, held = scenario.time.slot_s, (self.queued_bits, self._scratch)
-        bits, cycles, cpu_hz = queues.runnable(devices, bits, cpu_hz, density, uav.cpu_hz, slot_s, *held)
-        busy_s = scenario.formulation.cpu_busy_s(devices, cycles, cpu_hz, uav.cpu_hz)
-        share, self._busy_s = fitting(busy_s, slot_s), min(busy_s, slot_s)
-        square_hz_cycles, time_s, fastest_hz = queues.run(
-            devices, bits, cycles, cpu_hz, share, self.queued_bits, self.computed_bits
+        busy_s, square_hz_cycles, time_s, fastest_hz = queues.compute(
+            devices, bits, cpu_hz, *self._cpu, self.queued_bits, self.computed_bits, self._scratch
         )
-        self.compute_j, self.compute_s = self.compute_j + uav.capacitance * square_hz_cycles, self.compute_s + time_s
+        self.compute_j += self._uav.capacitance * square_hz_cycles
+        self._busy_s, self.compute_s = busy_s, self.compute_s + time_s
         self._fastest_hz = max(self._fastest_hz, fastest_hz)
 
-    def _count_as_computed(self, devices: Ints, bits: Floats) -> None:
-        """As far as they are queued, at no cost."""
-        queues.run(devices, bits, np.zeros(len(bits)), np.zeros(len(bits)), 1.0, self.queued_bits, self.computed_bits)
-
     def _relay(self, work: Work, position_m: Floats) -> None:
-        flows, scenario = (work.relay_devices, work.relay_clouds, work.relay_bits), self._scenario
-        backhaul = self._backhaul(position_m), scenario.channel.shared_backhaul, scenario.time.slot_s
+        flows = work.relay_devices, work.relay_clouds, work.relay_bits
+        backhaul = self._backhaul(position_m), self._channel.shared_backhaul, self._slot_s
         time_s = queues.send(*flows, *backhaul, self.queued_bits, self.relayed_bits, self._scratch)
         self._relay_j, self._busy_s = self._relay_j + self._uav.tx_power_w * time_s, self._busy_s or 0.0

@@ -5,7 +5,12 @@ import math
 import numpy as np
 
 from uav_mec_planner.model import Floats
-from uav_mec_planner.model.kernels import Matrix, Out, kernel
+from uav_mec_planner.model.kernels import (
+    Matrix,
+    Out,
+    Vector,
+    kernel,
+)
 
 _LEAST_S, _MOST_S = 1e-4, 1e8
 _BUCKET = math.log(1.01)  # so a percentile is within 1%
@@ -20,7 +25,7 @@ class Latencies:
 
     @property
     def count(self) -> int:
-        return int(self.histogram[-2, 0])
+        return int(self.histogram.item(-2, 0))
 
     def add(self, latency_s: float, count: int) -> None:
         add_latency(self.histogram, latency_s, count)
@@ -39,7 +44,7 @@ def add_latency(histogram: Out[Matrix], latency_s: float, count: int) -> None:
 
 
 @kernel
-def _figures_s(histogram: Matrix) -> Floats:
+def _figures_s(histogram: Matrix) -> Vector:
     count, below, row = histogram[-2, 0], 0.0, -1
     figures_s = np.array((histogram[-2, 1] / count, 0.5, 0.95, histogram[-1, 0]))
     for index in (1, 2):  # each holds its share until it is found

@@ -26,7 +26,7 @@ class Ledger:
 
     def __init__(self, scenario: Scenario) -> None:
         compile_kernels()
-        device, self._scenario, self._slot_s = scenario.device, scenario, scenario.time.slot_s
+        device, self._clouds_hz, self._slot_s = scenario.device, scenario.cloud.cpu_hz, scenario.time.slot_s
         due_ticks = [max(scenario.time.ticks(s), 1) if s < math.inf else 0 for s in device.deadline_s.tolist()]
         self._streams = rows_of(
             spans.STREAM,
@@ -67,12 +67,12 @@ class Ledger:
         books = *pool, self._due, self._latencies.histogram
         spans.compute_on_board(*books, report.uav, report.devices, report.computed_bits, end_s + report.busy_s)
         if len(report.relay_devices):
-            clouds = len(self._scenario.edge_clouds)
+            clouds = len(self._clouds_hz)
             spans.relay(*pool, report.uav, report.relay_devices, report.relay_clouds, report.relay_bits, clouds)
 
     def close_slot(self, tick: int) -> None:
         """Run the edge clouds through the slot that ends at this tick, and count the deadlines that have passed."""
-        clouds_hz = self._scenario.cloud.cpu_hz
+        clouds_hz = self._clouds_hz
         spans.close_slot(
             *self._pool(len(clouds_hz)), self._due, self._latencies.histogram, clouds_hz, tick, self._slot_s
         )
@@ -80,15 +80,13 @@ class Ledger:
     def report(self, tick: int, silent_uavs: Sequence[int]) -> Tasks:
         silent = np.isin(range(len(self._none_silent)), silent_uavs) if silent_uavs else self._none_silent
         held_bits, stranded = spans.on_board(self._nodes, self._streams, silent)
-        total = dict(zip(spans.TOTALS.names or (), self._totals.item(), strict=True))
-        counts = total["arrived"], self._latencies.count, total["on_time"], total["late"], stranded
-        return Tasks(
-            tick, *counts, self._latencies.figures_s(), total["finished_s"], held_bits, self.cloud_backlog_bits
-        )
+        _, arrived, on_time, late, _, finished_s = self._totals.item()
+        counts = arrived, self._latencies.count, on_time, late, stranded
+        return Tasks(tick, *counts, self._latencies.figures_s(), finished_s, held_bits, self.cloud_backlog_bits)
 
     def _pool(self, rows: int) -> tuple[spans.Nodes, spans.Streams, spans.Totals]:
         """With room for so many rows of news. A span that is computed may leave two parts."""
-        size, wanted = len(self._nodes), 2 * self._used.item() + 4 * rows + len(self._scenario.edge_clouds) + 4
+        size, wanted = len(self._nodes), 2 * self._used.item() + 4 * rows + len(self._clouds_hz) + 4
         if size < wanted:
             self._nodes = nodes = np.concatenate([self._nodes, np.zeros(wanted, spans.NODE)])
             nodes["next"][size:] = np.append(np.arange(size + 1, len(nodes)), nodes["next"][0])

@@ -16,8 +16,17 @@ from typing import Annotated, Any, TypeAlias
 
 import numpy as np
 
-from uav_mec_planner.model import Floats
-from uav_mec_planner.model.kernels import Flags, Indices, Matrix, Out, Rows, Vector, columns, kernel, subroutine
+from uav_mec_planner.model.kernels import (
+    Flags,
+    Indices,
+    Matrix,
+    Out,
+    Rows,
+    Vector,
+    columns,
+    kernel,
+    subroutine,
+)
 
 from .latency import add_latency
 
@@ -167,7 +176,7 @@ def close_slot(
 
 
 @kernel
-def on_board(nodes: Nodes, streams: Streams, silent: Flags) -> tuple[Floats, int]:
+def on_board(nodes: Nodes, streams: Streams, silent: Flags) -> tuple[Vector, int]:
     """The bits that each UAV holds, and the number of tasks with bits on a silent one."""
     held_bits, stranded = np.zeros(len(silent)), 0
     for stream in streams:

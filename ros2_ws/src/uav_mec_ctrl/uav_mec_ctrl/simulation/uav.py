@@ -17,12 +17,11 @@ from uav_mec_planner.model.messages import (
     UavState,
     Uplink,
     Waypoints,
-    amended,
 )
 from uav_mec_planner.model.scenario import Fault
 
 from ..onboard.agent import Agent, ServerKind
-from ..onboard.server import EdgeServer, modelled_backhaul
+from ..onboard.server import EdgeServer
 from ..onboard.vehicles import Vehicle
 from .disturbances import Shadowing, Tracking
 from .vehicle import KinematicVehicle
@@ -56,7 +55,7 @@ class SimulatedUav:
         self._shadowing, self.true_m = Shadowing(scenario), envelope.home_m
         self.agent = Agent(scenario.as_known(), index, self._vehicle, mission, self._backhaul_bps, server)
         self._failed = self._cut_off = False
-        self._modelled_bps = modelled_backhaul(scenario, index)
+        self._modelled_bps = scenario.backhaul([index])
 
     @property
     def state(self) -> UavState:
@@ -73,9 +72,8 @@ class SimulatedUav:
         landed = telemetry.state is UavState.LANDED
         if self._faults:
             self._suffer([fault for fault in self._faults if not landed and self._strikes(fault, tick)], beacon.flying)
-        if isinstance(self._vehicle, KinematicVehicle):
-            self._failed |= telemetry.battery_left_j <= 0 and not landed
-            beacon = amended(beacon, start_m=self.true_m, end_m=self._vehicle.true_m)
+        if telemetry.battery_left_j <= 0 and not landed and isinstance(self._vehicle, KinematicVehicle):
+            self._failed = True
         self.true_m = beacon.end_m
         return Reports(None if self._cut_off or self._failed else telemetry, beacon, self.agent.server.report(tick))
 
@@ -92,9 +90,11 @@ class SimulatedUav:
         """From where it truly was at the start of the slot."""
         scenario = self._scenario
         if not scenario.disturbances.shadowing_db:
-            return self._modelled_bps(self.true_m)
+            return self._modelled_bps(self.true_m[None])
         links = len(scenario.devices) + np.arange(len(scenario.edge_clouds))
-        return self._modelled_bps(self.true_m, self._shadowing.gain_scale(self.true_m, links, scenario.cloud.xy_m))
+        return self._modelled_bps(
+            self.true_m[None], self._shadowing.gain_scale(self.true_m, links, scenario.cloud.xy_m)
+        )
 
     def _strikes(self, fault: Fault, tick: int) -> bool:
         slot = tick - self.agent.service_tick

@@ -7,7 +7,10 @@ import numpy as np
 from uav_mec_planner.model import Floats
 from uav_mec_planner.model.airframe import Airframe, length, next_velocity_mps
 from uav_mec_planner.model.envelope import Envelope
-from uav_mec_planner.model.kernels import Vector, kernel
+from uav_mec_planner.model.kernels import (
+    Vector,
+    kernel,
+)
 from uav_mec_planner.model.kinematics import level
 from uav_mec_planner.model.messages import Waypoints
 
@@ -52,7 +55,8 @@ class KinematicVehicle:
             for slot in range(self._tick, tick):
                 self._fly(self._waypoints.at(slot), self._waypoints.at(slot + 1))
         self._tick = tick
-        return Reading(self._measured_m, self._velocity_mps, self._steady_mps, self._height_m > 0, self._propulsion_j)
+        measured = self._measured_m, self._velocity_mps, self._steady_mps
+        return Reading(*measured, self._height_m > 0, self._propulsion_j, self.true_m)
 
     def turn_around(self) -> None:
         """It is always ready."""
@@ -85,7 +89,7 @@ class KinematicVehicle:
         self._course_m, self._course_mps = _steered(
             envelope.airframe, envelope.gentle_mps2, *course, from_m, to_m, self._wind_mps
         )
-        self._height_m = float(airspace.height_m(self._course_m))
+        self._height_m = float(envelope.height_m(self._course_m))
         if self._height_m < _TOUCHDOWN_M and airspace.height_m(to_m) <= 0:
             self._course_m, self._height_m = airspace.above_ground(self._course_m), 0.0
 
@@ -100,7 +104,7 @@ def _steered(
     from_m: Vector,
     to_m: Vector,
     wind_mps: Vector,
-) -> tuple[Floats, Floats]:
+) -> tuple[Vector, Vector]:
     """Its course and velocity after a slot. It closes an error within that, but no faster than can be braked again."""
     error_m = length(from_m[0] - position_m[0], from_m[1] - position_m[1], from_m[2] - position_m[2])
     share = 1.0 if error_m < _TOUCHDOWN_M else min(math.sqrt(gentle_mps2 / error_m) * frame.slot_s, 1.0)

@@ -4,13 +4,24 @@ clouds.
 
 import math
 from itertools import pairwise
+from operator import attrgetter
 from typing import Annotated, NamedTuple, TypeAlias
 
 import numpy as np
 
-from uav_mec_planner.model import Floats, Ints, Scenario
+from uav_mec_planner.model import Floats, Ints, Scenario, Values
 from uav_mec_planner.model.envelope import SLACK
-from uav_mec_planner.model.kernels import Indices, Matrix, Out, Rows, Vector, columns, kernel, rows_of
+from uav_mec_planner.model.kernels import (
+    Indices,
+    Matrix,
+    Out,
+    Rows,
+    Vector,
+    columns,
+    kernel,
+    least,
+    rows_of,
+)
 from uav_mec_planner.model.messages import Beacon, DeviceOrders, Devices, Processed, Tasks, Uplink
 from uav_mec_planner.model.separation import least_separation_m
 
@@ -18,19 +29,12 @@ from .ledger import Ledger
 from .mobility import Walk
 from .radios import Radios
 
-
-class _Deliveries(NamedTuple):
-    """A row for each link of a slot."""
-
-    uavs: Ints
-    devices: Ints
-    bits: Floats
-    time_s: Floats
-
+_Deliveries: TypeAlias = tuple[Ints, Ints, Floats]
+"""For each link of a slot: its UAV, its device and its bits."""
 
 _DEVICE = columns("cycles_per_bit tx_power_w cpu_hz capacitance energy_budget_j")
 _Devices: TypeAlias = Annotated[Rows, _DEVICE, 1]
-_NO_DELIVERIES = _Deliveries(np.zeros(0, np.int64), np.zeros(0, np.int64), np.zeros(0), np.zeros(0))
+_NO_DELIVERIES = np.zeros(0, np.int64), np.zeros(0, np.int64), np.zeros(0)
 
 
 class Reports(NamedTuple):
@@ -43,8 +47,8 @@ class Reports(NamedTuple):
 
 def supersedes(new: DeviceOrders, old: DeviceOrders) -> bool:
     """Whether the new orders are later, and sound."""
-    both = (new.cpu_hz, new.tx_power_w)
-    return new.tick > old.tick and all(values.shape == old.cpu_hz.shape and values.min() >= 0 for values in both)
+    shaped = new.cpu_hz.shape == new.tx_power_w.shape == old.cpu_hz.shape
+    return new.tick > old.tick and shaped and least(new.cpu_hz) >= 0 and least(new.tx_power_w) >= 0
 
 
 class World:
@@ -82,7 +86,7 @@ class World:
         beacons = [self._beacons.pop(uav) for uav in sorted(self._beacons)]
         steps = [(beacon.start_m, beacon.end_m, beacon.flying) for beacon in beacons if beacon.tick == tick]
         self.min_separation_m = min(self.min_separation_m, least_separation_m(steps))
-        for report in sorted(self._processed, key=lambda report: (report.tick, report.uav)):
+        for report in sorted(self._processed, key=attrgetter("tick", "uav")):
             self.ledger.take_in(report)
         deliveries, self._processed = _NO_DELIVERIES, []
         for slot in range(self._tick, tick):
@@ -97,10 +101,9 @@ class World:
         }
         queues = (self._walk.positions_m, self.backlog_bits, self._arriving_bits)
         totals = (self.arrived_bits, self.computed_bits, self._energy_j, sent_bits)
-        silent = [
-            uav for uav, heard in enumerate(self._heard_ticks) if tick - heard >= self._scenario.link_timeout_ticks
-        ]
-        return Reports(Devices(tick, *queues, *totals, *deliveries[:3]), self.ledger.report(tick, silent), uplinks)
+        silent_tick = tick - self._scenario.link_timeout_ticks
+        silent = [uav for uav, heard in enumerate(self._heard_ticks) if heard <= silent_tick]
+        return Reports(Devices(tick, *queues, *totals, *deliveries), self.ledger.report(tick, silent), uplinks)
 
     def _serve(self, tick: int, beacons: list[Beacon]) -> _Deliveries:
         """The slot that starts at this tick. A device does no more than the rest of its energy budget pays for."""
@@ -110,11 +113,11 @@ class World:
         self.ledger.arrive(self.arrived_bits, tick)
 
         tx_power_w, deliveries = _affordable_w(self._devices, orders.tx_power_w, self._energy_j, slot_s), _NO_DELIVERIES
+        sending_s: Values = 0.0
         if beacons:
             grants = self._radios.grants(beacons, self._walk.positions_m, tx_power_w)
-            deliveries = _Deliveries(*grants[:2], *_send(*grants, backlog_bits, self._sent_bits, self._airtime_s))
-            self.ledger.send(*deliveries[:3])
-        sending_s = np.asarray(np.bincount(deliveries.devices, deliveries.time_s, len(backlog_bits)), float)
+            bits, sending_s = _send(*grants, backlog_bits, self._sent_bits, self._airtime_s)
+            self.ledger.send(*(deliveries := (grants.uavs, grants.devices, bits)))
         sending_j = tx_power_w * self._scenario.channel.billed_s(sending_s, slot_s)
 
         local_bits, self._energy_j = _compute(
@@ -130,7 +133,7 @@ class World:
 
 
 @kernel
-def _affordable_w(devices: _Devices, asked_w: Vector, spent_j: Vector, slot_s: float) -> Floats:
+def _affordable_w(devices: _Devices, asked_w: Vector, spent_j: Vector, slot_s: float) -> Vector:
     power_w = np.empty(len(devices))
     for k, device in enumerate(devices):
         left_j = max(device.energy_budget_j * (1 + SLACK) - spent_j[k], 0.0)
@@ -147,25 +150,30 @@ def _send(
     backlog_bits: Out[Vector],
     sent_bits: Out[Matrix],
     airtime_s: Out[Vector],
-) -> tuple[Floats, Floats]:
-    """Moves bits to the UAVs, and returns each link's bits and time. A short backlog is shared among its links."""
+) -> tuple[Vector, Vector]:
+    """Moves bits to the UAVs, and returns each link's bits and each device's time.
+
+    A short backlog is shared among its links.
+    """
     capacity_bits, bits, time_s = np.zeros(len(backlog_bits)), np.empty(len(uavs)), np.empty(len(uavs))
     for link, k in enumerate(devices):
         capacity_bits[k] += granted_s[link] * rate_bps[link]
     for link, k in enumerate(devices):
         time_s[link] = granted_s[link] * (rate_bps[link] > 0) * min(backlog_bits[k] / max(capacity_bits[k], 1e-9), 1.0)
+    sending_s = np.zeros(len(backlog_bits))
     for link, k in enumerate(devices):
+        sending_s[k] += time_s[link]
         bits[link] = time_s[link] * rate_bps[link]
         backlog_bits[k] = max(backlog_bits[k] - bits[link], 0.0)
         sent_bits[uavs[link], k] += bits[link]
         airtime_s[uavs[link]] += time_s[link]
-    return bits, time_s
+    return bits, sending_s
 
 
 @kernel
 def _compute(
     devices: _Devices, asked_hz: Vector, backlog_bits: Vector, spent_j: Vector, slot_s: float
-) -> tuple[Floats, Floats]:
+) -> tuple[Vector, Vector]:
     """The bits that each device computes, and all that it has then spent."""
     bits, energy_j = np.empty(len(devices)), np.empty(len(devices))
     for k, device in enumerate(devices):
@@ -178,7 +186,7 @@ def _compute(
 
 
 @kernel
-def _uplinks(sent_bits: Matrix) -> tuple[Ints, Ints, Floats, Floats]:
+def _uplinks(sent_bits: Matrix) -> tuple[Indices, Indices, Vector, Vector]:
     """The links that have ever carried bits: where each UAV's begin, their devices and bits, and each UAV's sum."""
     starts, sums_bits, found = np.zeros(len(sent_bits) + 1, np.int64), np.zeros(len(sent_bits)), [0][:0]
     for uav in range(len(sent_bits)):

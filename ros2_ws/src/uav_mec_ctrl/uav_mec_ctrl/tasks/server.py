@@ -32,7 +32,7 @@ class TaskServer(EdgeServer):
 
     def __init__(self, scenario: Scenario, index: int, backhaul: Backhaul | None, runner: Runner, speed: float) -> None:
         super().__init__(scenario, index, backhaul)
-        self._runner, self._speed, self._slot_s = runner, speed, scenario.time.slot_s
+        self._runner, self._speed = runner, speed
         self._waiting: dict[int, Task] = {}  # by ticket, oldest first
         self._came: dict[int, int] = {}  # the slot in which each of those did
         self._started: dict[int, Task] = {}  # handed to the runner
@@ -132,6 +132,12 @@ class TaskServer(EdgeServer):
         done_bits = self._done_bits()
         if all(self._left_bits(task, done_bits) > 0 for task in self._unstarted()):
             self._count_as_computed(devices, bits)
+
+    def _count_as_computed(self, devices: Ints, bits: Floats) -> None:
+        """As far as they are queued, at no cost."""
+        taken_bits = np.minimum(np.bincount(devices, bits, len(self.queued_bits)), self.queued_bits)
+        self.queued_bits -= taken_bits
+        self.computed_bits += taken_bits
 
     def _done_bits(self) -> Floats:
         return np.asarray(self.received_bits - self.queued_bits)

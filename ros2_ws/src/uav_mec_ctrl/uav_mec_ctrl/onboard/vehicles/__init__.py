@@ -15,13 +15,13 @@ class Reading:
     wind_mps: Floats  # [2]
     airborne: bool
     propulsion_j: float  # so far
+    true_position_m: Floats | None = None  # where a simulator tells
     energy_measured: bool = True
     battery_left_j: float | None = None  # where the battery itself tells
     charge: float | None = None  # likewise, as a share of a full one
     ready: bool = True  # fit to take off
     overridden: bool = False  # a pilot or a failsafe has taken over, for good
     notice: str = ""  # why it is not ready, or was overridden
-    true_position_m: Floats | None = None  # where a simulator behind the autopilot tells
 
     @property
     def true_m(self) -> Floats:

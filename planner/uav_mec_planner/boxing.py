@@ -1,7 +1,7 @@
-"""How a compiled kernel takes its arrays: checked in a few instructions, and borrowed from the caller.
+"""How arrays pass between Python and a compiled kernel: in a few instructions each way.
 
 numba's dispatcher works out the type of every argument in every call, which takes up to eight times as long as a small
-kernel runs. Kernels are called past it, so the check is made here, on the structs of NumPy's C API.
+kernel runs. Kernels are called past it, so arguments are checked here, on the structs of NumPy's C API.
 """
 
 import sys
@@ -12,7 +12,7 @@ import numpy as np
 from llvmlite import ir
 from numba import types
 from numba.core import cgutils
-from numba.extending import NativeValue, models, register_model, unbox
+from numba.extending import NativeValue, box, lower_cast, models, register_model, unbox
 from numba.np.numpy_support import as_dtype
 
 _HEAD = ir.ArrayType(ir.IntType(8), object.__basicsize__)
@@ -23,6 +23,7 @@ _ARRAY = ir.LiteralStructType([_HEAD, _POINTER, _INT, _POINTER, _POINTER, _POINT
 _ND, _DTYPE, _FLAGS = 2, 6, 7  # among data, nd, dimensions, strides, base, descr and flags
 _ALIGNED, _WRITEABLE = 0x100, 0x400
 _MOST_AXES = 64
+_TAKES = {"b": "b", "i": "iu", "f": "biuf", "c": "biufc"}  # by the kind of a dtype
 _SWAPPED = ">" if sys.byteorder == "little" else "<"
 
 
@@ -30,14 +31,21 @@ class Borrowed(types.Array):  # type: ignore[misc]
     """An array that is an argument. It has no reference count, so no view of it may outlive the call."""
 
 
+class Made(types.Array):  # type: ignore[misc]
+    """An array that is returned. It is contiguous, which no view of a `Borrowed` one is known to be."""
+
+
 register_model(Borrowed)(models.ArrayModel)
+register_model(Made)(models.ArrayModel)
+lower_cast(types.Array, Made)(lambda context, builder, _, kind, array: array)
 
 
 def converted(dtype: np.dtype[Any], dimensions: int, written: bool, value: Any) -> Any:
     """For what does not fit as it is, such as whole numbers from a user's policy where the signature has floats."""
-    if written or np.ndim(value) != dimensions:
+    given = np.asarray(value)
+    if written or given.ndim != dimensions or (given.size and given.dtype.kind not in _TAKES.get(dtype.kind, "")):
         raise TypeError(f"a kernel needs {'a writable' if written else 'an'} array of {dtype} with {dimensions} axes")
-    return np.array(value, dtype)
+    return given.astype(dtype)
 
 
 @unbox(Borrowed)  # type: ignore[untyped-decorator]
@@ -55,9 +63,9 @@ def _unbox(kind: Any, given: Any, c: Any) -> Any:
 
     def adapted(array: Any) -> Any:
         """Whether it is an array, in which case `native` now describes it."""
-        adapt = ir.FunctionType(_INT, [array.type, _POINTER])
-        adapt = cgutils.get_or_insert_function(builder.module, adapt, "numba_adapt_ndarray")
-        return cgutils.is_null(builder, builder.call(adapt, [array, builder.bitcast(room, _POINTER)]))
+        return cgutils.is_null(
+            builder, _call(builder, _INT, "numba_adapt_ndarray", array, builder.bitcast(room, _POINTER))
+        )
 
     with builder.if_then(adapted(given), likely=True):
         array = builder.bitcast(given, _ARRAY.as_pointer())
@@ -76,3 +84,22 @@ def _unbox(kind: Any, given: Any, c: Any) -> Any:
         with builder.if_then(cgutils.is_not_null(builder, builder.load(copy))):
             builder.store(builder.not_(adapted(builder.load(copy))), unfit)
     return NativeValue(builder.load(native), builder.load(unfit), lambda: c.pyapi.decref(builder.load(copy)))
+
+
+@box(Made)  # type: ignore[untyped-decorator]
+def _box(kind: Any, array: Any, c: Any) -> Any:
+    """As numba does it, but for unpickling the class `ndarray` each time."""
+    builder, constants = c.builder, c.env_manager
+    ndarray, dtype = (constants.read_const(constants.add_const(each)) for each in (np.ndarray, as_dtype(kind.dtype)))
+    address = builder.bitcast(cgutils.alloca_once_value(builder, array), _POINTER)
+    boxed = _call(
+        builder, ndarray.type, "NRT_adapt_ndarray_to_python_acqref", address, ndarray, _INT(kind.ndim), _INT(1), dtype
+    )
+    c.context.nrt.decref(builder, kind, array)
+    return boxed
+
+
+def _call(builder: Any, returns: Any, name: str, *arguments: Any) -> Any:
+    """A C function of numba's runtime."""
+    signature = ir.FunctionType(returns, [argument.type for argument in arguments])
+    return builder.call(cgutils.get_or_insert_function(builder.module, signature, name), arguments)
