@@ -7,7 +7,7 @@ import numpy as np
 
 from uav_mec_planner.model import Scenario
 from uav_mec_planner.model.kernels import total
-from uav_mec_planner.model.messages import DeviceOrders, FleetStatus, Offloading, Phase, UavState, Waypoints, message
+from uav_mec_planner.model.messages import DeviceOrders, FleetStatus, Offloading, Phase, Waypoints, message
 from uav_mec_planner.model.situation import Allocation, Situation
 from uav_mec_planner.requests import Planner, Refusal, Request
 
@@ -158,8 +158,6 @@ class Station:
         summary = summarise(self._context, self._sorties, objective := self._execution.objective(), findings)
         if rotation := self._mission.rotation:
             summary["uavs_needed"] = rotation.needed if 0 < rotation.needed < math.inf else None
-            for uav in rotation.pool.overdue:
-                summary["uavs"][uav]["state"] = UavState.FAILED.value
         if self._bound:
             summary["objective"] |= self._bound.against(objective.flown)._asdict()
         summary = concluded(self._stated, summary)

@@ -123,10 +123,25 @@ def test_a_uav_that_dies_during_its_turnaround_is_reported_and_no_longer_waited_
     simulation = Simulation(rotating(uavs=2, on_station=1, horizon_s=2000))
     run_until(simulation, lambda _: simulation.uavs[0].state is UavState.LANDED)
     simulation.uavs[0]._failed = True
+    run_until(simulation, lambda orders: orders.status.states[0] is UavState.FAILED, most=80)
     summary = finish(simulation)
-    assert [event["uav"] for event in events(summary, "overdue")] == ["u0"]
+    assert [event["uav"] for event in events(summary, "uav_failed")] == ["u0"]
     assert [uav["state"] for uav in summary["uavs"]] == ["failed", "landed"]
-    assert summary["uavs"][1]["sorties"] > 2 and summary["outcome"] == "degraded"
+    assert summary["uavs"][1]["sorties"] > 2 and (summary["outcome"], summary["reason"]) == ("degraded", "u0 failed")
+
+
+def test_a_uav_that_is_heard_again_long_after_its_turnaround_flies_on():
+    simulation = Simulation(rotating(uavs=3, on_station=1, horizon_s=800))
+    run_until(simulation, lambda _: simulation.uavs[0].state is UavState.LANDED)
+    simulation.uavs[0]._failed = True
+    run_until(simulation, lambda orders: orders.status.states[0] is UavState.FAILED, most=80)
+    simulation.uavs[0]._failed = False
+    summary = finish(simulation)
+    assert (summary["outcome"], summary["uavs"][0]["state"], summary["uavs"][0]["sorties"]) == (
+        "completed",
+        "landed",
+        2,
+    )
 
 
 def test_a_budget_holds_over_all_the_sorties_of_a_uav():

@@ -11,7 +11,7 @@ from .sorties import Sorties, Stage
 
 _AS_NEAR_M = 200.0  # spares whose ways to a post differ by less take turns
 _AT_HOME_M = 50.0  # a simulated UAV that lands farther off gets no new battery
-_OVERDUE_S = 10.0  # in which a UAV that should have been ready is still expected
+_SOON_S = 10.0  # in which a parked UAV that is heard, but not ready, is expected to be
 
 
 class Pool:
@@ -28,8 +28,6 @@ class Pool:
         self.waiting: list[int] = []
         """Those that lack only their release."""
         self.released: list[int] = []
-        self.overdue: list[int] = []
-        """Those that have stayed silent for long after their turnaround."""
         self.landed_ticks = [-1] * len(self._uavs)
         self.waited_ticks = 0  # in which a UAV waited for its release
         self.lost_links = [0] * len(self._uavs)  # sorties that ended out of reach
@@ -39,9 +37,9 @@ class Pool:
         for uav in sorties.just_landed:
             self.landed_ticks[uav] = tick
             self.lost_links[uav] += sorties.ended_unrelieved[uav]
-        before, self.overdue = self.overdue, [uav for uav in range(len(self._uavs)) if self._is_overdue(uav, tick)]
-        for uav in (uav for uav in self.overdue if uav not in before):
-            context.log.note("overdue", "it is still silent, long after its turnaround", self._ids[uav])
+        for uav, sortie in enumerate(sorties.current):
+            if sortie.stage is Stage.LANDED and self._is_overdue(uav, tick):
+                context.fleet.write_off(uav, "it is still silent, long after its turnaround")
         parked = [uav for uav in sorties.able if sorties.current[uav].stage is Stage.PARKED]
         ready = [uav for uav in parked if context.dispatcher.landing_tick(uav) <= tick]
         self.released = [uav for uav in self.released if uav in ready]
@@ -84,14 +82,10 @@ class Pool:
         slot_s, turnaround_s = context.scenario.time.slot_s, self._endurance.turnaround_s[uav]
         if uav in self.spares:
             return 0.0
-        if (
-            context.fleet.state(uav) in (UavState.FAILED, UavState.OVERRIDDEN)
-            or self._stranded(uav)
-            or uav in self.overdue
-        ):
+        if context.fleet.state(uav) in (UavState.FAILED, UavState.OVERRIDDEN) or self._stranded(uav):
             return math.inf
         if sortie.stage is Stage.PARKED:
-            return _OVERDUE_S if context.fleet.linked[uav] else math.inf
+            return _SOON_S if context.fleet.linked[uav] else math.inf
         if sortie.stage is Stage.LANDED:
             return max((self.landed_ticks[uav] - tick) * slot_s + turnaround_s, slot_s)
         if not (sortie.on_duty and uav in self._sorties.able):
@@ -108,8 +102,8 @@ class Pool:
         return max(staying_s, 0) + (order.end_tick - order.return_tick) * slot_s + turnaround_s
 
     def _is_overdue(self, uav: int, tick: int) -> bool:
-        scenario = self._context.scenario
-        if self._context.fleet.linked[uav] or self._sorties.current[uav].stage is not Stage.LANDED:
+        scenario, fleet = self._context.scenario, self._context.fleet
+        if fleet.linked[uav] or fleet.failed[uav]:
             return False
         down_s = (tick - self.landed_ticks[uav]) * scenario.time.slot_s
         return down_s > self._endurance.turnaround_s[uav] + scenario.mission.ready_timeout_s
