@@ -5,6 +5,7 @@ The state of a part is its public attributes. Those with an underscore are deriv
 
 from collections.abc import Sequence
 from pathlib import Path
+from typing import Any
 
 from uav_mec_planner import InputError, wire
 from uav_mec_planner.files.disk import write_file
@@ -18,8 +19,7 @@ _TYPES = (Absence, TaskLoad, Tasks, Devices, Event, Intention, Phase, Sortie, St
 
 
 def save(path: Path, mission: str, parts: Sequence[object]) -> None:
-    states = [{name: value for name, value in vars(part).items() if not name.startswith("_")} for part in parts]
-    write_file(path, wire.pack({"mission": mission, "parts": states}))
+    write_file(path, wire.pack({"mission": mission, "parts": wire.public_state(parts)}))
 
 
 def saved_mission(path: Path) -> str | None:
@@ -27,11 +27,10 @@ def saved_mission(path: Path) -> str | None:
 
 
 def restore(path: Path, parts: Sequence[object]) -> None:
-    for part, state in zip(parts, _read(path)["parts"], strict=True):
-        vars(part).update(state)
+    wire.restore_state(parts, _read(path)["parts"])
 
 
-def _read(path: Path) -> dict[str, list[dict[str, object]]]:
+def _read(path: Path) -> dict[str, Any]:
     try:
         return dict(wire.unpack(path.read_bytes(), _TYPES))
     except ValueError as error:

@@ -143,6 +143,10 @@ def test_a_new_gateway_goes_on_from_the_totals_of_the_last(tmp_path):
     assert (new.tasks.arrived, new.tasks.completed) == (old.tasks.arrived, old.tasks.completed)
     assert new.tasks.latency_s == pytest.approx(old.tasks.latency_s, rel=1e-4)
     assert (new.devices.energy_j == old.devices.energy_j).all() and (new.load.task_bits == old.load.task_bits).all()
+    rig.gateway = Gateway(rig.scenario, tmp_path, 1.0, print)
+    rig.gateway.cancel(rig.submit(0, 1), rig.now_s)
+    rig.gateway.take_news()
+    assert rig.journal()[-1]["outcome"] == "cancelled", "a row was joined to the one that was cut off"
 
 
 def test_tasks_outlive_uavs_that_go_home_and_come_back(tmp_path):

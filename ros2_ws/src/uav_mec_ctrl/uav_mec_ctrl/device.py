@@ -28,7 +28,7 @@ from .tasks.runner import DROPPED, Application, Runner
 __all__ = ["MAX_BYTES", "Device", "Result", "TaskError"]
 
 _WATCH_MS = 20
-_GOODBYE_MS = 200
+_LINGER_MS = 200
 _HEARTBEAT_MS = 1000
 
 
@@ -278,7 +278,7 @@ class Device:
     def _disconnect(self) -> None:
         if self._runner is not None:
             self._runner.close()
-        self._socket.context.destroy(linger=_GOODBYE_MS)
+        self._socket.context.destroy(linger=_LINGER_MS)
         self._bell.close()
         self._ringer.close()
 

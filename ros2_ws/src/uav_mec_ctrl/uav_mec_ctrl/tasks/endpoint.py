@@ -14,7 +14,7 @@ from uav_mec_planner.service.keys import read_key
 from .protocol import GATEWAY_KEY, MAX_FRAME_BYTES, device_key
 
 _QUEUED_MESSAGES = 64  # for each client and each way, within ZeroMQ
-_LAST_WORDS_MS = 1000
+_LINGER_MS = 1000
 
 
 def create_keys(folder: Path, device_ids: Sequence[str]) -> list[Path]:
@@ -35,7 +35,7 @@ class Endpoint:
         check_address(address, keys)
         self._context: zmq.Context[zmq.Socket[bytes]] = zmq.Context()
         self._socket = router = self._context.socket(zmq.ROUTER)
-        self._doorman: ThreadAuthenticator | None = None
+        self._authenticator: ThreadAuthenticator | None = None
         self._file: Path | None = None
         self._owners: dict[str, str] = {}  # the device of each public key
         router.maxmsgsize, router.rcvhwm, router.sndhwm = MAX_FRAME_BYTES, _QUEUED_MESSAGES, _QUEUED_MESSAGES
@@ -61,7 +61,7 @@ class Endpoint:
             route, frame, *more = self._socket.recv_multipart(zmq.NOBLOCK, copy=False)
         except zmq.Again:
             return None
-        owner = self._owners[str(frame.get("User-Id"))] if self._doorman else None
+        owner = self._owners[str(frame.get("User-Id"))] if self._authenticator else None
         return route.bytes, b"" if more else frame.bytes, owner
 
     def send(self, route: bytes, frame: bytes) -> bool:
@@ -77,9 +77,9 @@ class Endpoint:
         return key.decode() in self._owners
 
     def close(self) -> None:
-        self._socket.close(linger=_LAST_WORDS_MS)
-        if self._doorman is not None:
-            self._doorman.stop()
+        self._socket.close(linger=_LINGER_MS)
+        if self._authenticator is not None:
+            self._authenticator.stop()
         self._context.term()
         if self._file is not None:
             self._file.unlink(missing_ok=True)
@@ -92,9 +92,9 @@ class Endpoint:
                 raise InputError(f"{path}: {other} has the same key; delete this pair, and a new one will be made")
         self._socket.curve_publickey, self._socket.curve_secretkey = _read(_secret(keys / GATEWAY_KEY))
         self._socket.curve_server = True
-        self._doorman = ThreadAuthenticator(self._context)
-        self._doorman.start()
-        self._doorman.configure_curve_callback(credentials_provider=self)
+        self._authenticator = ThreadAuthenticator(self._context)
+        self._authenticator.start()
+        self._authenticator.configure_curve_callback(credentials_provider=self)
 
 
 def check_address(address: str, keys: Path | None) -> None:

@@ -75,8 +75,7 @@ class Gateway:
         self.arrived_bits, self.computed_bits = np.zeros((2, devices))
         self.refused, self.min_separation_m = 0, math.inf
         if self._state_path.exists():
-            for part, state in zip(self._parts(), wire.unpack(self._state_path.read_bytes(), ()), strict=True):
-                vars(part).update(state)
+            wire.restore_state(self._parts(), wire.unpack(self._state_path.read_bytes(), ()))
 
     # What devices ask
 
@@ -287,6 +286,5 @@ class Gateway:
 
     def _save(self) -> None:
         """The public attributes, which are running totals and estimates. Tasks are kept by their clients."""
-        states = [{name: value for name, value in vars(part).items() if name[0] != "_"} for part in self._parts()]
         with suppress(OSError):  # the journal tells of a full disk
-            write_file(self._state_path, wire.pack(states))
+            write_file(self._state_path, wire.pack(wire.public_state(self._parts())))

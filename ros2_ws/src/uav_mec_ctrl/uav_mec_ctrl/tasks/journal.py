@@ -72,7 +72,9 @@ class Journal:
 
     def _replay(self) -> None:
         kinds = Entry.__annotations__.values()
-        with self._path.open(encoding="utf-8", errors="replace", newline="") as file:
-            for row in csv.reader(file):
-                with suppress(ValueError):  # the heading, or a row that was cut off
-                    self._count(Entry(*(kind(text) for kind, text in zip(kinds, row, strict=True))))
+        rows = self._path.read_text(encoding="utf-8", errors="replace")
+        for row in csv.reader(io.StringIO(rows)):
+            with suppress(ValueError):  # the heading, or a row that was cut off
+                self._count(Entry(*(kind(text) for kind, text in zip(kinds, row, strict=True))))
+        if rows and not rows.endswith("\n"):
+            self._unwritten.write("\n")

@@ -148,14 +148,14 @@ class Runner:
         self._running: dict[int, bool] = {}  # whether it is still wanted
         self._results: list[TaskResult] = []
         self._closing, self._load_fault = False, ""
-        self.loaded = threading.Event()
+        self._loaded = threading.Event()
         self._threads = [threading.Thread(target=self._serve, name="worker", daemon=True) for _ in range(workers)]
         for thread in self._threads:
             thread.start()
 
     def wait_until_loaded(self) -> None:
         """Raises `ValueError`, and closes, if the function cannot be loaded."""
-        self.loaded.wait()
+        self._loaded.wait()
         if self._load_fault:
             self.close()
             raise ValueError(self._load_fault)
@@ -241,5 +241,5 @@ class Runner:
             self._load_fault = f"cannot load {self._application}: {error}"
             return None
         finally:
-            self.loaded.set()
+            self._loaded.set()
         return worker
