@@ -136,7 +136,14 @@ def test_no_phase_is_shown_that_no_uav_is_in(monkeypatch):
 
 
 def test_a_separation_that_was_lost_in_truth_degrades_the_outcome():
-    summary = simulate(scenario := small(time={"horizon_s": 3}))
+    summary = simulate(scenario := small(time={"horizon_s": 3})) | {"warnings": ["A lesser one."]}
     again = concluded(scenario, concluded(scenario, summary, 9.0), 9.0)
     assert (summary["outcome"], again["outcome"]) == ("completed", "degraded")
-    assert len(again["warnings"]) == len(summary["warnings"]) + 1
+    assert again["warnings"][1:] == ["A lesser one."] and again["warnings"][0].startswith(again["reason"])
+
+
+def test_a_refusal_for_a_low_battery_hides_no_later_one():
+    simulation = Simulation(small(time={"horizon_s": 3}))
+    for fault in ("the battery is too low", "late"):
+        simulation.station._context.log.note("order_refused", f"refused waypoints: {fault}", "u0")
+    ending(finish(simulation), "completed", "A UAV refused an order (refused waypoints: late)")

@@ -55,7 +55,7 @@ class PlanExecution:
 
     def first_request(self, uavs: list[int], situation: Situation) -> Request:
         self.planned_for = uavs
-        problem = self._retry or build_problem(self._scenario, uavs, situation.wind_mps, self.weights, {})
+        problem = build_problem(self._scenario, uavs, situation.wind_mps, self.weights, {})
         return self._solve(problem, self._scenario.mission.planner_timeout_s, None)
 
     def request(self, uavs: list[int], situation: Situation, held: bool) -> Request | None:
@@ -185,7 +185,8 @@ class PlanExecution:
         if self.reason or uavs != self.planned_for:
             return self.reason or f"{len(uavs)} UAVs can serve"
         rested = slot - self.asked_slot >= self._scenario.time.ticks(self._scenario.mission.replan_interval_s)
-        if not rested and len(self.first_slots) + self.asked_slot > 1:
+        asked_before = len(self.first_slots) > 1 or self.asked_slot > 0
+        if asked_before and not rested:
             return ""
         if self.off_plan and slot + self._lead < self._scenario.time.slots:
             return "a UAV is off its plan"

@@ -24,7 +24,7 @@ def as_flown(scenario: Scenario) -> Scenario:
     if not (margin_m := tracking_margin_m(scenario)):
         return known
     apart_m = [math.dist(*pair) for pair in combinations(known.uav.xy_m, 2)]
-    airspace = known.airspace.replace(separation_m=min([known.airspace.separation_m + 2 * margin_m, *apart_m]))
+    airspace = known.airspace.replace(separation_m=min([widened_separation_m(scenario), *apart_m]))
     site = known.site and known.site.replace(clearance_m=known.site.clearance_m + margin_m)
     known = known.replace(mission=known.mission.replace(tracking_margin_m=margin_m), site=site)
     return known.replace(airspace=airspace) if apart_m else known
@@ -40,6 +40,11 @@ def tracking_margin_m(scenario: Scenario) -> float:
     margin_m = math.hypot(_GUST_SIGMAS * pushed_m, _POSITION_SIGMAS * given.position_noise_m)
     inexact = margin_m or any(uav.autopilot for uav in scenario.uavs)
     return max(margin_m, scenario.mission.tracking_margin_m) if inexact else 0.0
+
+
+def widened_separation_m(scenario: Scenario) -> float:
+    """The distance between waypoints that keeps the separation. Homes that are closer cap it."""
+    return scenario.airspace.separation_m + 2 * tracking_margin_m(scenario)
 
 
 def build_problem(

@@ -10,7 +10,7 @@ from uav_mec_planner.model import Scenario
 from uav_mec_planner.model.errors import listed
 
 from ..execution.context import Context
-from ..execution.problems import tracking_margin_m
+from ..execution.problems import widened_separation_m
 from ..fleet.accounting import count_bits
 from .phases import DEVICES_SILENT, NO_UAV_LEFT, Mission
 from .sorties import Absence, Sorties
@@ -102,7 +102,7 @@ class Review:
 
     def _devices(self) -> Iterator[Finding]:
         if silence := self._log.firsts.get("devices_silent"):
-            what = f"The devices fell silent at {self._time_s(silence.tick):g} s, and got no airtime while they were"
+            what = f"The devices fell silent at {self._time_s(silence.tick):g} s, and got no airtime meanwhile"
             harmed = self._accounts.start_tick <= self._log.tick and silence.tick <= self._accounts.end_tick
             yield Finding(
                 "degraded" if harmed else "completed", what, "check the world node or your gateway, and its link"
@@ -225,7 +225,7 @@ class Review:
 
     def _flight(self) -> Iterator[Finding]:
         stated, flown, error_m = self._stated, self._context.scenario, self._sorties.most_error_m
-        wanted_m = stated.airspace.separation_m + 2 * tracking_margin_m(stated)
+        wanted_m = widened_separation_m(stated)
         if len(stated.uavs) > 1 and flown.airspace.separation_m < wanted_m:
             what = "The homes are too close for the tracking margin, so the separation was not assured"
             yield Finding("completed", what, f"put them {math.ceil(wanted_m)} m apart")
@@ -245,8 +245,11 @@ class Review:
             )
 
     def _events(self) -> Iterator[Finding]:
+        """An order that is refused for a low battery is left out, since the battery has its own finding."""
+        logged = [*self._log.events, *self._log.firsts.values()]
+        events = [event for event in logged if "battery is too low" not in event.detail]
         for kind, (what, mend) in _EVENTS.items():
-            if (first := self._log.firsts.get(kind)) and "battery is too low" not in first.detail:
+            if first := next((event for event in events if event.kind == kind), None):
                 yield Finding("completed", f"{what} ({first.detail}), first at {self._time_s(first.tick):g} s", mend)
 
     def _time_s(self, tick: int) -> float:

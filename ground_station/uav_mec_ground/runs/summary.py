@@ -67,7 +67,8 @@ def concluded(scenario: Scenario, summary: Summary, true_m: float = math.inf) ->
         and least_m < scenario.airspace.separation_m * (1 - 1e-5)
         and _TOO_CLOSE.sentence not in summary["warnings"]
     ):
-        summary["warnings"] = [*summary["warnings"], _TOO_CLOSE.sentence]
+        graver = summary["warnings"][: summary["outcome"] != "completed"]  # the reason for the outcome stays first
+        summary["warnings"] = [*graver, _TOO_CLOSE.sentence, *summary["warnings"][len(graver) :]]
         if summary["outcome"] == "completed":
             summary |= {"outcome": _TOO_CLOSE.outcome, "reason": _TOO_CLOSE.what}
     return summary | {"missed": list(misses(scenario.expect, summary))}
