@@ -1,10 +1,10 @@
-"""Methods against a reference, paired by scenario."""
+"""A sweep's plots: means over the seeds, and methods against a reference, paired by scenario."""
 
 import numpy as np
 import pytest
 
 from uav_mec_ground.views.plots import drawing
-from uav_mec_ground.views.plots.sweeps import draw_relative
+from uav_mec_ground.views.plots.sweeps import draw_relative, draw_sweep
 
 
 def drawn(rows):
@@ -43,3 +43,11 @@ def test_a_point_that_lacks_a_ratio_is_left_out(index, objective):
     rows = study(other=(2, 2, 2))
     rows[index]["objective"] = objective
     assert drawn(rows)["other"][0] == pytest.approx([np.nan, 100], nan_ok=True)
+
+
+def test_a_point_with_a_failed_seed_is_not_the_mean_of_the_others():
+    rows = study()
+    rows[2] = {"method": "paper", "size": 1, "seed": 2, "error": "no feasible plan"}
+    with drawing(6, 4) as figure:
+        draw_sweep(axes := figure.subplots(), rows, ["size"])
+    assert axes.containers[0].lines[0].get_xydata().tolist() == [[2, 74]]

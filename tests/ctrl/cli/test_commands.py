@@ -1,10 +1,12 @@
 import csv
 import json
+from unittest.mock import Mock
 
 import pytest
 
 from tests.missions import small
 from uav_mec_ctrl.cli import main
+from uav_mec_ctrl.simulation import runner
 
 BROKEN = """
 import os
@@ -73,6 +75,7 @@ def test_simulate_names_its_folder_safely(run, tmp_path):
         ("simulate demo --out small.json", 2, "give a folder"),
         ("example dmeo", 2, 'did you mean "demo"?'),
         ("sweep small.json --set radio.bandwith_hz=1e6", 2, 'did you mean "bandwidth_hz"?'),
+        ("sweep small.json --set devices.cpu_hz=0 --set devices.cpu_hz=1", 2, "devices.cpu_hz more than once"),
         ("sweep small.json --relative-to paper", 2, "that method and at least one other"),
         ("sweep small.json --method default,paper --relative-to paper --x gap", 2, "leave --x out"),
     ],
@@ -80,6 +83,11 @@ def test_simulate_names_its_folder_safely(run, tmp_path):
 def test_a_mistake_gets_its_status_and_a_message(run, line, status, message):
     found, text = run(line)
     assert (found, message in text) == (status, True), text
+
+
+def test_ctrl_c_before_a_simulation_has_begun_is_no_bad_input(run, monkeypatch):
+    monkeypatch.setattr(runner, "Simulation", Mock(side_effect=KeyboardInterrupt))
+    assert run("simulate small.json") == (1, "error: interrupted before the mission began\n")
 
 
 def test_a_sweep_records_failures_goes_on_and_resumes(run, tmp_path):

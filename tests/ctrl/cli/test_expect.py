@@ -42,10 +42,11 @@ def test_a_run_that_misses_lists_each_miss(write, tmp_path, capsys):
     ]
 
 
-def test_a_sweep_has_latency_and_fails_on_a_miss(write, tmp_path):
-    arguments = ("--seeds", "1", "--jobs", "1", "--y", "latency_p95_s", "--out", str(tmp_path))
+def test_a_sweep_has_latency_and_fails_on_a_miss(write, tmp_path, capsys):
+    arguments = ("--seeds", "1", "--jobs", "1", "--time-limit", "1", "--y", "latency_p95_s", "--out", str(tmp_path))
     assert status("sweep", write({"tasks.lost": {"min": 1}}), *arguments) == 1
     assert "tasks.lost is 0, below the min of 1" in (tmp_path / "results.csv").read_text()
+    assert "--time-limit has no effect" in capsys.readouterr().err
 
 
 @pytest.mark.parametrize(

@@ -41,7 +41,7 @@ def draw_sweep(
     x = x or along
     lines: dict[str, dict[str, list[Row]]] = defaultdict(dict)
     groups: dict[tuple[str, str], list[Row]] = defaultdict(list)
-    for row in (row for row in rows if "error" not in row):
+    for row in rows:
         groups[_label(row, keys), json.dumps(row[along])].append(row)
     for (label, point), group in groups.items():
         if all(row.get(y) is not None and row.get(x) is not None for row in group):

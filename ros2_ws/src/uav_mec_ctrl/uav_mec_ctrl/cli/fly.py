@@ -1,5 +1,6 @@
 """`uav-mec fly`."""
 
+import math
 import os
 import sys
 from collections.abc import Callable
@@ -13,6 +14,7 @@ import typer
 from uav_mec_ground.runs.folder import RunFolder
 from uav_mec_ground.runs.summary import failed
 from uav_mec_planner import InfeasibleError, InputError, Scenario, load_scenario
+from uav_mec_planner.model.errors import warn
 from uav_mec_planner.model.messages import FleetStatus
 from uav_mec_planner.requests import LocalPlanner, Refusal
 from uav_mec_planner.service.client import PlannerClient
@@ -56,6 +58,8 @@ def fly(
         PlannerClient(0, planner, planner_keys).close()
     else:
         find_method(scenario.planner, method, scenario.open_ground)
+        if planner_keys:
+            warn("--planner-keys has no effect, and the planner runs on this host; add --planner tcp://HOST:PORT")
     work = real_tasks(scenario, parse_speed(speed), application, tasks, task_keys, task_timeout, task_memory)
     with ExitStack() as stack:
         vehicles, simulators = RealVehicles(scenario, simulated=bool(sitl)), None
@@ -65,6 +69,8 @@ def fly(
             simulators = stack.enter_context(closing(Simulators(scenario, sitl, parse_speed(speed), console().print)))
         elif any(uav.autopilot for uav in scenario.uavs):
             _check_autopilots(scenario, parse_speed(speed), arm)
+        elif arm:
+            warn("--arm has no effect, and every UAV is simulated; give each real one an autopilot in its row")
         require_ros("fly")
         warm(partial(print, file=sys.stderr))
         domain = stack.enter_context(claim_domain(os.environ))
@@ -81,14 +87,14 @@ def fly(
         }
         members = fleet_members(scenario, folder.path, speed, ground, arm, port, work)
         console().print(f"{scenario.name}: starting {len(members)} processes with ROS_DOMAIN_ID={domain}")
-        _supervise(scenario, folder, members, domain, vehicles, simulators.attend if simulators else None)
+        _supervise(scenario, method, folder, members, domain, vehicles, simulators.attend if simulators else None)
     summary = folder.summary()
     print_summary(summary, folder.path)
     raise typer.Exit(failed(summary))
 
 
 def _check_autopilots(scenario: Scenario, speed: float | None, arm: bool) -> None:
-    from uav_mec_ground.execution.problems import as_flown
+    from uav_mec_ground.execution.problems import as_flown, widened_separation_m
 
     from ..onboard.vehicles.mavlink import check_scenario  # pymavlink is slow to import
 
@@ -96,13 +102,14 @@ def _check_autopilots(scenario: Scenario, speed: float | None, arm: bool) -> Non
     if not arm:
         names = ", ".join(uav.id for uav in scenario.uavs if uav.autopilot)
         raise InputError(f"this would start the motors of {names}; pass --arm to do so, or try `uav-mec simulate`")
-    wanted_m = scenario.airspace.separation_m + 2 * scenario.mission.tracking_margin_m
+    wanted_m = widened_separation_m(scenario)
     if len(scenario.uavs) > 1 and as_flown(scenario).airspace.separation_m < wanted_m:
-        console().print(f"warning: tracking errors may break the separation; put the homes {wanted_m:g} m apart")
+        warn(f"tracking errors may break the separation; put the homes {math.ceil(wanted_m)} m apart")
 
 
 def _supervise(
     scenario: Scenario,
+    method: str,
     folder: RunFolder,
     members: list[Member],
     domain: int,
@@ -122,7 +129,7 @@ def _supervise(
                 elif isinstance(news, str):
                     tell(f"warning: {news}")
                 else:
-                    vehicles.status = news
+                    vehicles.follow(news)
                     show_status(news)
                     if ground_crew:
                         ground_crew(news)
@@ -130,19 +137,19 @@ def _supervise(
         try:
             Supervisor(members, folder.path / "logs", environment, show, vehicles.should_recall).run()
         except MemberError as error:
-            _ensure_summary(scenario, folder, str(error))
+            _ensure_summary(scenario, method, folder, str(error))
             raise (InputError if error.bad_input else InfeasibleError)(str(error)) from None
         finally:
             if airborne := vehicles.airborne():
                 show(f"still in the air, and left to the autopilot's failsafe or a pilot: {', '.join(airborne)}")
-    _ensure_summary(scenario, folder, "interrupted")
+    _ensure_summary(scenario, method, folder, "interrupted")
     if refusals:
         raise refusals[0].error
 
 
-def _ensure_summary(scenario: Scenario, folder: RunFolder, reason: str) -> None:
+def _ensure_summary(scenario: Scenario, method: str, folder: RunFolder, reason: str) -> None:
     """Write the summary from the checkpoint, where the ground station could not."""
     if not folder.summary_path.exists():
         from uav_mec_ground.station import Station  # slow to import, and seldom needed
 
-        Station(scenario, LocalPlanner(), folder).close(reason)
+        Station(scenario, LocalPlanner(), folder, method).close(reason)

@@ -6,7 +6,7 @@ from contextlib import suppress
 
 from uav_mec_ground.fleet.state import ON_GROUND
 from uav_mec_planner import Scenario
-from uav_mec_planner.model.messages import FleetStatus, Phase
+from uav_mec_planner.model.messages import FleetStatus, Phase, UavState
 
 from .terminal import console
 
@@ -23,21 +23,31 @@ def tell(text: str) -> None:
 
 
 class RealVehicles:
-    """Follows the UAVs that have an autopilot, by the fleet's latest `status`."""
+    """Follows the UAVs that have an autopilot, by the fleet's status."""
 
     def __init__(self, scenario: Scenario, simulated: bool = False) -> None:
         """`simulated` autopilots end with the run, and so are none of these."""
         self._ids = {row: uav.id for row, uav in enumerate(scenario.uavs) if uav.autopilot and not simulated}
-        self.status: FleetStatus | None = None
+        self._status: FleetStatus | None = None
+        self._landed: set[int] = set()
+
+    def follow(self, status: FleetStatus) -> None:
+        """One that fails after its landing, as in a battery change, is still on the ground."""
+        self._status = status
+        self._landed = {
+            row
+            for row in self._ids
+            if status.states[row] is UavState.LANDED or (status.states[row] is UavState.FAILED and row in self._landed)
+        }
 
     def should_recall(self) -> bool:
         """Whether Ctrl-C should bring the fleet home. A script that sends the signal expects the process to end."""
-        taking_off = bool(self._ids) and self.status is not None and self.status.phase is Phase.TAKEOFF
+        taking_off = bool(self._ids) and self._status is not None and self._status.phase is Phase.TAKEOFF
         return (taking_off or bool(self.airborne())) and any(map(os.isatty, _STANDARD_STREAMS))
 
     def airborne(self) -> list[str]:
         """Each that is not known to be on the ground, with its state."""
-        if self.status is None:
+        if self._status is None:
             return []
-        states = self.status.states
-        return [f"{name} ({states[row].value})" for row, name in self._ids.items() if states[row] not in ON_GROUND]
+        states = {name: self._status.states[row] for row, name in self._ids.items() if row not in self._landed}
+        return [f"{name} ({state.value})" for name, state in states.items() if state not in ON_GROUND]

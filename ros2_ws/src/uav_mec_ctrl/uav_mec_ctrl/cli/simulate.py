@@ -5,7 +5,7 @@ import typer
 from uav_mec_ground.runs.folder import RunFolder
 from uav_mec_ground.runs.summary import failed
 from uav_mec_ground.station import Orders
-from uav_mec_planner import load_scenario
+from uav_mec_planner import InfeasibleError, load_scenario
 from uav_mec_planner.solvers.methods import find_method
 
 from ..simulation import runner
@@ -30,6 +30,8 @@ def simulate(
 
             summary = runner.simulate(scenario, method, folder=folder, watch=watch)
     except KeyboardInterrupt:
+        if not folder.summary_path.exists():
+            raise InfeasibleError("interrupted before the mission began") from None
         summary = folder.summary()
     print_summary(summary, folder.path)
     raise typer.Exit(failed(summary))

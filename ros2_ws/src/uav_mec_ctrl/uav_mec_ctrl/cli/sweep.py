@@ -11,7 +11,7 @@ from uav_mec_ground.views.plots.sweeps import draw_relative, draw_sweep, relativ
 from uav_mec_planner import InputError
 from uav_mec_planner.files.documents import parse_yaml
 from uav_mec_planner.files.tables import write_table
-from uav_mec_planner.model.errors import suggest
+from uav_mec_planner.model.errors import suggest, warn
 
 from ..simulation.sweep import Row, Sweep, run_sweep
 from .options import ScenarioArgument
@@ -40,7 +40,9 @@ def sweep(
         raise InputError(f"--relative-to {reference}: give --method that method and at least one other")
     if reference and x:
         raise InputError("--relative-to plots against the first key of --set; leave --x out")
-    study = Sweep(source, range(1, seeds + 1), methods, dict(map(_setting, settings or [])), simulate, time_limit)
+    if jobs and scheduler:
+        warn("--jobs has no effect on a cluster; leave it out")
+    study = Sweep(source, range(1, seeds + 1), methods, _values(settings or []), simulate, time_limit)
     folder = out or Path("runs") / f"{Path(source).stem}-sweep"
     folder.mkdir(parents=True, exist_ok=True)
     rows = _run(study, folder, jobs, scheduler)
@@ -60,11 +62,11 @@ def sweep(
             raise InputError(f'the results have no column "{column}" to plot; {suggest(column, columns)}')
     if any(isinstance(row.get(y), str) for row in rows):
         raise InputError(f'the column "{y}" holds text; give --y a column of numbers')
-    if blank := sum(row.get(y) is None and "error" not in row for row in rows):
-        print(f"warning: {blank} cases have no {y}, so their points are not plotted; the column `warnings` says why")
+    if blank := sum(row.get(y) is None for row in rows):
+        warn(f"{blank} cases have no {y}, so their points are not plotted; see the columns `warnings` and `error`")
     pairs = relative_to(reference, rows, list(study.values), y) if reference else []
     if unpaired := sum(row["percent"] is None for row in pairs):
-        print(f"warning: {unpaired} cases have no ratio to {reference}, so their points are not plotted")
+        warn(f"{unpaired} cases have no ratio to {reference}, so their points are not plotted")
     with drawing(7, 4.5) as figure:
         axes = figure.subplots()
         if reference:
@@ -77,13 +79,18 @@ def sweep(
     raise typer.Exit(bool(missed))
 
 
-def _setting(text: str) -> tuple[str, list[Any]]:
-    key, _, values = text.partition("=")
-    if not key.strip() or not values.strip() or key.strip() in ("seed", "method"):
-        raise InputError(
-            f"--set {text}: write a scenario key other than seed and its values, as in online.tradeoff=1,2"
-        )
-    return key.strip(), list(parse_yaml(f"[{values}]", f"--set {text}"))
+def _values(settings: list[str]) -> dict[str, list[Any]]:
+    values: dict[str, list[Any]] = {}
+    for text in settings:
+        key, _, listed = map(str.strip, text.partition("="))
+        if not key or not listed or key in ("seed", "method"):
+            raise InputError(
+                f"--set {text}: write a scenario key other than seed and its values, as in online.tradeoff=1,2"
+            )
+        if key in values:
+            raise InputError(f"--set names {key} more than once; list all its values in one, as in {key}=1,2")
+        values[key] = list(parse_yaml(f"[{listed}]", f"--set {text}"))
+    return values
 
 
 def _run(study: Sweep, folder: Path, jobs: int | None, scheduler: str | None) -> list[Row]:
@@ -94,6 +101,8 @@ def _run(study: Sweep, folder: Path, jobs: int | None, scheduler: str | None) ->
 
         def show(row: Row) -> None:
             progress.advance(task)
+            if study.time_limit_s and "outcome" in row:
+                warn("--time-limit has no effect on a mission that is simulated; leave it out")
             if "error" in row or not out.is_terminal:
                 label = " ".join(f"{key}={row[key]}" for key in ("method", *study.values, "seed"))
                 out.print(f"{progress.tasks[0].completed:.0f}/{total} {label}: {row.get('error') or row['objective']}")
