@@ -24,7 +24,7 @@ from uav_mec_planner import Scenario, load_scenario
 BEACON_WAIT_SLOTS = 0.3  # the ground station waits 0.45 slots for /devices
 BITS_PER_HZ = 2.0  # what the stand-in's radios achieve
 POLL_S = 0.1
-BACKLOG = 16  # messages
+QUEUE_DEPTH = 16
 
 
 class Field:
@@ -64,12 +64,12 @@ class Gateway(Node):
         self.field, self.slot_s = Field(scenario), scenario.time.slot_s
         self.orders = DeviceOrders()
         self.beacons: dict[int, Beacon] = {}
-        self.clock_out = self.create_publisher(Clock, "clock", BACKLOG)
-        self.devices_out = self.create_publisher(Devices, "devices", BACKLOG)
-        self.uplinks_out = [self.create_publisher(Uplink, f"{uav.id}/uplink", BACKLOG) for uav in scenario.uavs]
-        self.create_subscription(DeviceOrders, "fleet/device_orders", self.on_orders, BACKLOG)
+        self.clock_out = self.create_publisher(Clock, "clock", QUEUE_DEPTH)
+        self.devices_out = self.create_publisher(Devices, "devices", QUEUE_DEPTH)
+        self.uplinks_out = [self.create_publisher(Uplink, f"{uav.id}/uplink", QUEUE_DEPTH) for uav in scenario.uavs]
+        self.create_subscription(DeviceOrders, "fleet/device_orders", self.on_orders, QUEUE_DEPTH)
         for uav in scenario.uavs:
-            self.create_subscription(Beacon, f"{uav.id}/beacon", self.on_beacon, BACKLOG)
+            self.create_subscription(Beacon, f"{uav.id}/beacon", self.on_beacon, QUEUE_DEPTH)
 
     def on_orders(self, orders: DeviceOrders) -> None:
         self.orders = orders

@@ -34,7 +34,8 @@ def test_it_tells_of_a_troubled_run_and_keeps_names_as_text(tmp_path):
     text = words(page)
     assert page.count("<img") == len(figures(page)) == 4
     assert all(name in text for name in (TITLE, *NAMES))
-    assert all(phrase in text for phrase in ("degraded", "link lost", "uav failed", "no bound"))
+    assert all(phrase in text for phrase in ("degraded", "link lost", "uav failed", "has no plan."))
+    assert f"Gap to the bound {summary['objective']['gap']:.1%}" in text
     assert quantity(summary["objective"]["flown"], "W") in text
     assert all(quantity(energy_j, "J") in text for uav in summary["uavs"] for energy_j in uav["energy_j"].values())
 

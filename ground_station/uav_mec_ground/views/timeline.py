@@ -71,7 +71,8 @@ class Timeline:
     def __init__(self, folder: RunFolder) -> None:
         self.scenario, self._path = folder.scenario(), folder.history_path
         self._offsets, self._rows = array("q"), array("d")
-        self._read_bytes, self._timeout_s = 0, round(self.scenario.link_timeout_ticks * self.scenario.time.slot_s, 3)
+        self._read_bytes = 0
+        self.link_timeout_s = round(self.scenario.link_timeout_ticks * self.scenario.time.slot_s, 3)  # as ages are
         self.damaged_lines = 0
         self.last: Frame | None = None
         self.end_tick: float = math.inf  # of the service
@@ -164,7 +165,7 @@ class Timeline:
             position_m, heard = uavs.position_m[uav], uavs.link_age_s[uav] == 0
             row += position_m[:2] if position_m and heard else (math.nan, math.nan)
             row += (*uavs.path_m[uav][0], uavs.power_w[uav] if heard else math.nan, uavs.energy_queue_j[uav])
-            silent = uavs.link_age_s[uav] >= self._timeout_s and state not in (UavState.PREPARING, UavState.LANDED)
+            silent = uavs.link_age_s[uav] >= self.link_timeout_s and state not in (UavState.PREPARING, UavState.LANDED)
             row.append(_CODES[UavState.FAILED if silent else state])
         return row
 

@@ -26,9 +26,7 @@ from uav_mec_planner.model.site_airspace import SiteAirspace
 from uav_mec_planner.requests import LocalPlanner, Refusal
 
 FAILURE = [{"at_s": 5, "uav": "u1", "kind": "failure"}]
-CLOUD = [{"id": "c", "x_m": 0, "y_m": 0, "cpu_hz": 1e10}]
 ROTATION = {"planner": "energy", "uavs": 1, "uav": {"battery_wh": 6, "turnaround_s": 5}, "time": {"horizon_s": 150}}
-CROSSING = [{"id": f"u{n}", "x_m": 25 * n, "y_m": 0, "cpu_hz": 3e9, "battery_wh": 50} for n in range(4)]
 
 
 def wrap(owner, name, change):

@@ -36,7 +36,7 @@ class Feed:
             "planner": scenario.planner,
             "slot_s": scenario.time.slot_s,
             "horizon_s": scenario.time.horizon_s if scenario.formulation.fixed_horizon else None,
-            "link_timeout_s": round(scenario.link_timeout_ticks * scenario.time.slot_s, 3),
+            "link_timeout_s": self.timeline.link_timeout_s,
             "on_station": scenario.on_station,
             "rotates": scenario.rotates,
             "airspace": scenario.airspace.model_dump(exclude={"site"}),
