@@ -99,7 +99,7 @@ class Viewpoints:
         totals = np.minimum(self._costs, self._costs[chosen].min(axis=0, initial=np.inf)).sum(axis=1)
         return int(np.flatnonzero(apart)[totals[apart].argmin()])
 
-    def _apart(self, points_m: Floats, others_m: Floats) -> Floats:
+    def _apart(self, points_m: Floats, others_m: Floats) -> Bools:
         distances_m = np.linalg.norm(points_m[:, None] - others_m, axis=-1).min(axis=1, initial=np.inf)
         return np.asarray(distances_m >= _APART * self._airspace.separation_m)
 

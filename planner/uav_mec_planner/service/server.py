@@ -36,9 +36,9 @@ class Server:
         self._method_files = method_files
         self._clients: dict[bytes, _Client] = {}
         self._context: zmq.Context[zmq.Socket[bytes]] = zmq.Context()
-        self._doorman = ThreadAuthenticator(self._context)
-        self._doorman.start()
-        self._doorman.configure_curve(location=keys)
+        self._authenticator = ThreadAuthenticator(self._context)
+        self._authenticator.start()
+        self._authenticator.configure_curve(location=keys)
         socket = self._socket = self._context.socket(zmq.ROUTER)
         socket.curve_publickey, socket.curve_secretkey, socket.curve_server = public, secret, True
         socket.maxmsgsize = MAX_MESSAGE_BYTES
@@ -68,7 +68,7 @@ class Server:
         for client in self._clients.values():
             client.worker.close()
         self._socket.close(linger=0)
-        self._doorman.stop()
+        self._authenticator.stop()
         self._context.term()
 
     def _accept(self, route: bytes, name: bytes, request: bytes) -> None:

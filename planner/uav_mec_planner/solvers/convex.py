@@ -1,4 +1,4 @@
-"""What the cvxpy models share: a solve with Clarabel that tells its outcomes apart, and sums by group."""
+"""What the cvxpy models share: a solve with Clarabel within the time limit, and sums by group."""
 
 import math
 import warnings
@@ -16,10 +16,6 @@ from .search import Search, SolverError
 # Plans are checked to 1e-6. At its own 1e-8, Clarabel often stalls just short and calls a good point inaccurate.
 _TOLERANCES = {"tol_gap_abs": 1e-6, "tol_gap_rel": 1e-6, "tol_feas": 1e-7}
 _LARGE = 10_000  # variables, from which compiling or one factorisation may take much of a second
-
-
-class InfeasibleStepError(SolverError):
-    """The step has no solution. That proves nothing about the scenario, which the step may only approximate."""
 
 
 def solve_convex(problem: cp.Problem, search: Search, **options: Any) -> float:
@@ -40,8 +36,6 @@ def solve_convex(problem: cp.Problem, search: Search, **options: Any) -> float:
                 problem.solve(**options)
     except cp.SolverError as error:
         raise SolverError("Clarabel failed on a convex step") from error
-    if problem.status in (cp.INFEASIBLE, cp.INFEASIBLE_INACCURATE):
-        raise InfeasibleStepError("a convex step is infeasible")
     if problem.status != cp.OPTIMAL:
         raise SolverError(f"a convex step ended as {problem.status}")
     return float(problem.value)

@@ -15,7 +15,7 @@ from uav_mec_planner.model.placement import kmeans_m, separate
 from uav_mec_planner.model.separation import crowded
 from uav_mec_planner.solvers import convex
 from uav_mec_planner.solvers.alarm import Interrupted, alarm, interruptible
-from uav_mec_planner.solvers.convex import InfeasibleStepError, solve_convex
+from uav_mec_planner.solvers.convex import solve_convex
 from uav_mec_planner.solvers.makespan import steps
 from uav_mec_planner.solvers.search import Search, SolverError
 
@@ -152,7 +152,7 @@ def test_convex_outcomes_are_told_apart(monkeypatch, large):
     x, limited = cp.Variable(nonpos=True), search(time_limit_s=600)
     assert solve_convex(cp.Problem(cp.Minimize(x), [x >= -2]), limited) == pytest.approx(-2)
     assert x.value == pytest.approx(-2)
-    with pytest.raises(InfeasibleStepError):
+    with pytest.raises(SolverError, match="infeasible"):
         solve_convex(cp.Problem(cp.Minimize(x), [x >= 2, x <= 1]), limited)
     with pytest.raises(SolverError, match="unbounded"):
         solve_convex(cp.Problem(cp.Minimize(x), [x <= 1]), limited)

@@ -29,7 +29,7 @@ class ConstructionParams(NamedTuple):
     markup: float  # multiplies the prices
     travel: float  # the share of a leg's flight that counts as time spent
     crowding: float  # multiplies the interference
-    joins: bool  # likewise
+    joins: bool  # as in `Visit`
     shares: bool  # whether a UAV takes part of a task that its CPU cannot finish
     admitted: float  # the share of the devices that is considered, quickest first
     caution: float  # multiplies the time that must fit before the deadline

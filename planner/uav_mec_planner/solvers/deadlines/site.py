@@ -7,7 +7,7 @@ import numpy as np
 from ...model import Floats, Plan, Scenario
 from ...navigation.trajectories import toward_viewpoints_m
 from ..search import Search
-from .prices import most_local_bits
+from .prices import lone_rate_bps, most_local_bits
 from .schedule import as_plan
 
 _PLACEMENTS = 3
@@ -29,10 +29,10 @@ def _turns(scenario: Scenario, gain: Floats, power_w: Floats) -> tuple[Floats, F
     Those that need the fewest slots choose first, among the slots that leave the UAV time to compute.
     """
     device, slot_s = scenario.device, scenario.time.slot_s
-    bits = slot_s * scenario.radio.shared_rate_bps((power_w * gain.max(axis=0))[..., None])[..., 0]  # [N, K]
+    bits = slot_s * lone_rate_bps(scenario, power_w * gain.max(axis=0))  # [N, K]
     owner, (slots, devices) = gain.argmax(axis=0), bits.shape
     airtime, free = np.zeros((len(gain), devices, slots)), np.ones(slots, bool)
-    short_bits = device.task_bits - most_local_bits(scenario, np.zeros(devices))
+    short_bits = device.task_bits - most_local_bits(scenario)
     work_slots = short_bits * device.cycles_per_bit / (scenario.uav.cpu_hz.min() * slot_s)
     for k in np.argsort(short_bits / np.maximum(bits.mean(axis=0), 1e-9)).tolist():
         usable = np.flatnonzero(free & (np.arange(slots) < scenario.due_slots[k] - 1 - work_slots[k] / 2))

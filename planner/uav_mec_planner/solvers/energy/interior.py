@@ -74,9 +74,7 @@ class _Path:
         ).tolist()
         self.grants, self.excess, self.late, self.sums, self.loads, self.place = (slice(*e) for e in pairwise(ends))
         self.sum_of = np.array([[uav, uavs + uav, *range(2 * uavs, 2 * uavs + clouds)] for uav in range(uavs)])
-        self.margin = (
-            params.last_gap / 2
-        )  # inside each deadline, so that a layout is valid before it has quite converged
+        self.margin = params.last_gap / 2  # inside each deadline, so that a layout is valid before it has converged
         self.care = params.care / uavs
         self._visit(layouts, params.first_gap)
 

@@ -11,7 +11,7 @@ from .prices import TaskCosts
 from .starts import shared_by_need
 
 _PARTS = 12
-_FLEET_SHARE = 0.2  # of the fleet's mean prices in a UAV's own, so that one with constraints does not seem bottomless
+_FLEET_SHARE = 0.2  # of the fleet's median prices in a UAV's own, so that spare capacity does not seem free
 _KEPT = 0.7  # at most, of a grant in a neighbour
 _TRADES = 0.15  # the share of the neighbours in which two UAVs trade places
 _LEANING = 2.5  # at most, the spread of the logarithm of a task's start toward computing on board

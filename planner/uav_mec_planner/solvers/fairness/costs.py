@@ -15,7 +15,7 @@ LOCAL = -1
 
 
 class Costs:
-    """Energies times their weights. A piece is one slot's share of a device's task."""
+    """Energies times their weights."""
 
     def __init__(self, scenario: Scenario) -> None:
         uav, device, slot_s = scenario.uav, scenario.device, scenario.time.slot_s

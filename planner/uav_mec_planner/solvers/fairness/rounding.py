@@ -18,7 +18,7 @@ def rounded(shares: Floats, allowed: Bools, seats: Ints) -> Ints:
 
 
 def _choose(preference: Floats, free: Ints) -> Ints:
-    """Each device tries its options, best liked first. A UAV takes it if it is among the ranking that still wait.
+    """Each device tries its options, largest share first. A UAV's free seats go to the largest shares that still wait.
 
     `free` (RSC) loses the seats that are taken.
     """

@@ -8,7 +8,7 @@ import numpy as np
 from ...model import Floats, Ints
 from ...model.radio import distance_m
 from ...model.trajectories import BACK_OFF, excess
-from .cones import ConeProgramme
+from .cones import FIXED, ConeProgramme
 from .constraints import Limits, aim, slacks
 from .costs import LOCAL, Costs
 from .softmax import TIE_BREAK, SoftMax, soft_max
@@ -113,7 +113,7 @@ class TrajectoryProblem:
         range_m = self._range_m[near, None]
         slack = slacks(programme, len(range_m), self._gain * self._stretch_price)
         radii = aim((distances_m / self._range_m)[near], 1 - BACK_OFF)
-        level = np.where(np.arange(3)[:, None] < axes, columns[near][:, [0, 1, -1], None], -1)
+        level = np.where(np.arange(3)[:, None] < axes, columns[near][:, [0, 1, -1], None], FIXED)
         programme.within(radii, slack, offsets_m[near] / range_m, level, unit_m / range_m[..., None])
 
     def _add_flights(self, programme: ConeProgramme, positions_m: Floats, totals: Floats, damping: float) -> None:
