@@ -20,6 +20,7 @@ needs_data = pytest.mark.skipif(not DATA.is_dir(), reason="the public data is no
 COPTER = RotaryWing(blade_power_w=150, induced_power_w=320, induced_speed_mps=6, drag_w_per_mps3=0.03)
 PLANE = FixedWing(c1=0.012, c2=900)
 VOLTS = 22.0
+UNIX = "timestamp,vx,vy,vz,power"
 
 
 def flight(model=COPTER, speeds_mps=(0, 3, 6, 9, 12, 15)):
@@ -167,6 +168,7 @@ def calibrate(tmp_path, capsys):
     [
         ("a.csv", write_csv),
         ("b.csv", write_other_csv),
+        ("unix-ms.csv", lambda path, table: write_csv(path, table * (1e3, 1, 1, 1, 1) + (1.7e12, 0, 0, 0, 0), UNIX)),
         ("a.tlog", write_tlog),
         ("b.tlog", lambda path, table: write_tlog(path, table, mavlink1)),
         ("a.ULG", write_ulog),
@@ -262,6 +264,7 @@ def test_a_useless_log_is_named_and_left_out(calibrate, tmp_path, words, table):
         ("a.ulg", b"not a log at all, only words", "no readable ULog"),
         ("a.ulg", b"", "no readable ULog"),
         ("a.tlog", bytes(range(256)) * 9, "no vehicle's position"),
+        ("a.csv", b"Zeit,Leistung\n1,2\n", "such as time_s, vx_mps, vy_mps"),
         ("a.csv", b"time,power\n1,2\n", "no time or no speed"),
         ("a.csv", b"time,speed,power\n1,2,3\n2,fast,3\n", 'line 3: speed is "fast"'),
         ("a.csv", b"time,speed\n1,2\n", "no current reading"),

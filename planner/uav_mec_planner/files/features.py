@@ -15,7 +15,8 @@ Row = dict[str, Any]
 _PLACED = ("lat", "latitude", "lon", "long", "lng", "longitude", "x_m", "y_m")  # the geometry says where
 
 
-def geojson_points(path: Path, document: dict[str, Any]) -> list[Row]:
+def geojson_points(path: Path, document: Any) -> list[Row]:
+    document = document if isinstance(document, dict) else {}
     features = [document] if document.get("type") == "Feature" else document.get("features")
     if not isinstance(features, list):
         raise InputError(f"{path}: this JSON is not GeoJSON; give a FeatureCollection of points")

@@ -47,7 +47,7 @@ def read_grids(path: Path, most_rows: int, moving: bool = False) -> list[Grid]:
     if data.startswith(ZIP):
         return _sheets(path, data, most_rows)
     text = decode(data, path, _FORMATS)
-    if re.match(r'\s*\{\s*"', text):
+    if re.match(r'[\s[]*\{\s*"', text):
         return [_listed(_lines(geojson_points(path, parse_json(text, path))), unit="feature")]
     if re.match(r"\s*<(\?xml|!|kml|gpx|osm|html)", text, re.IGNORECASE):
         return [_listed(_lines(xml_points(path, parse_xml(text, path), moving)), unit="point")]

@@ -3,6 +3,7 @@
 import re
 from functools import cache
 
+FOOT_M = 0.3048
 EITHER = "?"  # as in 1,234 and 1.234, where the mark may stand for decimals or for thousands
 _GROUP_SPACE = re.compile(r"(?<=\d)[ \u00a0\u202f'\u2019](?=\d{3}(?!\d))")
 _EITHER = re.compile(r"[-+]?[1-9]\d{0,2}[.,]\d{3}")

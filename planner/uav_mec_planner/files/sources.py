@@ -18,8 +18,8 @@ from .tables import POSITION, Rows, read_table
 from .times import TIME_COLUMNS
 
 NAME_COLUMNS = (  # that may tell the devices of a recording apart
-    *("id", "name", "vehicle", "vehicle_id", "device", "device_name", "unit", "asset", "user", "user_id", "tracker"),
-    *("tracker_id", "track_id", "trip_id", "tag", "callsign", "mmsi", "imei"),
+    *("id", "name", "vehicle", "vehicle_id", "device", "device_id", "device_name", "unit", "asset", "user", "user_id"),
+    *("tracker", "tracker_id", "track_id", "trip_id", "tag", "callsign", "mmsi", "imei"),
 )
 _LABEL = re.compile(r"(^|_)(f?id|objectid|index|no|nr|\w*code|zip|altitude|alt|ele|elevation|z|year)$")  # no quantity
 _WORDS = {  # that a column for each key may be called by, beside the key's own
@@ -153,6 +153,9 @@ def _shown(value: object) -> str:
 def _unproject(file: Path, rows: Rows, system: Any) -> None:
     """A map file's coordinates come as longitude and latitude, whatever they are."""
     keys = LOCAL if "x_m" in rows.headings else GEODETIC[::-1]
+    if keys != LOCAL and system and system.is_projected and Points.of(rows).possible.any():
+        warn(f"{file}: crs has no effect, as the file gives latitudes and longitudes; remove it")
+        return
     placed = [row for row in rows if keys[0] in row and keys[1] in row]
     try:
         points_deg = in_degrees([[row.pop(key) for key in keys] for row in placed], system).tolist() if placed else []

@@ -34,7 +34,7 @@ _EMPTY = ("", "na", "n/a", "#n/a", "<na>", "null", "none", "-")
 _TOTALS = ("total", "totals", "grand total", "sum", "mean", "average")
 _END_MARKS = ("eof", "end")
 _MISSPELT = 0.82  # likeness to a known name
-_NEWER_COLUMNS = ("height_m", "indoor", "home_z_m", "turnaround_s")  # a table that opened without them still must
+_NEWER_COLUMNS = ("height_m", "indoor", "home_z_m", "turnaround_s")  # a likeness to these is only warned of
 
 
 class TableRow(dict[str, str]):
@@ -75,8 +75,6 @@ def read_table(
 ) -> Rows:
     """The `known` columns of a table, whose header is the line that names most of them.
 
-    Names are matched in lower case, with `_` for spaces.
-
     Args:
         strict: Refuse a column that looks like a misspelling of a missing one, and keep the others as `unread`.
         columns: For a known name, the file's own.
@@ -113,7 +111,7 @@ def read_table(
             raise too_long(path, most_rows)
     if not rows:
         raise InputError(f"{path}: the table has a header but no rows; add some")
-    if len(rows) > 2 and (label := next(filter(None, map(str.strip, last)))).lower().rstrip(":") in _TOTALS:
+    if len(rows) > 2 and (label := next(filter(None, map(str.strip, last)), "")).lower().rstrip(":") in _TOTALS:
         raise InputError(f'{rows[-1].where}: the last row is labelled "{label}", and looks like a sum; remove it')
     if POSITION in rows.headings:
         _split_positions(path, rows)
@@ -134,17 +132,18 @@ def write_table(path: Path, columns: Sequence[str], rows: Iterable[Mapping[str, 
     write_file(path, text.getvalue())
 
 
-def _plain(name: str) -> str:
+def plain_name(name: str) -> str:
+    """A heading as it is matched: in lower case, with `_` between its words."""
     return re.sub(r"[\W_]+", "_", name.lower()).strip("_")
 
 
 def _column_names(header: list[str], known: Collection[str], columns: Mapping[str, str], cut_to: int) -> list[str]:
     """Each by the known name that it stands for, if any. One whose place a mapped column takes gets no name."""
-    mapped = {_plain(column): key for key, column in columns.items()}
+    mapped = {plain_name(column): key for key, column in columns.items()}
     kinds = ({"lat_deg", "lon_deg"}, {"x_m", "y_m"}, {POSITION})
     taken = set(columns).union(*(_PLACES - kind for kind in kinds if kind & columns.keys()))
-    whole = {_plain(name[:cut_to]): name for name in known if cut_to}
-    plain = [_plain(cell) for cell in header[: limits.TABLE_COLUMNS]]
+    whole = {plain_name(name[:cut_to]): name for name in known if cut_to}
+    plain = [plain_name(cell) for cell in header[: limits.TABLE_COLUMNS]]
     names = [name if name in known else whole.get(name) or _ALIASES.get(name, name) for name in plain]
     names = [mapped.get(own, "" if name in taken else name) for own, name in zip(plain, names, strict=True)]
     if POSITION not in columns and (_PLACES - {POSITION}) & set(names):
@@ -170,7 +169,12 @@ def _find_header(
             1 if name == POSITION else 2 for name in set(_column_names(line[1], known, columns, 0)) if name in known
         )
 
-    best = [(grid, max(reversed(grid.head), key=fit)) for grid in grids if grid.head]  # a title comes before it
+    def header(grid: Grid) -> Line:
+        """The last line that fits best, as a title comes before it; but its first copy, where files were joined."""
+        names = sorted(map(plain_name, max(reversed(grid.head), key=fit)[1]))
+        return next(line for line in grid.head if sorted(map(plain_name, line[1])) == names)
+
+    best = [(grid, header(grid)) for grid in grids if grid.head]
     grid, line = max(best, key=lambda found: fit(found[1]), default=(None, (0, [])))
     if grid is None or not fit(line):
         names = listed([*columns.values()] or [name for name in known if name != POSITION], "or", most=16)

@@ -12,6 +12,7 @@ from .tables import TableRow
 
 TIME_COLUMNS = ("time_s", "timestamp", "time", "datetime", "date_time", "time_utc", "datetime_utc", "timestamp_utc")
 _NO_DATE = datetime(2000, 1, 1)
+_COMPACT = re.compile(r"(20\d\d[01]\d[0-3]\d)T?(\d{6}(?!\d).*)")  # 20240501120000, which is no Unix time
 _UNIX_UNITS = ((1e17, 1e9), (1e14, 1e6), (1e11, 1e3))  # a Unix time above the first has the second to a second
 
 
@@ -27,7 +28,8 @@ def read_times_s(rows: Sequence[TableRow], column: str) -> Floats:
 
 
 def _times_s(rows: Sequence[TableRow], column: str, day_first: bool) -> Floats:
-    in_numbers = re.fullmatch(r"[-+\d.eE]+", rows[0].get(column, "")) is not None
+    first = rows[0].get(column, "")
+    in_numbers = re.fullmatch(r"[-+\d.eE]+", first) and not _COMPACT.match(first)
     times = np.zeros(len(rows))
     for index, row in enumerate(rows):
         try:
@@ -42,7 +44,9 @@ def _times_s(rows: Sequence[TableRow], column: str, day_first: bool) -> Floats:
 
 
 def _moment(cell: str, day_first: bool) -> datetime:
-    if ":" not in cell:
+    if compact := _COMPACT.match(cell):
+        cell = "T".join(compact.groups())
+    elif ":" not in cell:
         raise ValueError("no time of day")
     try:
         moment = datetime.fromisoformat(cell)

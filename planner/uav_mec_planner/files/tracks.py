@@ -71,21 +71,33 @@ def read_tracks(
     for row in rows:
         if "date" in row and row.get(time, "").partition(":")[0].isdigit() and ":" in row[time]:
             row[time] = f"{row['date']} {row[time]}"
-    times_s, name = _seconds(rows, time), rows.first_filled(NAME_COLUMNS)
+    times_s, name = _seconds(rows, time), _name_column(rows, given.columns)
     by_device = defaultdict[str, list[int]](list)
     for index, row in enumerate(rows):
         if name and name not in row:
             raise InputError(f"{row.where}: {name} is empty, so the row is in no track; fill it in")
         by_device[row[name] if name else "d1"].append(index)
+    if len(by_device) == len(rows) > 1:
+        warn(
+            f"{given.tracks}: each row has its own {name}, so no device moves; "
+            "remove that column if it only numbers the rows, or tell the devices apart with columns: {id: NAME}"
+        )
     devices = []
     for device, own in by_device.items():
         own.sort(key=times_s.__getitem__)
-        values = {k: v for k, v in rows[own[0]].items() if k in known and k not in (*GEODETIC, *LOCAL)}
+        values = {k: v for k, v in rows[own[0]].items() if k in known and k not in ("id", *GEODETIC, *LOCAL)}
         if changing := [k for k in values if any(rows[index].get(k, values[k]) != values[k] for index in own)]:
             warn(f"{given.tracks}: only the first {listed(changing)} of each track is used, as a device has one value")
         track = Track(rows[own[0]].where, times_s[own], points._replace(values=points.values[own]))
         devices.append(values | {"id": device, "track": track})
     return devices, rows
+
+
+def _name_column(rows: Rows, mapped: Collection[str]) -> str | None:
+    """The one that tells the devices apart: a mapped one, or else the first that does not differ in every row."""
+    filled = [name for name in NAME_COLUMNS if rows.first_filled([name])]
+    numbering = [name for name in filled if len({row.get(name) for row in rows}) == len(rows)]
+    return min(filled, key=lambda name: (name not in mapped, name in numbering), default=None)
 
 
 def _seconds(rows: Rows, column: str) -> Floats:

@@ -88,7 +88,7 @@ FORMATS = {
     "kmz": zipped({"doc.kml": KML, "files/icon.png": b"\x89PNG"}),
     "gpx": GPX.encode(),
     "gzip": gzip.compress(CSV.encode()),
-    "bzip2": bz2.compress(CSV.encode()),
+    "bzip2": bz2.compress(CSV.encode(), 1),
     "xz": lzma.compress(CSV.encode()),
     "zip": zipped({"d.csv": CSV, "README.txt": "", "__MACOSX/._d.csv": ""}),
     "shapefile": zipped(shapefile_parts()),
@@ -132,6 +132,7 @@ def test_a_damaged_file_is_read_or_refused_but_never_crashes(tmp_path_factory, k
         (zipped({"a.csv": CSV, "b.csv": CSV}), "this zip file holds a.csv and b.csv"),
         (FORMATS["gzip"][:30], "this gzip file is damaged"),
         (zipped({k: v for k, v in shapefile_parts().items() if "prj" not in k}), "has no .prj part"),
+        (b'[\n {\n  "lat": 50.1,\n  "lon": 7.2\n }\n]', "this JSON is not GeoJSON"),
         (b"<!DOCTYPE html><html><p>Sign in", "this is a web page"),
         (b'<?xml version="1.0"?><osm/>', "this is OpenStreetMap XML"),
         (b"<kml><NetworkLink/></kml>", "this KML file holds no point"),
@@ -232,6 +233,12 @@ def test_every_way_to_head_a_position(load, table, options):
 def test_a_position_that_may_be_misread_is_refused(load, table, options, message):
     with pytest.raises(InputError, match=re.escape(message)):
         load(table, devices=f"{{file: d.csv{options}}}")
+
+
+@pytest.mark.parametrize("content", [CSV, FORMATS["shapefile"]], ids=["table", "shapefile"])
+def test_degrees_are_not_taken_for_the_metres_of_a_crs(load, content):
+    scenario = load(content, devices="{file: d.csv, crs: EPSG:25832}")
+    assert scenario.origin.lat_deg == pytest.approx(50.10125) and "crs has no effect" in load.notes
 
 
 def test_a_column_whose_place_a_default_took_is_named_with_a_mend_that_works(load):

@@ -56,6 +56,15 @@ def test_rubbish_is_read_or_refused_but_never_crashes(tmp_path_factory, data):
         assert all(set(row) <= set(KNOWN) for row in read_table(path, KNOWN))
 
 
+def test_tables_that_were_joined_with_their_headers_lose_no_row(tmp_path):
+    text = "id,lat,lon\na,1,2\nid,lat,lon\nb,3,4\n"
+    assert values(saved(tmp_path, text)) == [("a", 1, 2, None), ("b", 3, 4, None)]
+
+
+def test_a_last_row_with_only_its_number_is_empty(tmp_path):
+    assert read_table(saved(tmp_path, "lat,lon\n1,5,6\n2,7,8\n3,,\n"), KNOWN)[2] == {}
+
+
 def test_a_windows_code_page_is_read_with_a_warning(tmp_path):
     with pytest.warns(InputWarning, match="Windows-1252"):
         assert values(saved(tmp_path, "id;lat;lon\nZürich;47,125;8,75\n", "cp1252")) == CLEAN[2:]

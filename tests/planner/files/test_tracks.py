@@ -43,8 +43,11 @@ KML = xml(
 
 @pytest.mark.parametrize(
     "content",
-    [table(), table(time="17145576{:02}000"), table("id,date,time,lat,lon", "2024-05-01,10:00:{:02}"), GPX, KML],
-    ids=["seconds", "unix milliseconds", "date and time", "gpx", "kml"],
+    [
+        *(table(), table(time="17145576{:02}000"), table("id,date,time,lat,lon", "2024-05-01,10:00:{:02}")),
+        *(table(time="202405011000{:02}"), table("device_id,id,time,lat,lon", "{0},{0}"), GPX, KML),
+    ],
+    ids=["seconds", "unix milliseconds", "date and time", "compact date", "numbered rows", "gpx", "kml"],
 )
 def test_tracks_are_read_from_any_format(load, content):
     scenario = load(content, devices="{tracks: d.csv}", **ONLINE)
@@ -99,6 +102,7 @@ def test_devices_move_along_their_tracks_and_only_the_simulator_knows_ahead(load
     [
         (table() + "\nvan1,11,0,0\nvan1,12,,\nvan1,13,NaN,NaN", {}, "3 of 7 rows have no fix"),
         (table() + "\nvan1,11,50.2,7.2", {}, "jumps 11,012 m in 1 s"),
+        ("id,time,x,y\n1,0,0,0\n2,9,5,5", {}, "each row has its own id, so no device moves"),
         (table(), {"time": "{horizon_s: 12}"}, "Only the first 12 s of 15 s"),
         (table(), {"time": "{horizon_s: 4}"}, "The track of van2 starts after time.horizon_s"),
         (table(), {"planner": "makespan"}, "makespan does not use a device's track"),

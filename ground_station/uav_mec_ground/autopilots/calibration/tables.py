@@ -2,25 +2,27 @@
 
 import math
 import re
+from itertools import chain
 from pathlib import Path
 
 import numpy as np
 
-from uav_mec_planner.files.tables import Rows, read_table
+from uav_mec_planner.files.limits import LOG_ROWS
+from uav_mec_planner.files.numbers import FOOT_M
+from uav_mec_planner.files.tables import Rows, plain_name, read_table
 from uav_mec_planner.files.times import read_times_s
 from uav_mec_planner.model import Floats, InputError
 from uav_mec_planner.model.errors import listed, warn
 
 from .series import FlightLog, as_drawn, series
 
-_FOOT_M = 0.3048
 _SPEEDS = {
     "mps m_s m_sec ms": 1,
     "cm_s": 0.01,
     "km_h kmh kph": 1 / 3.6,
     "mph": 0.44704,
     "kt kts kn knots": 1852 / 3600,
-    "ft_s fps": _FOOT_M,
+    "ft_s fps": FOOT_M,
 }
 _QUANTITIES: dict[str, tuple[str, dict[str, float]]] = {  # its names by preference, and each unit's spellings and size
     "time": (
@@ -34,7 +36,7 @@ _QUANTITIES: dict[str, tuple[str, dict[str, float]]] = {  # its names by prefere
     "airspeed": ("airspeed", _SPEEDS),
     "altitude": (
         "altitude alt z height height_above_takeoff osd_height",
-        {"m meters metres": 1, "cm": 0.01, "ft feet": _FOOT_M},
+        {"m meters metres": 1, "cm": 0.01, "ft feet": FOOT_M},
     ),
     "power": ("power", {"w watts": 1, "kw": 1e3, "mw": 1e-3}),
     "voltage": ("voltage battery_voltage", {"v volts": 1, "mv": 1e-3}),
@@ -50,12 +52,12 @@ _COLUMNS = {  # for each quantity, every column name with its factor to SI
 }
 _COLUMNS["time"] |= dict.fromkeys(("datetime", "datetime_utc"), 1)
 _OF_A_BATTERY = {"voltage": 1000, "current": 2000}  # the most, in volts and amperes
-_MOST_ROWS = 2_000_000
 
 
 def read_log_table(path: Path) -> FlightLog:
     """Raises `InputError`."""
-    rows = read_table(path, [name for names in _COLUMNS.values() for name in names], most_rows=_MOST_ROWS)
+    usual = [next(iter(names)) for names in _COLUMNS.values()]  # first, for a refusal to suggest
+    rows = read_table(path, [*usual, *chain(*_COLUMNS.values())], most_rows=LOG_ROWS)
     found = {key: name for key, names in _COLUMNS.items() if (name := rows.first_filled(names))}
     _note_other_units(path, rows, found)
 
@@ -66,9 +68,8 @@ def read_log_table(path: Path) -> FlightLog:
     if "time" not in found or not (by_axis or found.keys() & {"speed", "airspeed"}):
         raise InputError(f"{path}: there is no time or no speed; name the columns time_s, vx_mps, vy_mps and vz_mps")
     time_s = column("time")
-    level_mps = (
-        (column("vx"), column("vy")) if by_axis else (column("speed" if "speed" in found else "airspeed"), 0 * time_s)
-    )
+    speed = "speed" if "speed" in found else "airspeed"
+    level_mps = (column("vx"), column("vy")) if by_axis else (column(speed), np.zeros(len(rows)))
     climb_mps = _rate(time_s, column("altitude")) if "altitude" in found and "vz" not in found else column("vz", 0.0)
     power_w = as_drawn(column("power")) if "power" in found else column("voltage") * as_drawn(column("current"))
     return FlightLog(
@@ -79,7 +80,8 @@ def read_log_table(path: Path) -> FlightLog:
 def _values(rows: Rows, key: str, name: str) -> Floats:
     """In SI units, and NaN where a cell is empty."""
     values, filled = np.full(len(rows), math.nan), [index for index, row in enumerate(rows) if name in row]
-    if key == "time" and ":" in rows[filled[0]][name]:
+    first = rows[filled[0]][name]
+    if key == "time" and (":" in first or (_COLUMNS[key][name] == 1 and re.match(r"\d{12}", first))):  # not seconds
         values[filled] = read_times_s([rows[index] for index in filled], name)
         return values
     for index in filled:
@@ -99,14 +101,10 @@ def _values(rows: Rows, key: str, name: str) -> Floats:
 def _note_other_units(path: Path, rows: Rows, found: dict[str, str]) -> None:
     """A header that has a known name and an unknown unit in brackets."""
     for heading in rows.header:
-        name = re.sub(r"[\W_]+", "_", re.sub(r"[(\[].*", "", heading).lower()).strip("_")
+        name, *unit = re.split(r"[(\[]", heading)
         for key, (names, sizes) in _QUANTITIES.items():
-            if (
-                key not in found
-                and name in names.split()
-                and re.search(r"[(\[]", heading)
-                and heading not in rows.headings.values()
-            ):
+            unread = key not in found and heading not in rows.headings.values()
+            if unit and unread and plain_name(name) in names.split():
                 units = listed([units.split()[0].replace("_", "/") for units in sizes], "or", most=8)
                 warn(f'{path}: the column "{heading.strip()}" is not read, as its unit is not known; use {units}')
 

@@ -30,7 +30,7 @@ def resolved_site(path: Path, given: dict[str, Any], scenario: Scenario) -> dict
             if not isinstance(entry, str):
                 rows.append(entry)
             elif key == "zones":
-                rows += read_zones(beside(path, entry), window)
+                rows += read_zones(beside(path, entry), window, has_terrain=bool(given.get("terrain")))
             else:
                 rows += read_buildings(beside(path, entry), window, scenario.airspace)
     return resolved

@@ -18,9 +18,9 @@ from ..archives import read_unpacked
 from ..coordinates import in_degrees
 from ..disk import decode
 from ..documents import parse_json, parse_xml
+from ..numbers import EITHER, FOOT_M, spelling
 
-FOOT_M = 0.3048
-_BEYOND_M = 1100.0  # the window, which is more than any clearance
+_BEYOND_M = 1100.0  # of the window, in which a zone is kept: more than any clearance
 _STRAIGHT_DEG = 0.002  # over which an edge in degrees is straight in metres too
 _LENGTH = re.compile(r"""(-?\d+(?:[.,]\d+)?)\s*(?:(?:m|meters?|metres?)|(ft|feet|'(?:\s*(\d+)")?))?""", re.IGNORECASE)
 
@@ -80,8 +80,9 @@ def repaired(path: Path, shapes: list[shapely.Geometry]) -> list[shapely.Geometr
 
 
 def length_m(value: object) -> float | None:
-    """A number of metres, or a text such as `12.5 m` or `40 ft`; None for anything else."""
-    if (found := _LENGTH.fullmatch(str(value).strip())) is None:
+    """A number of metres, or a text such as `12.5 m` or `40 ft`; None for the doubtful `1,200`, or anything else."""
+    found = _LENGTH.fullmatch(str(value).strip())
+    if found is None or ("," in found[1] and spelling(found[1]) == EITHER):
         return None
     number = float(found[1].replace(",", "."))
     return (number + int(found[3] or 0) / 12) * FOOT_M if found[2] else number

@@ -17,7 +17,8 @@ from ...model.geodesy import to_geodetic_deg
 from ...model.site import MOST_NODES, Terrain
 from .. import limits
 from ..coordinates import WGS84
-from .shapes import FOOT_M, Window
+from ..numbers import FOOT_M
+from .shapes import Window
 
 _DRIVERS = {".tif": "GTiff", ".tiff": "GTiff", ".hgt": "SRTMHGT", ".asc": "AAIGrid", ".txt": "AAIGrid"}
 _CELLS_M = 2.0, 10.0  # half the file's own cell, within these, unless the window is too large for that
@@ -45,7 +46,8 @@ def _resampled(path: Path, source: rasterio.DatasetReader, window: Window, airsp
     if source.count != 1:
         raise InputError(f"{path}: it has {source.count} bands, like a picture; give one band of heights")
     crs = source.crs or _assumed_crs(path, source)
-
+    if source.crs and "foot" in source.crs.linear_units.lower() and not source.units[0]:
+        warn(f"{path}: its grid is in feet, but its heights state no unit and are read as metres; convert any in feet")
     if airspace.ceiling_m - airspace.floor_m < _LEAST_BAND_M:
         warn(f"{path}: UAVs need a band {_LEAST_BAND_M} m deep to cross a slope; widen airspace.altitude_m")
 

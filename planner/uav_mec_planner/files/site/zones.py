@@ -17,7 +17,6 @@ from ...model.site import Zone
 from ..coordinates import coordinate_system, in_degrees
 from ..features import kml_coordinates, kml_data
 from .shapes import (
-    FOOT_M,
     ShapeError,
     Window,
     circle_deg,
@@ -32,7 +31,6 @@ from .shapes import (
 
 _LOWER_KEYS = ("lower_m", "lower", "floor", "min_height", "min_altitude")
 _UPPER_KEYS = ("upper_m", "upper", "ceiling", "max_height", "max_altitude", "height")
-_UNITS_M = {"m": 1.0, "ft": FOOT_M}
 _GEOID_M = 110.0  # the most by which sea level and the WGS 84 ellipsoid differ
 _FREE = "NO_RESTRICTION"
 
@@ -50,7 +48,7 @@ class _Area(NamedTuple):
     upper: _Limit = _Limit()
 
 
-def read_zones(path: Path, window: Window) -> list[Zone]:
+def read_zones(path: Path, window: Window, has_terrain: bool) -> list[Zone]:
     """Those near the window."""
     document, areas = read_map(path, "GeoJSON, KML, a Shapefile, ED-269, ED-318 or a .plan"), list[_Area]()
     source = _kml(document) if isinstance(document, Element) else _json(path, document)
@@ -75,6 +73,9 @@ def read_zones(path: Path, window: Window) -> list[Zone]:
     ]
     if any(area.keep_in for area in areas) and not any(zone.keep_in for zone in zones):
         raise InputError(f"{path}: the airspace is far outside its keep-in area; check the origin")
+    over_sea = any("origin" in (zone.lower_from, zone.upper_from) for zone in zones)
+    if over_sea and not has_terrain and "alt_m" not in window.origin.model_fields_set:
+        warn(f"{path}: its limits count from sea level, where the ground is taken to be; add origin.alt_m")
     if not zones:
         warn(f"{path}: none of its {len(areas):,} restricted zones is near the airspace")
     return zones
@@ -94,17 +95,22 @@ def _limits(area: _Area, origin_alt_m: float) -> dict[str, Any]:
 def _limit(value: object, reference: object = None, unit: object = None) -> _Limit:
     if value is None:
         return _Limit()
-    reference, unit_m = str(reference or "AGL").upper(), _UNITS_M.get(str(unit or "m").lower())
-    if (metres := length_m(value)) is None or unit_m is None or reference not in ("AGL", "AMSL", "WGS84"):
-        raise ShapeError(f'the limit "{value}" is not a height in m or ft, over AGL, AMSL or WGS84')
-    return _Limit(metres * unit_m, reference)
+    reference = str(reference or "AGL").upper()
+    height = f"{value} {unit}" if unit and str(value).strip()[-1:].isdigit() else value
+    if (metres := length_m(height)) is None or reference not in ("AGL", "AMSL", "WGS84"):
+        raise ShapeError(f'the limit "{height}" is not a height such as 120 m or 1200 ft, over AGL, AMSL or WGS84')
+    return _Limit(metres, reference)
 
 
 def _described(name: str, shape: shapely.Geometry, properties: Mapping[str, Any]) -> _Area:
     """With what its free-form properties say."""
     keep_in = str(first_of(properties, "keep_in", "inclusion")).lower() in ("true", "yes", "1")
     lower, upper = (
-        _limit(first_of(properties, *keys), first_of(properties, f"{keys[1]}_reference", "reference"))
+        _limit(
+            first_of(properties, *keys),
+            first_of(properties, f"{keys[1]}_reference", "reference"),
+            first_of(properties, "uom", "unit", "units") if first_of(properties, keys[0]) is None else "m",
+        )
         for keys in (_LOWER_KEYS, _UPPER_KEYS)
     )
     return _Area(name, shape, keep_in, lower, upper)
