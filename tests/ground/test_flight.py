@@ -68,3 +68,21 @@ def test_thirty_uavs_cross_each_other_to_their_stations():
     aligned = np.array([np.pad(paths[n], ((longest - len(paths[n]), 0), (0, 0)), "edge") for n in range(30)])
     assert aligned[:, 0, :2] == pytest.approx(np.array(grid))
     assert separations_m(aligned).min() >= 10 - 1e-4
+
+
+@settings(derandomize=True, max_examples=60, deadline=None)
+@given(st.integers(0, 2), st.integers(0, 3), st.integers(0, 5), st.booleans(), st.integers(0, 10**6))
+def test_the_plain_flight_is_the_one_that_the_search_tries_first(uav, slots, hold_ticks, above_home, seed):
+    rng, scenario = np.random.default_rng(seed), small(uavs=3)
+    envelopes = [Envelope(scenario, index) for index in range(3)]
+    router, home = Router(scenario, envelopes, heading(rng, 3), np.zeros(3)), envelopes[uav].home_m
+    offset = np.array([*rng.uniform(-50, 50, 2) * (not above_home), rng.uniform(5, 60)])
+    start = State(home + offset, heading(rng, 8 * (not above_home)))
+    path = start.position_m + np.arange(1, slots + 1)[:, None] * start.velocity_mps
+    turning = start.after(path, 1.0)
+    hold = router.routes[uav].hold(turning, hold_ticks)
+    anywhere = Reservations(np.zeros((0, 3)), 0)
+    way_home = next(router.find(anywhere, uav, turning.after(hold, 1.0), home, tries=1, seed=0))
+    flight, last = router.plain_flight(uav, start, path, hold_ticks)
+    assert flight.tolist() == np.vstack([start.position_m, path, hold, way_home]).tolist()
+    assert last == slots + len(hold)

@@ -22,6 +22,7 @@ from .shell import Shell, share_subscriptions
 
 _IDLE_S = 0.01
 _LOCK_STEP_IDLE_S = 0.1  # there, only a message makes anything due
+_ROUND_S_EACH = 3e-4  # between two rounds of all the nodes in a process, for each of them
 _LAST_CALL_S = 0.1  # for the messages that are still on their way, in or out
 
 
@@ -62,16 +63,19 @@ def _spin(shells: Sequence[Shell], stopping: threading.Event) -> None:
     for shell in shells:
         executor.add_node(shell.node)
     idle_s = _LOCK_STEP_IDLE_S if shells[0].speed is None else _IDLE_S
-    advanced_s = 0.0  # when all last were
+    round_s, advanced_s, due = max(idle_s / 2, _ROUND_S_EACH * len(shells)), 0.0, False
     gc.freeze()  # what the imports made lasts, and need not be searched for garbage in mid-tick
     while not stopping.is_set() and not all(shell.finished for shell in shells):
-        executor.spin_once(timeout_sec=0 if any(shell.busy for shell in shells) else idle_s)
-        if all_due := len(shells) == 1 or time.monotonic() > advanced_s + idle_s / 2:
+        executor.spin_once(timeout_sec=0 if due else idle_s)
+        if all_due := len(shells) == 1 or time.monotonic() > advanced_s + round_s:
             advanced_s = time.monotonic()
         for shell in shells if all_due else [shell for shell in shells if shell.stirred or shell.busy]:
             shell.stirred = False
             shell.advance(time.monotonic())
             shell.keep_alive(time.monotonic())
+        if not (due := any(shell.stirred or shell.busy for shell in shells)):
+            shells[-1].send_bundle()
+    shells[-1].send_bundle()
     last_call_s = time.monotonic() + _LAST_CALL_S
     while time.monotonic() < last_call_s:
         executor.spin_once(timeout_sec=_IDLE_S)

@@ -17,6 +17,7 @@ from uav_mec_ground.runs.recording import Channel, Recording
 from uav_mec_planner import InputError
 
 from . import topics
+from .bundles import unbundled
 from .names import GROUND, RECORDER, WORLD
 from .process import run
 from .shell import Shell
@@ -44,8 +45,10 @@ class RecorderShell(Shell):
         self._flushing = Chore(_FLUSH_INTERVAL_S)
         peers = {topics.UAV_TURNS: self.uav_names, topics.WORLD_TURNS: [WORLD], topics.GROUND_TURNS: [GROUND]}
         for topic in every:
-            if topic is not topics.CLOCK and topic not in peers:
-                self.subscribe(topic, partial(self._record, topic), raw=True)
+            if topic is not topics.CLOCK and topic not in peers and not (self.bundled and topic.bundled):
+                self.subscribe(topic, partial(self._record, topic.name), raw=True)
+        if self.bundled:
+            self.subscribe(topics.BUNDLES, self._record_bundle)
         self.follow_clock()
         self.join(RECORDER, topics.RECORDER_TURNS, peers, stage=1)
 
@@ -56,11 +59,11 @@ class RecorderShell(Shell):
 
     def on_clock(self, twin: Any) -> None:
         super().on_clock(twin)
-        self._record(topics.CLOCK, serialize_message(twin))
+        self._record(topics.CLOCK.name, serialize_message(twin))
 
     def on_turn(self, topic: Topic, turn: Any) -> None:
         super().on_turn(topic, turn)
-        self._record(topic, serialize_message(turn))
+        self._record(topic.name, serialize_message(turn))
         self._announced.update(turn.topics)
         if topic is topics.GROUND_TURNS and turn.tick > self.tick:
             self.end_turn(turn.tick)
@@ -75,10 +78,14 @@ class RecorderShell(Shell):
                 self.warn(f"the recording lacks {missed:,} messages or more, for the recorder could not keep up")
         self._save(Recording.close)
 
-    def _record(self, topic: Topic, data: bytes) -> None:
-        if self._recording is not None:
+    def _record_bundle(self, bundle: Any) -> None:
+        for topic, data in unbundled(bundle):
+            self._record(topic, data)
+
+    def _record(self, topic: str, data: bytes) -> None:
+        if self._recording is not None and topic in self._names:
             time_ns = round(max(self.pace.tick(time.monotonic()), 0) * self.slot_s * 1e9)
-            self._recording.write(self._names[topic.name], time_ns, data)
+            self._recording.write(self._names[topic], time_ns, data)
 
     def _save(self, action: Callable[[Recording], None]) -> None:
         try:

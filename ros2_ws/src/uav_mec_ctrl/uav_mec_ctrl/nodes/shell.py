@@ -17,6 +17,7 @@ from uav_mec_planner import InputError, Scenario, load_scenario
 from ..processes.members import parse_speed
 from ..processes.supervisor import report
 from . import topics
+from .bundles import Bundler
 from .convert import from_ros, to_ros
 from .names import uav_names
 from .timing import Barrier, Inbox, Pace
@@ -49,10 +50,13 @@ class Shell(ABC):
         self.busy = False
         """Whether it does its own sleeping for now, in `advance`."""
         self.stirred = True
-        """Whether a message has come since it last advanced."""
+        """Whether a message has come since it last advanced, or it has more to do."""
         self.shared: list[tuple[Topic, Callable[[Any], None]]] = []
         """What it wants of the topics that all nodes read. `share_subscriptions` makes those."""
+        self.bundled = self.parameter("bundled", False, "Whether the recorder gets the UAVs' topics in bundles.")
+        self.bundler: Bundler | None = None
         self._publishers: dict[str, Any] = {}
+        self.offered: list[Topic] = []
         self._read: list[str] = []
         self._said: list[str] = []
         self._spoke_s, self._due_since_s = -math.inf, math.inf
@@ -80,11 +84,18 @@ class Shell(ABC):
         report(text)
 
     def offer(self, *offered: Topic) -> None:
+        self.offered += offered
         for topic in offered:
             self._publishers[topic.name] = self.node.create_publisher(topic.kind, topic.name, topic.writer_qos)
 
     def publish(self, topic: Topic, twin: Any) -> None:
+        if self.bundler and topic.bundled:
+            twin = self.bundler.add(topic.name, twin)
         self._publishers[topic.name].publish(twin)
+
+    def send_bundle(self) -> None:
+        if self.bundler and self.bundler.topics:
+            self.publish(topics.BUNDLES, self.bundler.take())
 
     def say(self, topic: Topic, message: Any, **labels: Any) -> None:
         """Publish a plain message as part of this turn."""
@@ -167,12 +178,18 @@ def _scenario(source: str, folder: str) -> Scenario:
 def share_subscriptions(shells: Sequence[Shell]) -> None:
     """The nodes of one process, which are of one kind, read the clock and the turns through the last of them.
 
-    DDS announces endpoints in order, and these come last. So a peer that has been heard knows all the others.
+    That one sends their bundles too. DDS announces endpoints in order, and these come last. So a peer that has been
+    heard knows all the others.
     """
 
     def tell_all(callbacks: list[Callable[[Any], None]], twin: Any) -> None:
         for callback in callbacks:
             callback(twin)
 
+    if shells[-1].bundled and any(topic.bundled for topic in shells[-1].offered):
+        shells[-1].offer(topics.BUNDLES)
+        bundler = Bundler()
+        for shell in shells:
+            shell.bundler = bundler
     for index, (topic, _) in enumerate(shells[-1].shared):
         shells[-1].subscribe(topic, partial(tell_all, [shell.shared[index][1] for shell in shells]))

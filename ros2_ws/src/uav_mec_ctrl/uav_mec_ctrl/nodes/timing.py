@@ -7,8 +7,9 @@ share of the slot.
 
 import math
 from collections import deque
-from collections.abc import Iterable
+from collections.abc import Collection, Iterable
 from dataclasses import dataclass, field
+from itertools import chain
 from typing import Any
 
 _REMEMBERED_TICKS = 8  # of each topic
@@ -35,6 +36,7 @@ class Barrier:
         self._peers = {name: _Peer() for name in peers}
         self._arrived = {topic: deque[int](maxlen=_REMEMBERED_TICKS) for topic in topics}
         self._patience_s, self._lock_step = patience_s, lock_step
+        self._awaited = ""  # asked first, so that a large fleet is not gone through for each of its messages
 
     def unheard(self) -> list[str]:
         return [name for name, peer in self._peers.items() if peer.heard_s == -math.inf]
@@ -59,10 +61,14 @@ class Barrier:
             peer.tick, peer.turn_s = tick, now_s
             peer.topics = list(self._arrived.keys() & topics)
 
-    def passed(self, tick: int, since_s: float, now_s: float, names: Iterable[str] | None = None) -> bool:
+    def passed(self, tick: int, since_s: float, now_s: float, names: Collection[str] | None = None) -> bool:
         """Whether to go on, having waited `since_s`. A peer that takes too long is dropped until it speaks again."""
-        peers = self._peers.values() if names is None else (self._peers[name] for name in names)
-        return all(self._passed(peer, tick, since_s, now_s) for peer in peers)
+        names = self._peers if names is None else names
+        for name in chain([self._awaited] if self._awaited in names else [], names):
+            if not self._passed(self._peers[name], tick, since_s, now_s):
+                self._awaited = name
+                return False
+        return True
 
     def _passed(self, peer: _Peer, tick: int, since_s: float, now_s: float) -> bool:
         if peer.dropped or peer.tick > tick:

@@ -21,6 +21,7 @@ class Topic:
     latched: bool = False  # a late reader gets the last message, and only the last is ever sent again
     any_writer: bool = False  # read as best effort, which matches every writer
     backlog: int = 64  # the messages that a busy reader keeps
+    bundled: bool = False  # its copies may reach the recorder in `BUNDLES`
 
     def of(self, uav_name: str) -> "Topic":
         return replace(self, name=f"{uav_name}/{self.name}")
@@ -39,16 +40,16 @@ class Topic:
         return DurabilityPolicy.TRANSIENT_LOCAL if self.latched else DurabilityPolicy.VOLATILE
 
 
-WAYPOINTS = Topic("waypoints", msg.Waypoints, latched=True)
-OFFLOADING = Topic("offloading", msg.Offloading, latched=True)
-TELEMETRY = Topic("telemetry", msg.Telemetry)
-BEACON = Topic("beacon", msg.Beacon)
-PROCESSED = Topic("processed", msg.Processed)
-UPLINK = Topic("uplink", msg.Uplink)
-ODOM = Topic("odom", Odometry)
-BATTERY = Topic("battery", BatteryState)
-FIX = Topic("fix", NavSatFix)
-PATH = Topic("path", Path, latched=True)
+WAYPOINTS = Topic("waypoints", msg.Waypoints, latched=True, bundled=True)
+OFFLOADING = Topic("offloading", msg.Offloading, latched=True, bundled=True)
+TELEMETRY = Topic("telemetry", msg.Telemetry, bundled=True)
+BEACON = Topic("beacon", msg.Beacon, bundled=True)
+PROCESSED = Topic("processed", msg.Processed, bundled=True)
+UPLINK = Topic("uplink", msg.Uplink, bundled=True)
+ODOM = Topic("odom", Odometry, bundled=True)
+BATTERY = Topic("battery", BatteryState, bundled=True)
+FIX = Topic("fix", NavSatFix, bundled=True)
+PATH = Topic("path", Path, latched=True, bundled=True)
 
 CLOCK = Topic("clock", Clock, any_writer=True)
 DEVICES = Topic("devices", msg.Devices)
@@ -59,13 +60,14 @@ EVENTS = Topic("fleet/events", msg.Event, backlog=1024)
 MARKERS = Topic("fleet/markers", MarkerArray, latched=True)
 SITE = Topic("fleet/site", MarkerArray, latched=True)
 DIAGNOSTICS = Topic("diagnostics", DiagnosticArray)
-TF = Topic("tf", TFMessage, backlog=1024)
+TF = Topic("tf", TFMessage, backlog=1024, bundled=True)
 TF_STATIC = Topic("tf_static", TFMessage, latched=True)
 
 UAV_TURNS = Topic("turns/uavs", msg.Turn, backlog=2048)
 WORLD_TURNS = Topic("turns/world", msg.Turn)
 GROUND_TURNS = Topic("turns/ground", msg.Turn)
 RECORDER_TURNS = Topic("turns/recorder", msg.Turn)
+BUNDLES = Topic("recorder/bundles", msg.Bundle, backlog=256)
 
 
 def all_topics(uav_names: Sequence[str]) -> list[Topic]:

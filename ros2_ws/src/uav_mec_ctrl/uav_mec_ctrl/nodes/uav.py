@@ -32,6 +32,7 @@ class UavShell(Shell):
         self._vehicle, self._tasks = self._autopilot(index), self._real_tasks(index)
         server = self._tasks.server if self._tasks else EdgeServer
         self._uav, self._notice = SimulatedUav(self.scenario, index, mission, self._vehicle, server), ""
+        self._unshown: Telemetry | None = None
         self._logbook: LogbookFile | None = None
         if self.scenario.rotates and self._row.turnaround_s is not None:
             self._logbook = LogbookFile(
@@ -50,7 +51,9 @@ class UavShell(Shell):
         self.join(name, topics.UAV_TURNS, {topics.WORLD_TURNS: [WORLD], topics.GROUND_TURNS: [GROUND]}, stage=1)
 
     def advance(self, now_s: float) -> None:
-        tick = self.pace.tick(now_s)
+        if self._unshown is not None:  # only now that the other UAVs of this process have reported too
+            self._show(self._unshown)
+        tick, self._unshown = self.pace.tick(now_s), None
         if self.tick < 0 and self._logbook and not self._logbook.settled(tick):
             return
         for message in self.inbox.take(self.tick):
@@ -88,8 +91,7 @@ class UavShell(Shell):
             self._notice = telemetry.notice
             if self._notice or telemetry.state is UavState.READY:
                 self.warn(f"{self._row.id}: {self._notice or 'ready'}")
-        if telemetry is not None:
-            self._show(telemetry)
+        self._unshown, self.stirred = telemetry, True
 
     def _show(self, telemetry: Telemetry) -> None:
         charge = self._vehicle.charge if self._vehicle else None

@@ -88,23 +88,26 @@ def fleet_members(
     tasks: RealTasks | None = None,
 ) -> list[Member]:
     """A whole fleet on this host. `ground` holds further parameters of the ground station."""
-    common = {"run_folder": str(folder.resolve()), "speed": speed}
+    bundled = parse_speed(speed) is None or len(scenario.uavs) > MOST_OWN_PROCESSES
+    common: Parameters = {"run_folder": str(folder.resolve()), "speed": speed, "bundled": bundled}
     mission = {"mission": uuid.uuid4().hex[:12]}
     ground = {**ground, **mission}
     uav: Parameters = {**common, **mission, "arm": arm}
     if tasks is None:
-        return [*ground_members(folder, speed, ground, port=port), *_uav_members(scenario, uav)]
+        return [*ground_members(folder, speed, ground, port=port, bundled=bundled), *_uav_members(scenario, uav)]
     return [
-        *ground_members(folder, speed, {**ground, "real_tasks": True}, world=False, port=port),
+        *ground_members(folder, speed, {**ground, "real_tasks": True}, world=False, port=port, bundled=bundled),
         Member(WORLD, "gateway", {**common, "recorded": True, **tasks.gateway}, restarts=5),
         *(Member(name, "cloud", {**common, **tasks.servers}, restarts=5) for name in cloud_names(scenario)),
         *_uav_members(scenario, {**uav, **tasks.servers}),
     ]
 
 
-def ground_members(folder: Path, speed: str, ground: Parameters, world: bool = True, port: int = 0) -> list[Member]:
+def ground_members(
+    folder: Path, speed: str, ground: Parameters, world: bool = True, port: int = 0, bundled: bool = False
+) -> list[Member]:
     """What runs beside the operator. `port` is the dashboard's."""
-    common = {"run_folder": str(folder.resolve()), "speed": speed}
+    common: Parameters = {"run_folder": str(folder.resolve()), "speed": speed, "bundled": bundled}
     return [
         Member(GROUND, "ground", {**common, **ground}, stage=0, leads=True, restarts=5, vital=True),
         Member(RECORDER, "recorder", common, stage=2, restarts=5),
