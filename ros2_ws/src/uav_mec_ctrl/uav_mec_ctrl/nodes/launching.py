@@ -7,6 +7,7 @@ from launch.actions import DeclareLaunchArgument, OpaqueFunction, Shutdown
 from launch_ros.actions import Node
 
 from launch import LaunchDescription
+from uav_mec_planner import InputError
 
 from ..processes.members import Member
 
@@ -26,6 +27,8 @@ GROUND_ARGUMENTS = ("method", "planner", "planner_keys")
 
 
 def is_true(text: str) -> bool:
+    if text.lower() not in ("true", "1", "false", "0"):
+        raise InputError(f'a launch argument is "{text}"; write true or false')
     return text.lower() in ("true", "1")
 
 

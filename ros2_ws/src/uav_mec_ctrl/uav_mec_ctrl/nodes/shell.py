@@ -28,6 +28,7 @@ T = TypeVar("T", str, float, bool)
 _GREETING_S, _SIGN_OF_LIFE_S = 0.25, 1.0  # between repeated turns, before the first tick and after it
 _CROWD = 50  # UAVs, whose greetings would hold up discovery
 _PATIENCE_SLOTS = 0.15  # on the wall clock, for each stage of a tick
+_twins: dict[type, Any] = {}  # the last that this process has said of each type
 
 
 class Shell(ABC):
@@ -53,7 +54,7 @@ class Shell(ABC):
         """Whether a message has come since it last advanced, or it has more to do."""
         self.shared: list[tuple[Topic, Callable[[Any], None]]] = []
         """What it wants of the topics that all nodes read. `share_subscriptions` makes those."""
-        self.bundled = self.parameter("bundled", False, "Whether the recorder gets the UAVs' topics in bundles.")
+        self.bundled = self.parameter("bundled", False, "Whether the recorder gets the busy topics in bundles.")
         self.bundler: Bundler | None = None
         self._publishers: dict[str, Any] = {}
         self.offered: list[Topic] = []
@@ -99,7 +100,8 @@ class Shell(ABC):
 
     def say(self, topic: Topic, message: Any, **labels: Any) -> None:
         """Publish a plain message as part of this turn."""
-        self.publish(topic, to_ros(message, self.slot_s, **labels))
+        twin = _twins[topic.kind] = to_ros(message, self.slot_s, _twins.get(topic.kind), **labels)
+        self.publish(topic, twin)
         self._said.append(topic.name)
 
     def subscribe(self, topic: Topic, callback: Callable[[Any], None], raw: bool = False) -> None:

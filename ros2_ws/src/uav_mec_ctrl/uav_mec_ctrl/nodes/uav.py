@@ -10,12 +10,13 @@ from uav_mec_planner.model.messages import Offloading, Telemetry, UavState, Upli
 
 from ..onboard.server import EdgeServer
 from ..simulation.uav import SimulatedUav
-from . import frames, topics, views
+from . import topics
 from .logbook import LogbookFile
 from .middleware import quiet_node
 from .names import GROUND, WORLD, find_uav
 from .process import run
 from .shell import Shell
+from .uav_views import UavViews
 
 if TYPE_CHECKING:
     from ..onboard.vehicles.mavlink import MavlinkVehicle
@@ -38,12 +39,10 @@ class UavShell(Shell):
             self._logbook = LogbookFile(
                 self._uav.agent, self.folder.path if self.folder else None, f"{node.get_namespace()}/{name}"
             )
-        own = (topics.TELEMETRY, topics.BEACON, topics.ODOM, topics.BATTERY)
-        self._telemetry, self._beacon, self._odom, self._battery = (topic.of(name) for topic in own)
-        self._frame, self._processed = name, topics.PROCESSED.of(name)
-        self.offer(self._telemetry, self._beacon, self._processed, self._odom, self._battery)
-        self._fix = topics.FIX.of(name)
-        self.offer(topics.TF, *([self._fix] if self.scenario.origin else []))
+        own = (topics.TELEMETRY, topics.BEACON, topics.PROCESSED)
+        self._telemetry, self._beacon, self._processed = (topic.of(name) for topic in own)
+        self._views = UavViews(self.scenario, index, name)
+        self.offer(self._telemetry, self._beacon, self._processed, *self._views.topics)
         self.listen(topics.WAYPOINTS.of(name), Waypoints)
         self.listen(topics.OFFLOADING.of(name), Offloading)
         self.listen(topics.UPLINK.of(name), Uplink)
@@ -52,7 +51,8 @@ class UavShell(Shell):
 
     def advance(self, now_s: float) -> None:
         if self._unshown is not None:  # only now that the other UAVs of this process have reported too
-            self._show(self._unshown)
+            for view in self._views.show(self._unshown, self._vehicle.charge if self._vehicle else None):
+                self.publish(*view)
         tick, self._unshown = self.pace.tick(now_s), None
         if self.tick < 0 and self._logbook and not self._logbook.settled(tick):
             return
@@ -92,14 +92,6 @@ class UavShell(Shell):
             if self._notice or telemetry.state is UavState.READY:
                 self.warn(f"{self._row.id}: {self._notice or 'ready'}")
         self._unshown, self.stirred = telemetry, True
-
-    def _show(self, telemetry: Telemetry) -> None:
-        charge = self._vehicle.charge if self._vehicle else None
-        self.publish(self._odom, views.odometry(telemetry, self.slot_s, self._frame))
-        self.publish(self._battery, views.battery(telemetry, self.slot_s, self._row, charge))
-        self.publish(topics.TF, frames.moving_transform(telemetry, self.slot_s, self._frame))
-        if self.scenario.origin:
-            self.publish(self._fix, frames.fix(telemetry, self.slot_s, self._frame, self.scenario.origin))
 
     def _real_tasks(self, index: int) -> "OnboardTasks | None":
         if not (application := self.parameter("application", "", "FILE.py:FUNCTION, which runs real tasks.")):

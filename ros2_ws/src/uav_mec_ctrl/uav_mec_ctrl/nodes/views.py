@@ -1,21 +1,18 @@
 """The fleet in standard ROS messages, for RViz and other tools that know nothing of this project."""
 
-import math
 from collections.abc import Mapping
 from itertools import compress, islice, pairwise
 
 import numpy as np
 from diagnostic_msgs.msg import DiagnosticArray, DiagnosticStatus, KeyValue
 from geometry_msgs.msg import Point, Pose, PoseStamped, Vector3
-from nav_msgs.msg import Odometry, Path
-from sensor_msgs.msg import BatteryState
+from nav_msgs.msg import Path
 from std_msgs.msg import ColorRGBA
 from visualization_msgs.msg import Marker, MarkerArray
 
 from uav_mec_planner.model import Floats, Scenario
 from uav_mec_planner.model.airspace import Airspace
 from uav_mec_planner.model.messages import Devices, FleetStatus, Telemetry, UavState, Waypoints
-from uav_mec_planner.model.rows import Uav
 from uav_mec_planner.model.site_airspace import SiteAirspace
 
 from .convert import header
@@ -25,29 +22,6 @@ _MARKERS_ACROSS = 100  # a device's marker is this many times narrower than the 
 _GREEN, _RED = (0.2, 0.7, 0.3), (0.9, 0.2, 0.2)
 _MOST_GRID_LINES, _MOST_EDGES = 60, 30_000  # of a site's terrain along one side, and of its prisms
 _GREY, _BLUE, _ORANGE, _WHITE = (0.6, 0.6, 0.6), (0.2, 0.5, 0.9), (1.0, 0.6, 0.1), (1.0, 1.0, 1.0)
-
-
-def odometry(telemetry: Telemetry, slot_s: float, frame: str) -> Odometry:
-    """The model has no attitude, so the UAV's own frame stays parallel to the map."""
-    message = Odometry(header=header(telemetry.tick * slot_s), child_frame_id=frame)
-    message.pose.pose.position = _point(telemetry.position_m)
-    linear = message.twist.twist.linear
-    linear.x, linear.y, linear.z = map(float, telemetry.velocity_mps)
-    return message
-
-
-def battery(telemetry: Telemetry, slot_s: float, uav: Uav, charge: float | None) -> BatteryState:
-    """Only `percentage` is ever known: the autopilot's `charge`, or what is left of a simulated UAV's `battery_wh`."""
-    unknown = dict.fromkeys(("voltage", "temperature", "current", "charge", "capacity", "design_capacity"), math.nan)
-    if uav.autopilot is None and uav.battery_wh:
-        charge = min(max(telemetry.battery_left_j / (uav.battery_wh * 3600), 0), 1)
-    return BatteryState(
-        header=header(telemetry.tick * slot_s),
-        percentage=math.nan if charge is None else float(charge),
-        present=True,
-        power_supply_status=BatteryState.POWER_SUPPLY_STATUS_DISCHARGING,
-        **unknown,
-    )
 
 
 def path(waypoints: Waypoints, slot_s: float) -> Path:

@@ -175,7 +175,7 @@ class Agent:
         remaining_m = self._waypoints.onward(self._tick)
         if fault := waypoints_fault(order, self._envelope, remaining_m[0], now.wind_mps):
             return fault
-        self._sortie.low_battery = self._sortie.low_battery or not self._battery.affords(order.positions_m)
+        self._sortie.low_battery = self._sortie.low_battery or not self._battery.affords(order, self._tick)
         if self._sortie.low_battery and self._battery.cost_j(order.positions_m) > self._battery.cost_j(remaining_m):
             return "the battery is too low"
         self._follow(order)
@@ -186,11 +186,10 @@ class Agent:
         self._vehicle.follow(waypoints)
 
     def _watch_battery(self, now: Reading) -> None:
-        remaining_m = self._waypoints.onward(self._tick)
-        self._sortie.low_battery = self._sortie.low_battery or not self._battery.affords(remaining_m)
+        self._sortie.low_battery = self._sortie.low_battery or not self._battery.affords(self._waypoints, self._tick)
         if not self._sortie.low_battery or self._sortie.forced_down:
             return
-        if (descent_m := self._battery.last_descent(now, remaining_m)) is not None:
+        if (descent_m := self._battery.last_descent(now, self._waypoints.onward(self._tick))) is not None:
             self._sortie.forced_down, self._notice = True, "landing away from home: the battery cannot reach it"
             past = self._tick - 1
             self._follow(replace(self._waypoints, tick=self._tick, positions_m=descent_m, return_tick=past))

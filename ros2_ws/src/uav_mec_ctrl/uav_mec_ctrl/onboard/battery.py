@@ -7,6 +7,7 @@ import numpy as np
 from uav_mec_planner.model import Floats
 from uav_mec_planner.model.envelope import Envelope
 from uav_mec_planner.model.kinematics import leg, level
+from uav_mec_planner.model.messages import Waypoints
 from uav_mec_planner.model.propulsion import next_power_scale
 from uav_mec_planner.model.settings import MissionSettings
 
@@ -24,6 +25,8 @@ class Battery:
         self._power_scale = 1.0
         self._wind_mps = np.zeros(2)
         self._drawn_j = self.earlier_j = 0.0  # in all, and from earlier batteries
+        self._priced: tuple[Waypoints, list[float]] | None = None  # the last flight, with its wind
+        self._priced_j = 0.0  # which only falls as it is flown
         self.left_j = self._capacity_j
         self.modelled_j = 0.0
 
@@ -46,10 +49,14 @@ class Battery:
     def cost_j(self, positions_m: Floats) -> float:
         return max(self._power_scale, 1.0) * self._envelope.flight_energy_j(positions_m, self._wind_mps)
 
-    def affords(self, positions_m: Floats) -> bool:
-        """Whether it would land from this flight with its margin and its reserve."""
-        affordable_j = self._settings.affordable_j(self.left_j, self._capacity_j)
-        return math.isinf(affordable_j) or self.cost_j(positions_m) <= affordable_j
+    def affords(self, flight: Waypoints, tick: int) -> bool:
+        """Whether it would land from the rest of this flight with its margin and its reserve."""
+        affordable_j, scale = self._settings.affordable_j(self.left_j, self._capacity_j), max(self._power_scale, 1.0)
+        question = flight, self._wind_mps.tolist()
+        if math.isinf(affordable_j) or (question == self._priced and scale * self._priced_j <= affordable_j):
+            return True
+        self._priced, self._priced_j = question, self._envelope.flight_energy_j(flight.onward(tick), self._wind_mps)
+        return scale * self._priced_j <= affordable_j
 
     def last_descent(self, now: Reading, remaining_m: Floats) -> Floats | None:
         """The way down, to open ground if a multirotor has some near, once the battery can barely do that much."""
