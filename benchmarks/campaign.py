@@ -207,13 +207,22 @@ def _uav_checks(scenario: Scenario, simulation: Simulation, summary: dict[str, A
     sound = [row for _, row in uavs if scenario.rotates and row["id"] not in {fault.uav for fault in scenario.faults}]
     reserves_wh = {uav.id: scenario.mission.battery_reserve * (uav.battery_wh or 0) for uav in scenario.uavs}
     alarmed = {event["uav"] for event in summary["events"] if event["kind"] == "low_battery"}
+    # One that dies in its turnaround, having said that it has landed, looks like a battery change until it is overdue.
+    unplugged = {
+        row.id
+        for row, uav in zip(scenario.uavs, simulation.uavs, strict=True)
+        if row.turnaround_s is not None and scenario.airspace.height_m(uav.true_m) <= 0
+    }
     return {
         "a rotation left a sound UAV to its low-battery rule": any(row["id"] in alarmed for row in sound),
         "a sound UAV of a rotation landed below its reserve": any(
             (row["least_battery_wh"] or math.inf) < reserves_wh[row["id"]] for row in sound
         ),
         "a UAV ran out of charge": any(failed and row["id"] not in doomed for failed, row in uavs),
-        "a UAV is misreported": any(failed != (row["state"] == "failed") for failed, row in uavs),
+        "a UAV is misreported": any(
+            failed != (row["state"] == "failed") and not (row["state"] == "landed" and row["id"] in unplugged)
+            for failed, row in uavs
+        ),
         "a UAV reported an empty battery": any(row["battery_left_wh"] <= 0 for _, row in uavs),
     }
 

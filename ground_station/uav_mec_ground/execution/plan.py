@@ -183,7 +183,7 @@ class PlanExecution:
 
     def _why_replan(self, uavs: list[int], weights: Floats, slot: int) -> str:
         if self.reason or uavs != self.planned_for:
-            return self.reason or f"{len(uavs)} UAVs can serve"
+            return self.reason or f"{len(uavs)} of the UAVs can serve"
         rested = slot - self.asked_slot >= self._scenario.time.ticks(self._scenario.mission.replan_interval_s)
         asked_before = len(self.first_slots) > 1 or self.asked_slot > 0
         if asked_before and not rested:

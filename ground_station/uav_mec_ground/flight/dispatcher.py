@@ -1,7 +1,6 @@
 """Turns what the mission wants of each UAV into waypoints: a path, a hold and a way home, all reserved."""
 
 import math
-from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -9,12 +8,7 @@ import numpy as np
 
 from uav_mec_planner.model import Floats, Scenario
 from uav_mec_planner.model.envelope import Envelope
-from uav_mec_planner.model.kernels import (
-    Matrix,
-    Vector,
-    kernel,
-)
-from uav_mec_planner.model.kinematics import State, stacked
+from uav_mec_planner.model.kinematics import State, motion_at
 from uav_mec_planner.model.messages import Timed, Waypoints
 
 from .router import Router
@@ -24,7 +18,6 @@ NEVER = 1 << 62
 """As a tick."""
 
 _QUICK, _THOROUGH, _EXHAUSTIVE = 12, 40, 300  # routes tried: every tick, now and then, and once a mission
-_BENDS_RAD = np.radians([-25, 25, -60, 60, -100, 100])  # to the right first, so that two who meet agree
 _ON_PATH_M = 1e-3
 _CIRCUIT_S, _TOUCHDOWN_MPS = 120.0, 0.5  # a fixed wing's landing, and a multirotor's last descent
 _SPOOL_UP_S = 3.0  # an autopilot's, from arming until it lifts off
@@ -100,7 +93,7 @@ class Dispatcher:
             self._router = Router(self._scenario, self._envelopes, wind_mps, self.grounds_m.copy())
             self._reservations = self._router.reservations()
         self._reservations.reset()
-        self._states = [self._state(uav, tick) for uav in range(len(self.orders))]
+        self._states = [self._state(order, tick) for order in self.orders]
         self._in_band = [
             envelope.in_band(state[0]) for envelope, state in zip(self._envelopes, self._states, strict=True)
         ]
@@ -169,7 +162,7 @@ class Dispatcher:
 
     def state(self, uav: int, tick: int) -> State:
         """Where its orders have it, and how fast it came there."""
-        return self._states[uav] if tick == self._tick and self._states else self._state(uav, tick)
+        return self._states[uav] if tick == self._tick and self._states else self._state(self.orders[uav], tick)
 
     def height_m(self, uav: int) -> float:
         """How far above the ground its orders have it now."""
@@ -259,7 +252,7 @@ class Dispatcher:
         envelope = self._envelopes[uav]
         if self._last_outside(path_m) >= 0:  # it may copy a measured height
             path_m = np.column_stack([path_m[:, :2], envelope.airspace.clip(path_m)[:, 2]])
-        for option_m in self._bent(uav, path_m):
+        for option_m in self._router.bends(uav, self._states[uav], path_m):
             allowed = envelope.last_outside(option_m) < 0 or not envelope.in_airspace(self._states[uav].position_m)
             if allowed and self._roomy(uav, option_m) and self._order(uav, option_m, _QUICK):
                 return
@@ -292,9 +285,8 @@ class Dispatcher:
                     self._issue(uav, np.vstack([state.position_m, path_m]), 0, 0)
                     return
 
-    def _state(self, uav: int, tick: int) -> State:
-        order = self.orders[uav]
-        return State(*_motion(order.positions_m, tick - order.tick, self._slot_s))
+    def _state(self, order: Waypoints, tick: int) -> State:
+        return State(*motion_at(order.positions_m, tick - order.tick, self._slot_s))
 
     def _expect_stays(self) -> None:
         """For this tick, take each steered UAV to stay where its order holds, so that no long route shuts it in."""
@@ -347,54 +339,20 @@ class Dispatcher:
         if self.orders[uav].end_tick > self._tick:
             self._issue(uav, self._envelopes[uav].home_m[None], 0, 0)
 
-    def _bent(self, uav: int, path_m: Floats) -> Iterator[Floats]:
-        yield path_m
-        envelope, wind_mps = self._envelopes[uav], self._router.wind_mps
-        position_m, velocity_mps = self.state(uav, self._tick)
-        wanted_mps = np.diff(stacked(position_m[None], path_m), axis=0) / self._slot_s
-        for angle_rad in (0.0, *_BENDS_RAD):
-            cos, sin = math.cos(angle_rad), math.sin(angle_rad)
-            flown_mps = [velocity_mps]
-            for turned_mps in wanted_mps @ np.array([[cos, sin, 0], [-sin, cos, 0], [0, 0, 1]]):
-                flown_mps.append(envelope.next_velocity_mps(flown_mps[-1], turned_mps, wind_mps))
-            option_m = position_m + np.cumsum(flown_mps[1:], axis=0) * self._slot_s
-            yield option_m if angle_rad else option_m[:1]
-
     def _order(self, uav: int, path_m: Floats, tries: int, intentions: bool = True) -> bool:
         """Issue the path, a hold and a way home, if all three can be flown and are clear.
 
         A UAV whose battery cannot pay for the hold gets none.
         """
         hold_ticks = self._hold_ticks + (0 if len(path_m) >= self._serve_ticks else 2 * self._serve_ticks - len(path_m))
-        flight = next(self._flights(uav, path_m, hold_ticks, tries, intentions), None)
+        way = self._reservations, uav, self._states[uav], path_m
+        flight = next(self._router.flights(*way, hold_ticks, tries, intentions), None)
         if flight is not None and not self._affords(uav, flight[0]):
-            flights = self._flights(uav, path_m, 0, tries, intentions) if len(path_m) else ()
+            flights = self._router.flights(*way, 0, tries, intentions) if len(path_m) else ()
             flight = next((each for each in flights if self._affords(uav, each[0])), None)
         if flight is not None:
             self._issue(uav, flight[0], len(path_m), flight[1])
         return flight is not None
-
-    def _flights(
-        self, uav: int, path_m: Floats, hold_ticks: int, tries: int, intentions: bool
-    ) -> Iterator[tuple[Floats, int]]:
-        """The clear flights that begin with that path, each with the slots after which it turns for home."""
-        envelope, routes, start = self._envelopes[uav], self._router.routes[uav], self.state(uav, self._tick)
-        if plain := self._router.plain_flight(uav, start, path_m, hold_ticks):
-            flight_m, last = plain
-            if not envelope.can_follow(start.velocity_mps, flight_m[: last + 1], self._router.wind_mps):
-                return
-            if envelope.may_fly(flight_m) and self._reservations.clear(uav, flight_m, 0, intentions):
-                yield plain
-        turning = start.after(path_m, self._slot_s)
-        for turn in routes.turns:
-            hold_m = routes.hold(turning, hold_ticks, turn)
-            head_m = np.concatenate((start.position_m[None], path_m, hold_m))
-            flyable = envelope.may_fly(head_m) and envelope.can_follow(start.velocity_mps, head_m, self.wind_mps)
-            if not flyable or not self._reservations.clear(uav, head_m, 0, intentions):
-                continue
-            way = self._reservations, uav, turning.after(hold_m, self._slot_s), envelope.home_m
-            for home_m in self._router.find(*way, tries=tries, seed=0, offset=len(head_m) - 1, intentions=intentions):
-                yield np.concatenate((head_m, home_m)), len(head_m) - 1
 
     def _affords(self, uav: int, flight_m: Floats) -> bool:
         most_j = self.affordable_j[uav]
@@ -409,13 +367,3 @@ class Dispatcher:
             tick, self._mission, tick + 1, positions_m, serve_tick, tick + path_slots, tick + slots_to_return
         )
         self._reservations.add(uav, positions_m)
-
-
-@kernel
-def _motion(path_m: Matrix, row: int, slot_s: float) -> tuple[Vector, Vector]:
-    """The position at that row of a flight, and the velocity that led there. Before and after, it stands still."""
-    position_m, velocity_mps, last = np.empty(3), np.empty(3), len(path_m) - 1
-    for axis in range(3):
-        position_m[axis] = path_m[min(max(row, 0), last), axis]
-        velocity_mps[axis] = (position_m[axis] - path_m[min(max(row - 1, 0), last), axis]) / slot_s
-    return position_m, velocity_mps

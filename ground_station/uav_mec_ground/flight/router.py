@@ -17,6 +17,7 @@ from .reservations import Reservations
 from .routes import RotaryRoutes, Routes, SpiralRoutes, Variant, homeward_layer_m, routes_for
 
 _LEAST_SPACING_M = 5.0
+_BENDS_RAD = np.radians([-25, 25, -60, 60, -100, 100])  # to the right first, so that two who meet agree
 _DRAWN = 12  # variants at a time
 _SPACING = 1.1  # between layers, in separations
 
@@ -66,6 +67,47 @@ class Router:
             whole_m = stacked(state.position_m[None], path_m)
             if envelope.may_fly(whole_m) and reservations.clear(uav, whole_m, offset, intentions):
                 yield path_m
+
+    def flights(
+        self,
+        reservations: Reservations,
+        uav: int,
+        start: State,
+        path_m: Floats,
+        hold_ticks: int,
+        tries: int,
+        intentions: bool,
+    ) -> Iterator[tuple[Floats, int]]:
+        """The clear flights of that path, a hold and a way home; each with the row at which it turns for home."""
+        envelope, routes = self._envelopes[uav], self.routes[uav]
+        if plain := self.plain_flight(uav, start, path_m, hold_ticks):
+            flight_m, last = plain
+            if not envelope.can_follow(start.velocity_mps, flight_m[: last + 1], self.wind_mps):
+                return
+            if envelope.may_fly(flight_m) and reservations.clear(uav, flight_m, 0, intentions):
+                yield plain
+        turning, begun_m = start.after(path_m, envelope.slot_s), stacked(start.position_m[None], path_m)
+        for turn in routes.turns:
+            head_m = stacked(begun_m, hold_m := routes.hold(turning, hold_ticks, turn))
+            flyable = envelope.may_fly(head_m) and envelope.can_follow(start.velocity_mps, head_m, self.wind_mps)
+            if not flyable or not reservations.clear(uav, head_m, 0, intentions):
+                continue
+            way = reservations, uav, turning.after(hold_m, envelope.slot_s), envelope.home_m
+            for home_m in self.find(*way, tries=tries, seed=0, offset=len(head_m) - 1, intentions=intentions):
+                yield stacked(head_m, home_m), len(head_m) - 1
+
+    def bends(self, uav: int, start: State, path_m: Floats) -> Iterator[Floats]:
+        """A short path as it is; its first step as it can be flown; and then all of it, turned ever further aside."""
+        yield path_m
+        envelope = self._envelopes[uav]
+        wanted_mps = np.diff(stacked(start.position_m[None], path_m), axis=0) / envelope.slot_s
+        for angle_rad in (0.0, *_BENDS_RAD):
+            cos, sin = math.cos(angle_rad), math.sin(angle_rad)
+            flown_mps = [start.velocity_mps]
+            for turned_mps in wanted_mps @ np.array([[cos, sin, 0], [-sin, cos, 0], [0, 0, 1]]):
+                flown_mps.append(envelope.next_velocity_mps(flown_mps[-1], turned_mps, self.wind_mps))
+            option_m = start.position_m + np.cumsum(flown_mps[1:], axis=0) * envelope.slot_s
+            yield option_m if angle_rad else option_m[:1]
 
     def plain_flight(self, uav: int, state: State, path_m: Floats, hold_ticks: int) -> tuple[Floats, int] | None:
         """That path, a hold and the first way home that `find` would try, untested; and the row at which it turns home.

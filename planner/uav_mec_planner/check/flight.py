@@ -5,6 +5,7 @@ from functools import partial
 import numpy as np
 
 from ..model import Floats, Scenario
+from ..model.rasters import densified
 from ..model.separation import separations_m
 from ..model.site_airspace import SiteAirspace
 from ..model.trajectories import TrajectoryLimits, ends_m, length
@@ -37,8 +38,6 @@ def check_positions(scenario: Scenario, positions_m: Floats, verdict: Verdict) -
 
 def _intrusion(airspace: SiteAirspace, uav: str, path_m: Floats) -> str:
     """By the exact geometry, wherever the height map cannot vouch for the path."""
-    from ..model.height_map import densified
-
     if airspace.is_clear(path_m):
         return ""
     for index in range(max(len(path_m) - 1, 1)):

@@ -7,23 +7,20 @@ starts above the ground is a ceiling, so nothing flies over it.
 import math
 from collections.abc import Sequence
 from functools import cached_property, lru_cache
-from typing import Any
 
 import numpy as np
 import shapely
 from rasterio import Affine
 from rasterio.features import rasterize
 
+from . import rasters
 from .arrays import Bools, Floats, Ints
 from .landscape import Landscape, Prism
 from .site import Site
 
 _FINEST_M, _MOST_CELLS = 1.0, 2e6
 _ARC_SEGMENTS = 4  # in a quarter of a circle
-_OVER_HOME_M = 0.01
-_GLIDE_M, _GLIDE_HEIGHT_M = 500.0, 10.0  # how far from its home a fixed wing may be low, and its least height there
-_GRAZING_M = 0.05  # a link may dip this far into a surface, so that an antenna can lie on it
-_RAYS = 20_000  # at a time, which bounds the memory
+_NO_HOME_M = np.full(3, np.nan)
 _NOTHING_M = -1e9
 
 
@@ -36,6 +33,7 @@ class HeightMap:
         finest_m = _FINEST_M if site.buildings or site.zones or not site.terrain else site.terrain.cell_m / 2
         self.cell_m = max(finest_m, math.sqrt(size_m.prod() / _MOST_CELLS))
         self.shape = (max(int(size_m[1] / self.cell_m), 3), max(int(size_m[0] / self.cell_m), 3))
+        self._grid = rasters.Grid(*map(float, (*landscape.low_m, self.cell_m)))
         self._reach_m = site.clearance_m + self.cell_m / 2  # paths are tested a cell apart
 
     def centres_m(self, rows: Ints, columns: Ints) -> Floats:
@@ -49,7 +47,7 @@ class HeightMap:
         margin_m = self._reach_m if self.landscape.site.terrain else self.landscape.site.clearance_m
         floor_m = np.maximum(self._obstacles_m, self._ground_m[1] + margin_m)
         floor_m[[0, -1]] = floor_m[:, [0, -1]] = np.inf
-        return np.asarray(floor_m)
+        return np.asarray(floor_m, float)
 
     @cached_property
     def ceiling_m(self) -> Floats:
@@ -59,34 +57,28 @@ class HeightMap:
             zones = [zone for zone in aloft if zone.lower.above_ground == above_ground]
             lower_m = -self._burnt(zones, [-zone.lower.metres for zone in zones], self._reach_m)
             ceiling_m = np.minimum(ceiling_m, lower_m + (self._ground_m[0] if above_ground else 0) - self._reach_m)
-        return np.asarray(ceiling_m)
+        return np.asarray(ceiling_m, float)
 
     def free(self, points_m: Floats) -> Bools:
         """For each point [..., 3], whether it is clear."""
-        cells, z_m = self.cells(points_m), points_m[..., 2]
-        return np.asarray((z_m >= self.floor_m[cells]) & (z_m <= self.ceiling_m[cells]))
+        return np.asarray(rasters.is_free(*self._rasters[:3], *np.moveaxis(points_m, -1, 0)))
+
+    def room_m(self, points_m: Floats, band_m: tuple[float, float]) -> tuple[Floats, Floats]:
+        """The lowest and highest z over points [..., 2 or 3] that is clear, and in that band above the ground."""
+        low_m, high_m = rasters.room_m(*self._rasters, *band_m, points_m.reshape(-1, points_m.shape[-1]))
+        return low_m.reshape(points_m.shape[:-1]), high_m.reshape(points_m.shape[:-1])
 
     def is_clear(self, path_m: Floats, home_m: Floats | None = None, glides: bool = False) -> bool:
         """Whether a path [n, 3] keeps the clearance, but straight above `home_m`.
 
         One that `glides` needs ever less height over the ground as it nears that home.
         """
-        points_m = densified(path_m, self.cell_m)
-        low_m = points_m[~self.free(points_m)]
-        if home_m is None or not len(low_m):
-            return not len(low_m)
-        cells, z_m, away_m = self.cells(low_m), low_m[:, 2], np.hypot(*(low_m - home_m)[:, :2].T)
-        excused = away_m <= _OVER_HOME_M
-        if glides:
-            excused |= (away_m < _GLIDE_M) & (z_m >= self._obstacles_m[cells]) & np.isfinite(self.floor_m[cells])
-        least_m = _GLIDE_HEIGHT_M * (away_m / _GLIDE_M) ** 2 - 1e-6
-        return bool(
-            excused.all() and ((z_m <= self.ceiling_m[cells]) & (z_m >= self.landscape.ground_m(low_m) + least_m)).all()
-        )
+        home_m = _NO_HOME_M if home_m is None else home_m
+        return rasters.is_clear(*self._rasters, self._obstacles_m, home_m, glides, path_m)
 
     def dips(self, path_m: Floats) -> bool:
         """Whether a path [n, 3] has a point that is not clear between two that are."""
-        free = np.flatnonzero(self.free(densified(path_m, self.cell_m)))
+        free = np.flatnonzero(self.free(rasters.densified(path_m, self.cell_m)))
         return bool((np.diff(free) > 1).any())
 
     def open_ground(self, points_m: Floats) -> Bools:
@@ -96,15 +88,14 @@ class HeightMap:
 
     def blocked(self, uav_m: Floats, antenna_m: Floats) -> Bools:
         """Whether the line between each pair of points [..., 3] meets the ground or a building. They broadcast."""
-        uav_m, antenna_m = np.broadcast_arrays(uav_m, antenna_m)
-        starts_m, rays_m = antenna_m.reshape(-1, 3), (uav_m - antenna_m).reshape(-1, 3)
-        blocked, landscape = np.zeros(len(rays_m), bool), self.landscape
-        for first in range(0, len(rays_m), _RAYS):
-            part = starts_m[first : first + _RAYS], rays_m[first : first + _RAYS], blocked[first : first + _RAYS]
-            if landscape.buildings:
-                _march(*part, self.cell_m, self._top_m, lambda points_m: self.roofs_m[self.cells(points_m)])
-            if landscape.site.terrain:
-                _march(*part, landscape.site.terrain.cell_m, landscape.highest_m, landscape.ground_m)
+        if uav_m.shape != antenna_m.shape:
+            uav_m, antenna_m = np.broadcast_arrays(uav_m, antenna_m)
+        rays_m, landscape = (antenna_m.reshape(-1, 3), uav_m.reshape(-1, 3)), self.landscape
+        blocked = np.zeros(len(rays_m[0]), bool)
+        if landscape.buildings:
+            blocked |= rasters.blocked(self._grid, self.roofs_m, False, self._top_m, *rays_m)
+        if landscape.site.terrain:
+            blocked |= rasters.blocked(*landscape.ground, True, landscape.highest_m, *rays_m)
         return blocked.reshape(uav_m.shape[:-1])
 
     def covered(self, prisms: Sequence[Prism]) -> Bools:
@@ -113,16 +104,17 @@ class HeightMap:
 
     def cells(self, points_m: Floats) -> tuple[Ints, Ints]:
         """The row and the column of each point [..., 2 or 3]."""
-        (west_m, south_m), (rows, columns) = self.landscape.low_m, self.shape
-        row = np.minimum(np.maximum((points_m[..., 1] - south_m) / self.cell_m, 0), rows - 1)
-        column = np.minimum(np.maximum((points_m[..., 0] - west_m) / self.cell_m, 0), columns - 1)
-        return row.astype(np.int64), column.astype(np.int64)
+        return rasters.cell(self._grid, self.shape, points_m[..., 0], points_m[..., 1])
+
+    @cached_property
+    def _rasters(self) -> tuple[rasters.Grid, Floats, Floats, rasters.Grid, Floats]:
+        return self._grid, self.floor_m, self.ceiling_m, *self.landscape.ground
 
     @cached_property
     def roofs_m(self) -> Floats:
         """The z of the roof over each cell's centre; far below the ground where there is none."""
         buildings = self.landscape.buildings
-        return self._burnt(buildings, [building.upper.metres for building in buildings], None)
+        return self._burnt(buildings, [building.upper.metres for building in buildings], None).astype(float)
 
     @cached_property
     def _top_m(self) -> float:
@@ -132,12 +124,12 @@ class HeightMap:
     def _obstacles_m(self) -> Floats:
         """The floor that buildings and zones alone would give."""
         standing = self.landscape.buildings + [zone for zone in self.landscape.zones if zone.lower.metres == -math.inf]
-        floor_m = np.broadcast_to(np.float32(_NOTHING_M), self.shape)
+        floor_m = np.broadcast_to(_NOTHING_M, self.shape)
         for above_ground in {prism.upper.above_ground for prism in standing}:
             prisms = [prism for prism in standing if prism.upper.above_ground == above_ground]
             upper_m = self._burnt(prisms, [prism.upper.metres for prism in prisms], self._reach_m)
             floor_m = np.maximum(floor_m, upper_m + (self._ground_m[1] if above_ground else 0) + self._reach_m)
-        return np.asarray(floor_m)
+        return np.asarray(floor_m, float)
 
     @cached_property
     def _ground_m(self) -> Floats:
@@ -177,24 +169,3 @@ class HeightMap:
 def height_map(site: Site) -> HeightMap:
     """Built once, however often the scenario is copied or sent."""
     return HeightMap(site)
-
-
-def densified(path_m: Floats, spacing_m: float) -> Floats:
-    """The points of a path [n, 3], with more between them so that none is over `spacing_m` from the next."""
-    steps_m = path_m[1:] - path_m[:-1]
-    counts = np.ceil(np.sqrt(np.einsum("na,na->n", steps_m, steps_m)) / spacing_m).astype(np.intp)
-    legs = np.repeat(np.arange(len(counts)), counts)
-    shares = (np.arange(len(legs)) - (counts.cumsum() - counts)[legs]) / counts[legs]
-    return np.concatenate([path_m[legs] + shares[:, None] * steps_m[legs], path_m[-1:]])
-
-
-def _march(starts_m: Floats, rays_m: Floats, blocked: Bools, step_m: float, top_m: float, surface: Any) -> None:
-    """Mark the rays that dip under a surface. Most do so near their start, so the stretches tested grow from there."""
-    lengths = np.maximum(np.hypot(rays_m[:, 0], rays_m[:, 1]) / step_m, 1e-9)  # in steps
-    below_top = np.minimum((top_m - starts_m[:, 2]) / np.maximum(rays_m[:, 2], 1e-9), 1)
-    ends, first, count = lengths * np.where(rays_m[:, 2] > 0, below_top, 1), 1, 32
-    while len(rays := np.flatnonzero(~blocked & (ends > first))):
-        shares = np.minimum(np.arange(first, first + count) / lengths[rays, None], 1)
-        points_m = starts_m[rays].T[..., None] + shares * rays_m[rays].T[..., None]
-        blocked[rays] = (points_m[2] < surface(np.moveaxis(points_m, 0, -1)) - _GRAZING_M).any(axis=1)
-        first, count = first + count, min(2 * count, 128)

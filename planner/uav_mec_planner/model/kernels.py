@@ -37,9 +37,17 @@ SUBROUTINES: list[Any] = []
 
 def kernel(function: Callable[P, T]) -> Callable[P, T]:
     """For a function that Python calls. Other kernels may call it too."""
-    entry = update_wrapper(partial(function), function)  # `compiler` points it at the machine code
-    KERNELS.append(entry)
-    return cast(Callable[P, T], entry)
+    return twin_of(function)(function)
+
+
+def twin_of(vectorised: Callable[P, T]) -> Callable[[Callable[P, T]], Callable[P, T]]:
+    """For a loop too long for Python. Until it is compiled, calls go to NumPy code that gives the same bits."""
+
+    def mark(function: Callable[P, T]) -> Callable[P, T]:
+        KERNELS.append(entry := update_wrapper(partial(vectorised), function))  # `compiler` points it elsewhere
+        return cast(Callable[P, T], entry)
+
+    return mark
 
 
 def subroutine(function: F) -> F:

@@ -89,3 +89,13 @@ def stacked(first_m: Matrix, second_m: Matrix) -> Matrix:
         at = len(first_m) + row
         both_m[at, 0], both_m[at, 1], both_m[at, 2] = second_m[row, 0], second_m[row, 1], second_m[row, 2]
     return both_m
+
+
+@kernel
+def motion_at(path_m: Matrix, row: int, slot_s: float) -> tuple[Vector, Vector]:
+    """The position at that row of a flight, and the velocity that led there. Before and after, it stands still."""
+    position_m, velocity_mps, last = np.empty(3), np.empty(3), len(path_m) - 1
+    for axis in range(3):
+        position_m[axis] = path_m[min(max(row, 0), last), axis]
+        velocity_mps[axis] = (position_m[axis] - path_m[min(max(row - 1, 0), last), axis]) / slot_s
+    return position_m, velocity_mps

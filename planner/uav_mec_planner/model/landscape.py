@@ -11,6 +11,7 @@ import numpy as np
 import shapely
 
 from .arrays import Floats
+from .rasters import Grid, bilinear, ground_under_m
 from .site import Outline, Site, Zone
 
 _ROUNDING_M = 1e-6
@@ -45,7 +46,9 @@ class Landscape:
         self.low_m, self.high_m = np.array([site.x_m, site.y_m]).T
         z_m = site.terrain.z_m if site.terrain else np.zeros((2, 2))
         self.lowest_m, self.highest_m = float(np.nanmin(z_m)), float(np.nanmax(z_m))
-        self._filled_m = np.where(np.isnan(z_m), self.highest_m, z_m)
+        grid = Grid(site.terrain.x_m, site.terrain.y_m, site.terrain.cell_m) if site.terrain else Grid(0.0, 0.0, 1.0)
+        self.ground = grid, np.where(np.isnan(z_m), self.highest_m, z_m)
+        """As `rasters` takes it."""
         footprints = [_shape(building.outline_m) for building in site.buildings]
         corners_m, owners = shapely.get_coordinates(shapely.segmentize(footprints, 10), return_index=True)
         bases_m = np.full(len(footprints), self.highest_m)
@@ -59,7 +62,9 @@ class Landscape:
         self._tree = shapely.STRtree([prism.shape for prism in self._prisms])
 
     def ground_m(self, points_m: Floats) -> Floats:
-        return self._bilinear(self._filled_m, points_m)
+        if self._terrain is None:
+            return np.zeros(points_m.shape[:-1])
+        return ground_under_m(*self.ground, points_m.reshape(-1, points_m.shape[-1])).reshape(points_m.shape[:-1])
 
     def known(self, points_m: Floats) -> Any:
         """Whether each point is mapped, and its ground is known."""
@@ -68,7 +73,7 @@ class Landscape:
             return inside
         nodes = (points_m[..., :2] - (terrain.x_m, terrain.y_m)) / terrain.cell_m
         inside &= ((nodes >= 0) & (nodes <= np.array(terrain.z_m.shape[::-1]) - 1)).all(axis=-1)
-        return inside & ~np.isnan(self._bilinear(terrain.z_m, points_m))
+        return inside & ~np.isnan(bilinear(self.ground[0], terrain.z_m, points_m[..., 0], points_m[..., 1]))
 
     def surface_m(self, points_m: Floats) -> Floats:
         """The z of the roof where there is one, and else of the ground."""
@@ -110,17 +115,6 @@ class Landscape:
             )
             yield (upper_m := np.column_stack([xy_m, upper_z_m]))
             yield from np.stack([lower_m, upper_m], axis=1)[1:]
-
-    def _bilinear(self, z_m: Floats, points_m: Floats) -> Floats:
-        if (terrain := self._terrain) is None:
-            return np.zeros(points_m.shape[:-1])
-        rows, columns = z_m.shape
-        east = np.minimum(np.maximum((points_m[..., 0] - terrain.x_m) / terrain.cell_m, 0), columns - 1 - 1e-9)
-        north = np.minimum(np.maximum((points_m[..., 1] - terrain.y_m) / terrain.cell_m, 0), rows - 1 - 1e-9)
-        column, row, flat_m = east.astype(np.intp), north.astype(np.intp), z_m.ravel()
-        node, east, north = row * columns + column, east - column, north - row
-        south_m, north_m = (flat_m[west] + east * (flat_m[west + 1] - flat_m[west]) for west in (node, node + columns))
-        return np.array(south_m + north * (north_m - south_m))
 
 
 def _shape(outline_m: Outline) -> shapely.Geometry:

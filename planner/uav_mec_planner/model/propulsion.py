@@ -92,8 +92,10 @@ def range_speed_mps(propulsion: Propulsion, low_mps: float, high_mps: float) -> 
     return float(speeds[np.argmin(propulsion.power_w(speeds) / speeds)])
 
 
-def next_power_scale(scale: float, drawn_j: float, modelled_j: float, duration_s: float) -> float:
+def next_power_scale(
+    scale: float, drawn_j: float, modelled_j: float, duration_s: float, memory_s: float = _POWER_SCALE_MEMORY_S
+) -> float:
     """True propulsion power over the model's: a moving mean, after one more stretch of flight."""
     if modelled_j <= 0:
         return scale
-    return scale + (drawn_j / modelled_j - scale) * (1 - math.exp(-duration_s / _POWER_SCALE_MEMORY_S))
+    return scale + (drawn_j / modelled_j - scale) * (1 - math.exp(-duration_s / memory_s))

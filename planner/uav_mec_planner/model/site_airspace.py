@@ -1,23 +1,20 @@
 """The airspace of a scenario with a site: its band follows the ground, and what is solid is on the map."""
 
 from collections.abc import Callable
-from functools import cached_property
+from functools import cached_property, partial
 from typing import TYPE_CHECKING
 
 import numpy as np
 
 from .airspace import Airspace
 from .arrays import Bools, Floats, Values
+from .rasters import last_out_of_band
 from .site import Site
 
 if TYPE_CHECKING:
     from .height_map import HeightMap
 
-_MARGIN_M = {
-    False: 150.0,
-    True: 700.0,
-}  # the room to stop and turn beyond the airspace, by whether there is a fixed wing
-_SPARE_M = 0.01  # so that rounding never takes a UAV past the map's floor or ceiling
+_MARGIN_M, _WINGED_MARGIN_M = 150.0, 700.0  # the room to stop and turn beyond the airspace
 _SPOTS_M = np.append(0, np.outer([5, 10, 20, 30, 45, 60, 80], np.exp(2j * np.pi * np.arange(16) / 16)))
 
 
@@ -47,10 +44,10 @@ class SiteAirspace(Airspace):
         return positions_m[..., 2] - self.ground_m(positions_m)
 
     def last_outside(self, tolerance_m: Values = 0.0) -> Callable[[Floats], int]:
-        return lambda path_m: int(np.flatnonzero(~self.contains(path_m, tolerance_m)).max(initial=-1))
+        return partial(last_out_of_band, *self.map.landscape.ground, self._box_m, np.zeros(3) + tolerance_m)
 
     def in_band(self, position_m: Floats, tolerance_m: float) -> bool:
-        return bool(abs(position_m[2] - self.clip(position_m)[2]) <= tolerance_m)
+        return self.last_outside(np.array([np.inf, np.inf, tolerance_m]))(position_m[None]) < 0
 
     def surface_m(self, points_m: Floats) -> Floats:
         return self.map.landscape.surface_m(points_m)
@@ -62,9 +59,7 @@ class SiteAirspace(Airspace):
 
     def room_m(self, points_m: Floats) -> tuple[Floats, Floats]:
         """The lowest and highest z at which a UAV may serve over points [..., 2 or 3]; crossed where none may."""
-        cells, ground_m = self.map.cells(points_m), self.ground_m(points_m)
-        low_m = np.maximum(self.map.floor_m[cells] + np.float64(_SPARE_M), ground_m + self.floor_m)
-        return low_m, np.minimum(self.map.ceiling_m[cells] - np.float64(_SPARE_M), ground_m + self.ceiling_m)
+        return self.map.room_m(points_m, self.altitude_m)
 
     def is_clear(self, path_m: Floats, home_m: Floats | None = None, glides: bool = False) -> bool:
         return self.map.is_clear(path_m, home_m, glides)
@@ -94,7 +89,7 @@ class SiteAirspace(Airspace):
 def mapped_spans_m(airspace: Airspace, places_m: Floats, fixed_wings: bool) -> dict[str, tuple[float, float]]:
     """The default `x_m` and `y_m` of a site: the airspace and the places [n, 2], with room to stop and turn."""
     points_m = np.vstack([np.transpose([airspace.x_m, airspace.y_m]), places_m])
-    margin_m = _MARGIN_M[fixed_wings]
+    margin_m = _WINGED_MARGIN_M if fixed_wings else _MARGIN_M
     return {
         key: (axis.min() - margin_m, axis.max() + margin_m)
         for key, axis in zip(("x_m", "y_m"), points_m.T, strict=True)

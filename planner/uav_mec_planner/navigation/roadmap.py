@@ -14,7 +14,7 @@ from scipy import ndimage, sparse
 from scipy.sparse.csgraph import dijkstra
 
 from ..model import Floats, Ints
-from ..model.height_map import densified
+from ..model.rasters import densified
 from ..model.site_airspace import SiteAirspace
 
 _FINEST_M, _MOST_NODES = 8.0, 20_000
@@ -44,8 +44,8 @@ class Roadmap:
         self._shape, self._xy_m = (len(rows), len(columns)), raster.centres_m(rows[:, None], columns).reshape(-1, 2)
         # A node answers for a little more than its own square, so that the way to each neighbour is covered.
         size, at = 2 * (step // 2) + 3, np.ix_(rows, columns)
-        self._floor_m = ndimage.maximum_filter(raster.floor_m, size)[at].ravel() + np.float64(_SPARE_M)
-        self._ceiling_m = ndimage.minimum_filter(raster.ceiling_m, size)[at].ravel() - np.float64(_SPARE_M)
+        self._floor_m = ndimage.maximum_filter(raster.floor_m, size)[at].ravel() + _SPARE_M
+        self._ceiling_m = ndimage.minimum_filter(raster.ceiling_m, size)[at].ravel() - _SPARE_M
         self._ground_m = airspace.ground_m(self._xy_m)
         self._field = lru_cache(64)(self._search)
         self._corners = lru_cache(256)(self._pulled)
@@ -134,7 +134,7 @@ class Roadmap:
         """Straight above or below a point, as near to that height as is clear."""
         raster = self._airspace.map
         layer_m = self._airspace.above_ground(point_m, height_m)
-        layer_m[2] = max(layer_m[2], raster.floor_m[raster.cells(point_m)] + np.float64(_SPARE_M))
+        layer_m[2] = max(layer_m[2], raster.floor_m[raster.cells(point_m)] + _SPARE_M)
         fits = self._airspace.height_m(layer_m) <= self._airspace.ceiling_m + _ROUNDING_M
         return layer_m if fits and self._allows(np.array([point_m, layer_m]), home) else None
 

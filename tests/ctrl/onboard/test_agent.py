@@ -81,6 +81,17 @@ def test_it_prices_a_flight_in_the_wind_that_it_measures(wind, flies):
     assert (telemetry.low_battery, telemetry.state is UavState.TRANSIT) == (not flies, flies)
 
 
+@pytest.mark.parametrize(("slots", "low"), [(3, False), (20, True)])
+def test_only_a_rise_in_power_that_lasts_ends_a_sortie(slots, low):
+    agent, vehicle = ready_agent(battery_wh=15.5)
+    hover = np.array([(0, 0, z) for z in (*HEIGHTS[:21], *[40] * 150, *HEIGHTS[26:])], dtype=float)
+    agent.receive(Waypoints(5, "m", 6, hover, 25, 170, 175))
+    for tick in range(6, 60):
+        vehicle.power_factor = 1.4 if 30 <= tick < 30 + slots else 1.0
+        agent.step(tick)
+    assert agent.state is UavState.SERVING and agent.low_battery == low
+
+
 def test_a_battery_that_cannot_finish_the_flight_lands_at_once():
     agent, vehicle = ready_agent(battery_wh=3.5)
     agent.receive(HOP)

@@ -159,3 +159,10 @@ def test_tasks_outlive_uavs_that_go_home_and_come_back(tmp_path):
     assert any(entry["attempts"] == "2" for entry in rig.journal()), "no UAV left with a task"
     assert summary["tasks"]["latency_s"]["max"] < 40
     assert_each_ended_once(rig)
+
+
+def test_a_device_stays_on_its_track_when_the_gateway_restarts(tmp_path):
+    rig = Rig(scenario(devices=1, device={"track": [(0, -45, 10), (10, 55, 10)]}), tmp_path).take_off().drain(50)
+    before_m = rig.reports.devices.positions_m[0, 0]
+    rig.gateway = Gateway(rig.scenario, tmp_path, 1.0, print)
+    assert -10 < before_m < rig.drain(3).reports.devices.positions_m[0, 0] < before_m + 4

@@ -6,7 +6,8 @@ from benchmarks.towns import least_clearance_m, with_random_site
 from tests.missions import small
 from tests.sites import hill, sited, square, tower
 from uav_mec_planner import wire
-from uav_mec_planner.model import Scenario
+from uav_mec_planner.compiler import compile_kernels
+from uav_mec_planner.model import Scenario, landscape, rasters
 from uav_mec_planner.model.envelope import Envelope
 from uav_mec_planner.model.site import Terrain
 
@@ -98,3 +99,27 @@ def test_a_site_travels_with_its_scenario():
     sent = wire.unpack(wire.pack(scenario), [Scenario])
     assert sent.airspace.map is scenario.airspace.map
     assert scenario.replace(site=None).airspace.is_clear(line((100, 0, 5)))
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_each_compiled_query_gives_the_bits_of_its_numpy_twin(seed, monkeypatch):
+    """A UAV's node runs the one, and `simulate` the other."""
+    rng, roofed = np.random.default_rng(seed), {"outline_m": square(-60, 40, 30), "lower_m": 45}
+    airspace = sited(terrain=hill(), buildings=[tower(60, 0)], zones=[roofed]).airspace
+    homes_m = airspace.above_ground(rng.uniform(-120, 120, (200, 2)))
+    points_m = homes_m + rng.normal(0, 80, (200, 3)) * (1, 1, 0) + rng.uniform(0, 70, (200, 1)) * (0, 0, 1)
+    paths_m = np.stack([homes_m, homes_m + rng.uniform(0, 60, (200, 1)) * (0, 0, 1), points_m], axis=1)
+
+    def answers():
+        flown = [(path_m, path_m[0], glides) for path_m in paths_m for glides in (False, True)]
+        clear = [airspace.is_clear(*each) for each in flown] + [airspace.is_clear(path_m[1:]) for path_m in paths_m]
+        blocked = airspace.blocked(points_m[:20, None], homes_m)
+        assert 0.1 < np.mean(clear) < 0.9 and 0.1 < blocked.mean() < 0.9
+        return clear, blocked.tolist(), np.array([airspace.ground_m(points_m), *airspace.room_m(points_m)]).tolist()
+
+    compile_kernels()
+    compiled = answers()
+    for name in ("is_clear", "blocked", "room_m"):
+        monkeypatch.setattr(rasters, name, getattr(rasters, f"_{name}"))
+    monkeypatch.setattr(landscape, "ground_under_m", rasters._ground_m)
+    assert answers() == compiled

@@ -14,6 +14,7 @@ from uav_mec_planner.model.settings import MissionSettings
 from .vehicles import Reading
 
 _LAST_RESORT_MARGIN = 1.2
+_LASTING_S = 10.0  # a rise in power must last to end a sortie, and that of a gust does not
 
 
 class Battery:
@@ -22,7 +23,7 @@ class Battery:
     def __init__(self, envelope: Envelope, settings: MissionSettings) -> None:
         self._envelope, self._settings = envelope, settings
         self._capacity_j = 3600 * (envelope.uav.battery_wh or math.inf)
-        self._power_scale = 1.0
+        self._power_scale = self._lasting_scale = 1.0
         self._wind_mps = np.zeros(2)
         self._drawn_j = self.earlier_j = 0.0  # in all, and from earlier batteries
         self._priced: tuple[Waypoints, list[float]] | None = None  # the last flight, with its wind
@@ -37,8 +38,9 @@ class Battery:
             duration_s = slots * self._envelope.slot_s
             power_w = self._envelope.power_w(now.velocity_mps, self._wind_mps)
             self.modelled_j += power_w * duration_s
-            drawn_j = now.propulsion_j - before.propulsion_j
-            self._power_scale = next_power_scale(self._power_scale, drawn_j, power_w * duration_s, duration_s)
+            stretch = now.propulsion_j - before.propulsion_j, power_w * duration_s, duration_s
+            self._power_scale = next_power_scale(self._power_scale, *stretch)
+            self._lasting_scale = next_power_scale(self._lasting_scale, *stretch, _LASTING_S)
         self._drawn_j = now.propulsion_j + payload_j
         counted_j = self._capacity_j + self.earlier_j - now.propulsion_j - payload_j
         self.left_j = counted_j if now.battery_left_j is None else min(now.battery_left_j, counted_j)
@@ -51,8 +53,8 @@ class Battery:
 
     def affords(self, flight: Waypoints, tick: int) -> bool:
         """Whether it would land from the rest of this flight with its margin and its reserve."""
-        affordable_j, scale = self._settings.affordable_j(self.left_j, self._capacity_j), max(self._power_scale, 1.0)
-        question = flight, self._wind_mps.tolist()
+        affordable_j = self._settings.affordable_j(self.left_j, self._capacity_j)
+        question, scale = (flight, self._wind_mps.tolist()), max(min(self._power_scale, self._lasting_scale), 1.0)
         if math.isinf(affordable_j) or (question == self._priced and scale * self._priced_j <= affordable_j):
             return True
         self._priced, self._priced_j = question, self._envelope.flight_energy_j(flight.onward(tick), self._wind_mps)

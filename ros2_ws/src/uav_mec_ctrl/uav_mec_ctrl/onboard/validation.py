@@ -23,10 +23,12 @@ def waypoints_fault(order: Waypoints, envelope: Envelope, expected_m: Floats, wi
     finite, start_m, end_m, longest_m = _measure(positions_m, expected_m, envelope.home_m)
     if not finite:
         return "they hold NaN"
+    if not envelope.in_fence(positions_m):  # first, since a site's map is tested metre by metre
+        return "they leave the airspace"
     if not envelope.airspace.is_clear(positions_m, envelope.home_m, envelope.uav.fixed_wing):
         return "they are not clear of the ground, buildings and zones"
     serving_m = positions_m[max(order.serve_tick - order.tick, 1) : max(order.hold_tick - order.tick + 1, 0)]
-    if not envelope.in_fence(positions_m) or envelope.last_outside(serving_m) >= 0:
+    if envelope.last_outside(serving_m) >= 0:
         return "they leave the airspace"
     if start_m > _SAME_PLACE_M:
         return "they do not start where the UAV is"

@@ -15,20 +15,20 @@ class Walk:
         self._tracks = {
             k: np.array(row.track).T.copy() for k, row in enumerate(scenario.devices) if moves and row.track
         }
-        self._slot_s, self._rng, self._slot = scenario.time.slot_s, rng, 0
+        self._slot_s, self._rng, self.slot = scenario.time.slot_s, rng, 0
         self.positions_m = scenario.device.xy_m
-        self._deviation_mps = np.zeros_like(self.positions_m)  # from the mean velocity
+        self.deviation_mps = np.zeros_like(self.positions_m)  # from the mean velocity
 
     def step(self) -> None:
-        self._slot += 1
+        self.slot += 1
         if (mobility := self._mobility) is not None:
-            self.positions_m = self.positions_m + (self._deviation_mps + mobility.mean_velocity_mps) * self._slot_s
+            self.positions_m = self.positions_m + (self.deviation_mps + mobility.mean_velocity_mps) * self._slot_s
             kick_mps = (
                 mobility.sigma_mps * np.sqrt(1 - mobility.memory**2) * self._rng.standard_normal(self.positions_m.shape)
             )
-            self._deviation_mps = mobility.memory * self._deviation_mps + kick_mps
+            self.deviation_mps = mobility.memory * self.deviation_mps + kick_mps
         if self._tracks:
-            self.positions_m = self._on_tracks_m(self._slot * self._slot_s)
+            self.positions_m = self._on_tracks_m(self.slot * self._slot_s)
 
     def _on_tracks_m(self, time_s: float) -> Floats:
         """A device waits at the ends of its track, before it starts and after it ends."""

@@ -12,6 +12,7 @@ from uav_mec_planner.model.kernels import (
     kernel,
 )
 from uav_mec_planner.model.messages import Beacon
+from uav_mec_planner.model.separation import least_separation_m
 
 from ..onboard.queues import fitting
 from .disturbances import Shadowing
@@ -24,6 +25,11 @@ class Grants(NamedTuple):
     devices: Ints
     time_s: Floats
     rate_bps: Floats
+
+
+def true_separation_m(beacons: list[Beacon], tick: int) -> float:
+    """The least in the slot that has just ended."""
+    return least_separation_m([(each.start_m, each.end_m, each.flying) for each in beacons if each.tick == tick])
 
 
 class Radios:

@@ -23,11 +23,10 @@ from uav_mec_planner.model.kernels import (
     rows_of,
 )
 from uav_mec_planner.model.messages import Beacon, DeviceOrders, Devices, Processed, Tasks, Uplink
-from uav_mec_planner.model.separation import least_separation_m
 
 from .ledger import Ledger
 from .mobility import Walk
-from .radios import Radios
+from .radios import Radios, true_separation_m
 
 _Deliveries: TypeAlias = tuple[Ints, Ints, Floats]
 """For each link of a slot: its UAV, its device and its bits."""
@@ -84,8 +83,7 @@ class World:
     def step(self, tick: int) -> Reports:
         """Run the slots since the last step, and report."""
         beacons = [self._beacons.pop(uav) for uav in sorted(self._beacons)]
-        steps = [(beacon.start_m, beacon.end_m, beacon.flying) for beacon in beacons if beacon.tick == tick]
-        self.min_separation_m = min(self.min_separation_m, least_separation_m(steps))
+        self.min_separation_m = min(self.min_separation_m, true_separation_m(beacons, tick))
         for report in sorted(self._processed, key=attrgetter("tick", "uav")):
             self.ledger.take_in(report)
         deliveries, self._processed = _NO_DELIVERIES, []

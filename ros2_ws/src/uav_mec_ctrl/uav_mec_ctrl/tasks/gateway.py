@@ -17,8 +17,8 @@ from uav_mec_planner.files.disk import write_file
 from uav_mec_planner.model import Floats, Scenario
 from uav_mec_planner.model.compute import cpu_power_w
 from uav_mec_planner.model.messages import Beacon, DeviceOrders, Devices, TaskLoad, Tasks, Uplink
-from uav_mec_planner.model.separation import least_separation_m
 
+from ..simulation.radios import true_separation_m
 from ..simulation.world import supersedes
 from .estimates import Estimates, cloud_workers, core_hz
 from .journal import CANCELLED, COMPLETED, ENDED, Journal
@@ -138,8 +138,7 @@ class Gateway:
     def step(self, tick: int, now_s: float) -> Reports:
         """Carry what the last slot's airtime did, take back what no server answers for, and report."""
         beacons = [self._beacons.pop(uav) for uav in sorted(self._beacons)]
-        steps = [(beacon.start_m, beacon.end_m, beacon.flying) for beacon in beacons if beacon.tick == tick]
-        self.min_separation_m = min(self.min_separation_m, least_separation_m(steps))
+        self.min_separation_m = min(self.min_separation_m, true_separation_m(beacons, tick))
         before_bits, whole = self._uplinks.sent_bits.copy(), []
         self._expire(now_s)
         if self._orders.serving:
@@ -247,7 +246,7 @@ class Gateway:
         totals = arrived_bits, self.computed_bits.copy(), uplinks.energy_j.copy(), uplinks.sent_bits.sum(axis=1)
         uavs, devices = np.nonzero(delivered_bits)
         deliveries = uavs, devices, delivered_bits[uavs, devices]
-        return Devices(self._tick, uplinks.positions_m, backlog_bits, arriving_bits, *totals, *deliveries)
+        return Devices(self._tick, uplinks.walk.positions_m, backlog_bits, arriving_bits, *totals, *deliveries)
 
     def _tasks(self) -> Tasks:
         journal, jobs, uavs = self._journal, self._ledger.jobs, len(self._scenario.uavs)
@@ -282,7 +281,7 @@ class Gateway:
         )
 
     def _parts(self) -> tuple[object, ...]:
-        return self, self._uplinks, self._estimates
+        return self, self._uplinks, self._uplinks.walk, self._estimates
 
     def _save(self) -> None:
         """The public attributes, which are running totals and estimates. Tasks are kept by their clients."""

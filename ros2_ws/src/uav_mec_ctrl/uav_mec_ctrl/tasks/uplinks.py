@@ -51,8 +51,11 @@ class Uplinks:
         self._patience = max(scenario.time.ticks(_STARVED_S * max(scenario.online.tradeoff, 1)), _STARVED_SLOTS)
         self._queues: dict[int, deque[Job]] = {}  # none is empty
         self._stalled_slots = np.zeros(devices, dtype=np.int64)
-        self.positions_m = self._walk.positions_m
         self.sent_bits, self.airtime_s, self.energy_j = np.zeros((uavs, devices)), np.zeros(uavs), np.zeros(devices)
+
+    @property
+    def walk(self) -> Walk:
+        return self._walk
 
     def put(self, job: Job, first: bool = False) -> None:
         """`first` is behind only a task that is already on its way."""
@@ -100,15 +103,13 @@ class Uplinks:
         if waiting and beacons:
             power_w = np.minimum(tx_power_w, device.tx_power_w * (1 + SLACK)) * (self.energy_j < device.energy_budget_j)
             links: dict[int, list[tuple[int, float, float]]] = defaultdict(list)
-            grants = self._radios.grants(beacons, self.positions_m, power_w)
+            grants = self._radios.grants(beacons, self._walk.positions_m, power_w)
             for uav, k, time_s, rate_bps in zip(*(column.tolist() for column in grants), strict=True):
                 if time_s * rate_bps > 0 and k in self._queues:
                     links[k].append((uav, time_s, rate_bps))
             for k, granted in links.items():
                 whole += self._send(k, granted, float(power_w[k]))
-        self._walk.positions_m = self.positions_m
         self._walk.step()
-        self.positions_m = self._walk.positions_m
         return whole
 
     def _send(self, k: int, links: list[tuple[int, float, float]], power_w: float) -> list[tuple[Job, float]]:
