@@ -27,6 +27,7 @@ $(VENV)/.product: $(SOURCES) | $(BIN)/uv
 	@echo "Installing uav-mec and compiling its ROS 2 messages; this takes a minute or two."
 	$(BIN)/uv pip install --quiet --python $(BIN)/python --constraints constraints.txt \
 		--compile-bytecode --reinstall-package uav-mec --editable .
+	$(BIN)/python -m compileall -q planner ground_station ros2_ws/src/uav_mec_ctrl
 	@echo "Compiling the kernels; this takes another minute."
 	$(BIN)/python -m uav_mec_ctrl.simulation.warm
 	@touch $@
@@ -56,8 +57,9 @@ cameras: $(VENV)/.product
 		--requirements pyproject.toml --extra cameras
 	$(BIN)/python examples/cameras/run.py
 
+# A third worker uses the time in which the others wait for a flight on the wall clock.
 test: install
-	$(ONE_THREAD) $(BIN)/pytest --numprocesses 2 --dist worksteal
+	$(ONE_THREAD) $(BIN)/pytest --numprocesses 3 --dist worksteal
 
 test-jazzy: install-jazzy
 	$(ONE_THREAD) $(JAZZY)/bin/pytest --numprocesses 2 --dist worksteal $(JAZZY_TESTS)
