@@ -87,7 +87,7 @@ FORMATS = {
     "kml": KML.encode(),
     "kmz": zipped({"doc.kml": KML, "files/icon.png": b"\x89PNG"}),
     "gpx": GPX.encode(),
-    "gzip": gzip.compress(CSV.encode()),
+    "gzip": gzip.compress(CSV.encode(), mtime=0),  # the workers must name its tests alike
     "bzip2": bz2.compress(CSV.encode(), 1),
     "xz": lzma.compress(CSV.encode()),
     "zip": zipped({"d.csv": CSV, "README.txt": "", "__MACOSX/._d.csv": ""}),
