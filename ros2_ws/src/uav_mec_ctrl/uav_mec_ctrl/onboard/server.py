@@ -59,11 +59,11 @@ class EdgeServer:
     @totals.setter
     def totals(self, totals: dict[str, Floats | float]) -> None:
         vars(self).update({name: totals[name] for name in _TOTALS})
-        self._senders = np.flatnonzero(self.received_bits)
+        self._senders = np.flatnonzero(self.received_bits > 0)
 
     def take_in(self, uplink: Uplink) -> None:
         if queues.enqueue(uplink.devices, uplink.sent_bits, self.received_bits, self.queued_bits):
-            self._senders = np.flatnonzero(self.received_bits)
+            self._senders = np.flatnonzero(self.received_bits > 0)
         self.receive_s = max(self.receive_s, uplink.airtime_s)
 
     def run(self, work: Work, position_m: Floats) -> Work:
