@@ -1,5 +1,6 @@
 """Compiles the kernels with numba. That takes about a minute once; later processes read them from numba's cache."""
 
+import gc
 import hashlib
 import importlib
 import inspect
@@ -29,6 +30,7 @@ def compile_kernels() -> None:
         _registered.add(function)
     for entry in (function for function in new if function in KERNELS):
         _compile(numba, entry)
+    gc.freeze()  # numba's objects last, and searching them for garbage would stall a tick for 0.1 s
 
 
 def _constant(body: Any) -> Any:

@@ -1,7 +1,9 @@
 """The folder in which a run keeps its scenario, plans, history and summary."""
 
 import json
-import os
+import weakref
+from functools import cached_property
+from io import FileIO
 from pathlib import Path
 from typing import Any
 
@@ -71,12 +73,15 @@ class RunFolder:
             line = to_json(frame) + b"\n"
         except PydanticSerializationError:  # half a surrogate pair in a name, which has no UTF-8
             line = json.dumps(frame, separators=(",", ":")).encode() + b"\n"
-        file = os.open(self.history_path, os.O_WRONLY | os.O_APPEND | os.O_CREAT, 0o666)  # thrice as fast as `open`
-        try:
-            while line:
-                line = line[os.write(file, line) :]
-        finally:
-            os.close(file)
+        while line:
+            line = line[self._history.write(line) :]
+
+    @cached_property
+    def _history(self) -> FileIO:
+        """It stays open, since opening it takes longer than writing a frame."""
+        file = self.history_path.open("ab", buffering=0)
+        weakref.finalize(self, file.close)
+        return file
 
     def _move_aside(self) -> None:
         own = [self.scenario_path, self.summary_path, self.history_path, self.checkpoint_path]

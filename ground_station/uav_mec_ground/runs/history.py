@@ -28,6 +28,7 @@ from .summary import task_figures
 _PATH_POINTS, _FLEET_PATH_POINTS = (8, 60), 400  # the least and most for one UAV, and what the fleet shares
 _TOTALS_INTERVAL_TICKS = 10
 _ROUTINE_EVENTS = ("phase", "plan", "replan", "operator", "landed", "overload_over", *ROTATION_EVENTS)
+_NAMES = {each: each.value for each in (*UavState, *Phase)}
 
 Pair: TypeAlias = tuple[float, float]
 Triple: TypeAlias = tuple[float, float, float]
@@ -117,7 +118,7 @@ def frame(
         "format": 1,
         "tick": status.tick,
         "service_tick": context.accounts.service_tick,
-        "phase": status.phase.value,
+        "phase": _NAMES[status.phase],
         "held": status.held,
         "arrived_bits": round(status.arrived_bits),
         "completed_bits": round(status.completed_bits),
@@ -144,7 +145,7 @@ def _uavs(context: Context, status: FleetStatus, allocation: Allocation) -> dict
     given = status.link_age_s, accounts.power_w, accounts.spent_j, accounts.served_s, status.energy_queue_j
     age_s, power_w, mean_w, queue_j = _columns(*given).tolist()
     return {
-        "state": list(status.states),
+        "state": list(map(_NAMES.get, status.states)),
         "position_m": positions_m,
         "path_m": [_path_m(context, uav, status.tick, points) for uav in range(len(heard))],
         "link_age_s": age_s,

@@ -1,6 +1,7 @@
 """The edge server on a UAV: it queues the bits that it receives, and computes or relays them."""
 
 from collections.abc import Callable
+from itertools import compress
 
 import numpy as np
 
@@ -39,9 +40,9 @@ class EdgeServer:
         self._backhaul = backhaul or modelled_backhaul(scenario, index)
         self._channel, self._band_hz, self._slot_s = scenario.channel, scenario.radio.bandwidth_hz, scenario.time.slot_s
         self._cpu = scenario.device.cycles_per_bit, self._uav.cpu_hz, scenario.formulation.partitioned_cpu, self._slot_s
-        self.received_bits, self.queued_bits, self.computed_bits = np.zeros((3, len(scenario.devices)))
-        self.relayed_bits = np.zeros((len(scenario.devices), len(scenario.edge_clouds)))
-        self._senders, self._scratch = np.zeros(0, np.int64), np.zeros(len(scenario.devices))
+        table = np.zeros((len(scenario.devices), 4 + len(scenario.edge_clouds)))  # a device's bits share a cache line
+        self.received_bits, self.queued_bits, self.computed_bits, self._scratch = table.T[:4]
+        self.relayed_bits, self._senders = table[:, 4:], np.zeros(0, np.int64)
         self.receive_s = self.compute_s = 0.0
         self.compute_j = self._relay_j = 0.0
         self._fastest_hz = 0.0  # at which it has computed so far
@@ -59,11 +60,12 @@ class EdgeServer:
     @totals.setter
     def totals(self, totals: dict[str, Floats | float]) -> None:
         vars(self).update({name: totals[name] for name in _TOTALS})
-        self._senders = np.flatnonzero(self.received_bits > 0)
+        self._senders = np.flatnonzero(self.received_bits)
 
     def take_in(self, uplink: Uplink) -> None:
         if queues.enqueue(uplink.devices, uplink.sent_bits, self.received_bits, self.queued_bits):
-            self._senders = np.flatnonzero(self.received_bits > 0)
+            heard = compress(uplink.devices.tolist(), (uplink.sent_bits > 0).tolist())
+            self._senders = np.array(sorted({*self._senders.tolist(), *heard}))
         self.receive_s = max(self.receive_s, uplink.airtime_s)
 
     def run(self, work: Work, position_m: Floats) -> Work:

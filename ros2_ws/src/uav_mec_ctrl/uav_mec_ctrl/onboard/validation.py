@@ -25,7 +25,7 @@ def waypoints_fault(order: Waypoints, envelope: Envelope, expected_m: Floats, wi
         return "they hold NaN"
     if not envelope.in_fence(positions_m):  # first, since a site's map is tested metre by metre
         return "they leave the airspace"
-    if not envelope.airspace.is_clear(positions_m, envelope.home_m, envelope.uav.fixed_wing):
+    if not envelope.airspace.is_clear(positions_m, envelope.home_m, envelope.airframe.fixed_wing > 0):
         return "they are not clear of the ground, buildings and zones"
     serving_m = positions_m[max(order.serve_tick - order.tick, 1) : max(order.hold_tick - order.tick + 1, 0)]
     if envelope.last_outside(serving_m) >= 0:
@@ -34,7 +34,7 @@ def waypoints_fault(order: Waypoints, envelope: Envelope, expected_m: Floats, wi
         return "they do not start where the UAV is"
     if end_m > _SAME_PLACE_M:
         return "they do not end at home"
-    if longest_m / envelope.slot_s > _TOO_FAST * (envelope.uav.max_speed_mps + math.hypot(*wind_mps.tolist())):
+    if longest_m / envelope.slot_s > _TOO_FAST * (envelope.airframe.max_speed_mps + math.hypot(*wind_mps.tolist())):
         return "they are too fast"
     return _autopilot_fault(positions_m, envelope) if envelope.uav.autopilot else ""
 
