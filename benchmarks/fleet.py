@@ -94,24 +94,27 @@ def row(source: str, speed: str, out: Path) -> Cells:
     delays_ms = [1e3 * (flight.orders_s[key] - flight.telemetry_s[key]) for key in both]
     ticks = both[-1][1] - both[0][1]
     factor = ticks * scenario.time.slot_s / (flight.telemetry_s[both[-1]] - flight.telemetry_s[both[0]])
-    bits = flight.summary["bits"]
+    bits, lines = flight.summary["bits"], RunFolder(out).history_path.read_text().splitlines()
+    frames = list(map(json.loads, lines))
     return (
         scenario.name,
         speed,
         f"{factor:.2f}",
         ticks + 1 - len({tick for _, tick in both}),
+        f"{np.mean([age_s > 0 for frame in frames for age_s in frame['uavs']['link_age_s']]):.2%}",
         sum(event["kind"] in _LINK_EVENTS for event in flight.summary["events"]),
         f"{np.median(delays_ms):.1f}",
         f"{np.percentile(delays_ms, 99):.1f}",
         f"{flight.peak_bytes / 2**20:,.0f}",
         f"{sum(flight.cpu_s.values()) / flight.total_s:.2f}",
         f"{flight.total_s:.1f}",
+        "no" if "the recording lacks" in (out / "logs" / "recorder.log").read_text() else "yes",
         f"{flight.summary['outcome']}, {bits['completed'] / max(bits['arrived'], 1):.1%} of bits",
     )
 
 
 def table() -> Iterator[Cells]:
-    headings = ("Scenario", "`--speed`", "Times real time", "Ticks missed", "Late or lost events")
+    headings = ("Scenario", "`--speed`", "Times real time", "Ticks missed", "Telemetry late", "Late or lost events")
     yield (
         *headings,
         "Telemetry to order, median ms",
@@ -119,6 +122,7 @@ def table() -> Iterator[Cells]:
         "Peak MiB",
         "Cores",
         "Whole run s",
+        "All recorded",
         "Outcome",
     )
     with tempfile.TemporaryDirectory() as scratch:

@@ -49,7 +49,7 @@ def against_release(scratch: Path) -> Iterator[Cells]:
     archive = subprocess.run(["git", "archive", RELEASE, *_ROOTS], cwd=_HERE.parent, check=True, capture_output=True)
     subprocess.run(["tar", "-x"], input=archive.stdout, cwd=scratch, check=True)
     yield "Scenario", f"{RELEASE} ms", "Now ms", "Times as fast"
-    melbourne = [("Melbourne", str(REFERENCE / "melbourne.yaml"), 500)] if has_reference() else []
+    melbourne = [("Melbourne", str(REFERENCE / "melbourne.yaml"), 290)] if has_reference() else []
     fleets = [(large_scenario(uavs)["name"], large(uavs, scratch), 50) for uavs in (50, 200)]
     for name, source, ticks in (("demo", "demo", 110), *melbourne, *fleets):
         (old_ms, _), (new_ms, _) = side_by_side([(source, scratch), (source, _HERE.parent)], ticks)

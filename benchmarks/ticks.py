@@ -20,7 +20,7 @@ if __name__ == "__main__":
         for line in sys.stdin:
             started_s = time.process_time()
             for _ in range(int(line)):
-                simulation.step()
+                assert simulation.step().status.phase.value == "service"
             print(
                 time.process_time() - started_s, resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1024, flush=True
             )
