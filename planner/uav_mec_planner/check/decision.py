@@ -16,12 +16,8 @@ def decision_fault(scenario: Scenario, decision: Decision) -> str:
     """What is wrong with it, or ""."""
     uavs, devices, allocation = len(scenario.uavs), len(scenario.devices), decision.allocation
     paths_m = decision.paths_m
-    if (
-        paths_m.ndim != 3
-        or paths_m.shape[::2] != (uavs, 3)
-        or not paths_m.size
-        or not math.isfinite(total(paths_m.ravel()))
-    ):
+    shaped = paths_m.ndim == 3 and paths_m.shape[::2] == (uavs, 3) and paths_m.size
+    if not shaped or not math.isfinite(total(paths_m.ravel())):
         return f"paths_m must be finite, and shaped [{uavs}, n, 3]"
     for name in ("device_cpu_hz", "device_tx_power_w"):
         values = getattr(allocation, name)

@@ -17,13 +17,24 @@ _FAULTS = (
 
 
 def work_fault(work: Work, scenario: Scenario) -> str:
-    """What is wrong with it, or an empty string. Only compiled does it test the types, which a ROS message fixes."""
+    """What is wrong with its values, or an empty string."""
     amounts = work.link_airtime, work.link_bandwidth_hz, work.compute_bits, work.compute_hz, work.relay_bits
     numbers = work.link_devices, work.compute_devices, work.relay_devices, work.relay_clouds
     try:
         return _FAULTS[_fault(*amounts, *numbers, len(scenario.devices), len(scenario.edge_clouds))]
-    except TypeError:
-        return "its columns are not lists of numbers, with whole numbers for its devices and edge clouds"
+    except TypeError:  # from a planner on another host; a ROS message has the right types
+        return work_type_fault(work) or "its columns are not lists of numbers"
+
+
+def work_type_fault(work: Work) -> str:
+    """What is wrong with the form of work that a user's code has built, or an empty string."""
+    for name, column in vars(work).items():
+        kinds, what = ("iu", "whole numbers") if name.endswith(("devices", "clouds")) else ("biuf", "numbers")
+        if not (
+            isinstance(column, np.ndarray) and column.ndim == 1 and (column.dtype.kind in kinds or not column.size)
+        ):
+            return f"{name} is not a NumPy array of {what}, with one axis"
+    return ""
 
 
 @kernel

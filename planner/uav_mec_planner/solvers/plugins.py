@@ -14,6 +14,7 @@ from ..files.disk import read_text
 from ..model import InfeasibleError, InputError, Plan, Scenario
 from ..model.errors import suggest
 from ..model.situation import Decision, Situation
+from ..model.work import work_type_fault
 from .search import Method, Search
 
 
@@ -41,7 +42,8 @@ def load_policy(path: Path, name: str) -> Callable[[Scenario], Callable[[Situati
             decision = deepcopy(function(scenario, deepcopy(situation)))  # it shares no array with the fleet
             if not isinstance(decision, Decision):
                 raise InputError(f"{path}: {name} gave a {type(decision).__name__}; return a Decision")
-            if fault := decision_fault(scenario, decision):
+            misformed = next(filter(None, map(work_type_fault, decision.allocation.work)), "")
+            if fault := misformed or decision_fault(scenario, decision):
                 raise InputError(f"{path}: {name} gave an unsound decision: {fault}")
             return decision
 
