@@ -6,7 +6,7 @@ JAZZY_TESTS ?= tests/system tests/ctrl/nodes tests/ctrl/processes --ignore tests
 	--ignore tests/system/test_guides.py
 LEAST ?= .venv-least
 LEAST_TESTS ?= tests/planner/files tests/planner/site/test_files.py tests/planner/solvers/test_solve.py \
-	tests/planner/test_service.py tests/ground/test_calibration.py tests/ground/test_recording.py \
+	tests/planner/test_compiler.py tests/planner/test_service.py tests/ground/test_calibration.py tests/ground/test_recording.py \
 	tests/ground/test_report.py tests/ctrl/cli/test_commands.py tests/ctrl/processes/test_supervisor.py \
 	tests/ctrl/cli/test_usage.py tests/ctrl/mavlink/test_vehicle.py
 SOURCES := pyproject.toml constraints.txt $(shell find ros2_ws/src/uav_mec_interfaces -type f)

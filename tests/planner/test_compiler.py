@@ -1,11 +1,16 @@
 """Kernels are called past numba's dispatcher, so whatever is passed to them must be checked by ours."""
 
+import os
+import subprocess
 import sys
+from pathlib import Path
 
 import numpy as np
 import pytest
 from numba import TypingError
 
+from tests.missions import small
+from uav_mec_ctrl.simulation.runner import simulate
 from uav_mec_planner import compiler
 from uav_mec_planner.model import kernels
 from uav_mec_planner.model.kernels import Out, Vector, total
@@ -75,3 +80,11 @@ def test_a_kernel_that_returns_a_view_of_its_argument_is_refused(compile_one):
 
     with pytest.raises(TypingError, match="conversion"):
         compile_one(rest)
+
+
+def test_a_mission_can_be_stepped_through_uncompiled_with_the_same_result():
+    code = "from tests.missions import small; from uav_mec_ctrl.simulation.runner import simulate; "
+    code += "print(simulate(small(time={'horizon_s': 5}))['mean_device_power_w'])"
+    environment = os.environ | {"NUMBA_DISABLE_JIT": "1"}
+    printed = subprocess.check_output([sys.executable, "-c", code], env=environment, cwd=Path(__file__).parents[2])
+    assert float(printed) == pytest.approx(simulate(small(time={"horizon_s": 5}))["mean_device_power_w"])

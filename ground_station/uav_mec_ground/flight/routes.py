@@ -123,7 +123,7 @@ def _plain_flight_m(
         hold_m = _stopping_m(pace, path_m[-1], last_velocity_mps(start_m, path_m, pace.slot_s), hold_slots)
     else:
         hold_m = _stopping_m(pace, start_m, velocity_mps, hold_slots)
-    head_m = stacked(stacked(start_m[None], path_m), hold_m)
+    head_m = stacked(stacked(np.array(((start_m[0], start_m[1], start_m[2]),)), path_m), hold_m)
     x_m, y_m, layer_m = head_m[-1, 0], head_m[-1, 1], homeward_layer_m(own_m, lowest_m, head_m[-1, 2])
     corners_m = np.array(((x_m, y_m, layer_m), (home_m[0], home_m[1], layer_m), (home_m[0], home_m[1], home_m[2])))
     first = 2 if math.hypot(home_m[0] - x_m, home_m[1] - y_m) < _ABOVE_M else 0

@@ -28,7 +28,7 @@ Indices: TypeAlias = Annotated[Ints, np.int64, 1]
 IndexMatrix: TypeAlias = Annotated[Ints, np.int64, 2]
 Flags: TypeAlias = Annotated[Bools, np.bool_, 1]
 Rows: TypeAlias = NDArray[Any]
-"""A structured array, whose columns a compiled kernel reads as attributes of a row."""
+"""A structured array, whose columns a kernel reads as attributes of a row."""
 Out: TypeAlias = Annotated[T, "out"]
 
 KERNELS: list[Any] = []
@@ -59,7 +59,7 @@ def subroutine(function: F) -> F:
 def columns(floats: str, whole: str = "") -> np.dtype[Any]:
     """The type of a row, from the names of its columns."""
     kinds = dict.fromkeys(whole.split(), np.int64) | dict.fromkeys(floats.split(), np.float64)
-    return np.dtype(list(kinds.items()), align=True)
+    return np.dtype((np.record, list(kinds.items())), align=True)
 
 
 def rows_of(dtype: np.dtype[Any], count: int, **values: Any) -> Rows:

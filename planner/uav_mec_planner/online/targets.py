@@ -170,7 +170,7 @@ def _value_j(market: Any, site: complex, reach_m2: Floats, without_j: Floats, bi
             rate_bps, cost_j_per_bit = link_terms(model, outlook.band_hz, offer, devices[k], gain)
             if cost_j_per_bit < elsewhere[k]:
                 bid, count = bids[count], count + 1
-                bid.device, bid.cost_j_per_bit, bid.bit_s, bid.most_j_per_bit = (
+                bid.sender, bid.cost_j_per_bit, bid.bit_s, bid.most_j_per_bit = (
                     k,
                     cost_j_per_bit,
                     1 / rate_bps,
@@ -181,7 +181,7 @@ def _value_j(market: Any, site: complex, reach_m2: Floats, without_j: Floats, bi
     value_j = price_w * airtime_s
     for bid in bids[:count]:
         send_j_per_bit = min(bid.cost_j_per_bit + price_w * bid.bit_s, bid.most_j_per_bit)
-        value_j += without_j[bid.device] - cost_j(demand[bid.device], send_j_per_bit)
+        value_j += without_j[bid.sender] - cost_j(demand[bid.sender], send_j_per_bit)
     return float(value_j)
 
 

@@ -26,7 +26,7 @@ SHARE = columns("airtime_s sent_bits local_bits", whole="uav")
 Shares: TypeAlias = Annotated[Rows, SHARE, 1]
 """Each device's answer for one period. Its `uav` is −1 if it hears none."""
 
-BID = columns("cost_j_per_bit bit_s most_j_per_bit", whole="device")
+BID = columns("cost_j_per_bit bit_s most_j_per_bit", whole="sender")
 Bids: TypeAlias = Annotated[Rows, BID, 1]
 """The devices that ask one UAV. Each goes elsewhere from `most_j_per_bit` on."""
 
@@ -80,7 +80,7 @@ def share_airtime(demand: Demand, links: Links, airtime_s: Vector, chosen: Indic
     bids = np.empty(len(members), BID)
     for row, k in enumerate(members):
         bid, link = bids[row], links[k, chosen[k]]
-        bid.device, bid.cost_j_per_bit, bid.bit_s, bid.most_j_per_bit = (
+        bid.sender, bid.cost_j_per_bit, bid.bit_s, bid.most_j_per_bit = (
             k,
             link.cost_j_per_bit,
             1 / link.rate_bps,
@@ -91,7 +91,7 @@ def share_airtime(demand: Demand, links: Links, airtime_s: Vector, chosen: Indic
         low_w, high_w, weight = clearing_prices_w(demand, own, airtime_s[uav], _HALVINGS)
         prices_w[uav] = low_w + weight * (high_w - low_w)
         for bid in own:
-            row, share = demand[bid.device], shares[bid.device]
+            row, share = demand[bid.sender], shares[bid.sender]
             local_bits, sent_bits = best_answer_bits(row, bid.cost_j_per_bit + low_w * bid.bit_s)
             if weight:
                 other_local_bits, other_sent_bits = best_answer_bits(row, bid.cost_j_per_bit + high_w * bid.bit_s)
@@ -126,7 +126,7 @@ def clearing_prices_w(demand: Demand, bids: Bids, airtime_s: float, halvings: in
         return 0.0, 0.0, 0.0
     for bid in bids:
         high_w = max(
-            high_w, (min(_last_bid_j_per_bit(demand[bid.device]), bid.most_j_per_bit) - bid.cost_j_per_bit) / bid.bit_s
+            high_w, (min(_last_bid_j_per_bit(demand[bid.sender]), bid.most_j_per_bit) - bid.cost_j_per_bit) / bid.bit_s
         )
     for _ in range(halvings):
         middle_w = (low_w + high_w) / 2
@@ -178,7 +178,7 @@ def _wanted_s(demand: Demand, bids: Bids, price_w: float) -> float:
     for bid in bids:
         send_j_per_bit = bid.cost_j_per_bit + price_w * bid.bit_s
         if send_j_per_bit < bid.most_j_per_bit:
-            time_s += best_answer_bits(demand[bid.device], send_j_per_bit)[1] * bid.bit_s
+            time_s += best_answer_bits(demand[bid.sender], send_j_per_bit)[1] * bid.bit_s
     return time_s
 
 
