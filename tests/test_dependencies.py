@@ -1,16 +1,17 @@
 import ast
 import re
 import sys
-from importlib.metadata import packages_distributions, requires
+from importlib.metadata import packages_distributions
 from pathlib import Path
 
 ROOT = Path(__file__).parents[1]
 SOURCES = ("planner", "ground_station", "ros2_ws/src/uav_mec_ctrl/uav_mec_ctrl")
+ROS = r"^(ros-|rclpy|launch)|-(msgs|srvs|interfaces)$"  # from the wheels, or from a system ROS 2
 PARTS = {"llvmlite", "pydantic-core"}  # of numba and of pydantic, which pin them
 
 
 def plain(name):
-    return re.sub(r"[-_.]+", "-", re.match(r"[\w.-]+", name)[0]).lower()
+    return re.sub(r"[-_.]+", "-", name).lower()
 
 
 def test_every_library_that_is_imported_is_declared():
@@ -21,7 +22,9 @@ def test_every_library_that_is_imported_is_declared():
                 modules |= {alias.name.split(".")[0] for alias in node.names}
             elif isinstance(node, ast.ImportFrom) and not node.level:
                 modules.add(node.module.split(".")[0])
-    owners, declared = packages_distributions(), {"uav-mec", *PARTS, *map(plain, requires("uav-mec"))}
+    lists = (ROOT / "pyproject.toml").read_text().split("\ndependencies = ")[1].split("\n[tool")[0]
+    required = re.findall(r'"([\w.-]+)[^"]*"', lists)
+    owners, declared = packages_distributions(), {"uav-mec", *PARTS, *map(plain, required)}
     imported = {plain(name) for module in modules - sys.stdlib_module_names for name in owners.get(module, ())}
     assert {"numpy", "highspy"} <= imported
-    assert {name for name in imported - declared if not name.startswith("ros-")} == set()
+    assert {name for name in imported - declared if not re.search(ROS, name)} == set()
