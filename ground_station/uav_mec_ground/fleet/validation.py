@@ -7,13 +7,7 @@ import numpy as np
 
 from uav_mec_planner.model import Scenario
 from uav_mec_planner.model.compute import cpu_power_w
-from uav_mec_planner.model.kernels import (
-    Vector,
-    are_amounts,
-    are_indices,
-    kernel,
-    total,
-)
+from uav_mec_planner.model.kernels import Vector, are_amounts, are_indices, kernel, total
 from uav_mec_planner.model.messages import Devices, TaskLoad, Tasks, Telemetry
 
 _ENERGIES = ("propulsion_j", "modelled_propulsion_j", "compute_j", "radio_j")

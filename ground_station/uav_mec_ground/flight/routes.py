@@ -12,12 +12,7 @@ from uav_mec_planner.model import Floats
 from uav_mec_planner.model.airframe import length
 from uav_mec_planner.model.circuits import CIRCUIT_HEIGHT_M, TURNING_SHARE
 from uav_mec_planner.model.envelope import Envelope
-from uav_mec_planner.model.kernels import (
-    Matrix,
-    Vector,
-    kernel,
-    subroutine,
-)
+from uav_mec_planner.model.kernels import Matrix, Vector, kernel, subroutine
 from uav_mec_planner.model.kinematics import State, ground_speed_mps, last_velocity_mps, leg, stacked
 from uav_mec_planner.model.propulsion import endurance_speed_mps, range_speed_mps
 

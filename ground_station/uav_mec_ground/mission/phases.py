@@ -5,12 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from uav_mec_planner.model.kernels import (
-    Cube,
-    Out,
-    Vector,
-    kernel,
-)
+from uav_mec_planner.model.kernels import Cube, Out, Vector, kernel
 from uav_mec_planner.model.messages import Phase
 from uav_mec_planner.model.situation import Allocation, Situation
 from uav_mec_planner.model.work import draining_work

@@ -8,14 +8,7 @@ from typing import Any, Literal, TypeAlias
 import numpy as np
 from pydantic import BaseModel, ConfigDict
 
-from uav_mec_planner.model.kernels import (
-    Indices,
-    Matrix,
-    Out,
-    Vector,
-    kernel,
-    subroutine,
-)
+from uav_mec_planner.model.kernels import Indices, Matrix, Out, Vector, kernel, subroutine
 from uav_mec_planner.model.messages import FleetStatus, Phase, UavState
 from uav_mec_planner.model.situation import Allocation
 

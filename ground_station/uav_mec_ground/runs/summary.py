@@ -5,9 +5,7 @@ from typing import Any, TypeAlias
 
 from uav_mec_planner.model import Scenario
 from uav_mec_planner.model.expectations import misses
-from uav_mec_planner.model.kernels import (
-    least,
-)
+from uav_mec_planner.model.kernels import least
 from uav_mec_planner.model.messages import LATENCY_FIGURES, UavState
 
 from ..execution.context import Context, Objective

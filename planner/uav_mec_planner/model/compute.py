@@ -3,10 +3,7 @@
 import numpy as np
 
 from .arrays import Floats, Ints, Values
-from .kernels import (
-    subroutine,
-    total,
-)
+from .kernels import subroutine, total
 
 
 def compute_rate_bps(cpu_hz: Values, cycles_per_bit: Values) -> Floats:

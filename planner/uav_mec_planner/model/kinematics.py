@@ -6,12 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from .arrays import Floats
-from .kernels import (
-    Matrix,
-    Vector,
-    kernel,
-    subroutine,
-)
+from .kernels import Matrix, Vector, kernel, subroutine
 
 
 class State(NamedTuple):

@@ -5,13 +5,7 @@ import math
 import numpy as np
 
 from .arrays import Bools, Floats, Ints
-from .kernels import (
-    Matrix,
-    Out,
-    Vector,
-    kernel,
-    subroutine,
-)
+from .kernels import Matrix, Out, Vector, kernel, subroutine
 
 
 def closest_offset_m(start_m: Floats, end_m: Floats) -> Floats:

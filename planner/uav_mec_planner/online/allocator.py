@@ -7,17 +7,7 @@ import numpy as np
 
 from ..compiler import compile_kernels
 from ..model import Floats, Ints, Scenario
-from ..model.kernels import (
-    Flags,
-    IndexMatrix,
-    Indices,
-    Matrix,
-    Out,
-    Vector,
-    kernel,
-    rows_of,
-    subroutine,
-)
+from ..model.kernels import Flags, IndexMatrix, Indices, Matrix, Out, Vector, kernel, rows_of, subroutine
 from ..model.messages import Work
 from ..model.situation import Allocation, Situation
 from .budget import Allowances, Budget

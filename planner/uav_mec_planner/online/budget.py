@@ -9,13 +9,7 @@ from typing import Annotated, TypeAlias
 import numpy as np
 
 from ..model import Floats, InfeasibleError, Scenario
-from ..model.kernels import (
-    Matrix,
-    Rows,
-    Vector,
-    columns,
-    kernel,
-)
+from ..model.kernels import Matrix, Rows, Vector, columns, kernel
 from ..model.rows import Uav
 from ..model.situation import Situation
 

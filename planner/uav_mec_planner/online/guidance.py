@@ -12,15 +12,7 @@ import numpy as np
 from ..model import Bools, Floats, Scenario
 from ..model.airframe import level_power_w
 from ..model.dubins import Plane
-from ..model.kernels import (
-    Cube,
-    Flags,
-    Indices,
-    Matrix,
-    Vector,
-    kernel,
-    subroutine,
-)
+from ..model.kernels import Cube, Flags, Indices, Matrix, Vector, kernel, subroutine
 from ..model.separation import closest_square_m2
 from ..model.site_airspace import SiteAirspace
 from ..model.situation import Situation

@@ -11,16 +11,7 @@ import numpy as np
 from ..model import Floats, Scenario
 from ..model.airframe import Airframe, airframe_of
 from ..model.dubins import Plane
-from ..model.kernels import (
-    Flags,
-    Matrix,
-    Rows,
-    Vector,
-    columns,
-    kernel,
-    rows_of,
-    subroutine,
-)
+from ..model.kernels import Flags, Matrix, Rows, Vector, columns, kernel, rows_of, subroutine
 from ..model.kinematics import approach_step, ground_speed_mps
 
 _USABLE = 0.8  # the share of the acceleration limit on which braking and turning count

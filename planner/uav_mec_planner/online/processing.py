@@ -10,17 +10,7 @@ from typing import Annotated, Any, TypeAlias
 import numpy as np
 
 from ..model import Floats, Ints
-from ..model.kernels import (
-    Flags,
-    Indices,
-    Matrix,
-    Out,
-    Rows,
-    Vector,
-    columns,
-    kernel,
-    subroutine,
-)
+from ..model.kernels import Flags, Indices, Matrix, Out, Rows, Vector, columns, kernel, subroutine
 from .demand import Devices
 
 SERVER = columns(

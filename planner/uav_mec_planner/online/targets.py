@@ -11,13 +11,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ..model import Floats, Scenario
-from ..model.kernels import (
-    Flags,
-    Matrix,
-    Vector,
-    kernel,
-    subroutine,
-)
+from ..model.kernels import Flags, Matrix, Vector, kernel, subroutine
 from ..model.link import LinkModel, link_gain, link_noise_w
 from .demand import Demand, Devices, cost_j, price_j_per_bit, stretched
 from .links import Links, Offers, link_terms, nearest_links, queue_j_per_bit

@@ -8,15 +8,7 @@ from typing import Annotated, Any, TypeAlias
 import numpy as np
 
 from ..model import Ints
-from ..model.kernels import (
-    Indices,
-    Out,
-    Rows,
-    Vector,
-    columns,
-    kernel,
-    subroutine,
-)
+from ..model.kernels import Indices, Out, Rows, Vector, columns, kernel, subroutine
 from .demand import Demand, alone_bits, best_answer_bits, bid_j_per_bit
 from .links import Links
 

@@ -13,15 +13,7 @@ import numpy as np
 from uav_mec_planner.model import Floats, Scenario
 from uav_mec_planner.model.airframe import Airframe, length, next_velocity_mps
 from uav_mec_planner.model.envelope import Envelope
-from uav_mec_planner.model.kernels import (
-    Cube,
-    Flags,
-    Matrix,
-    Out,
-    Vector,
-    kernel,
-    subroutine,
-)
+from uav_mec_planner.model.kernels import Cube, Flags, Matrix, Out, Vector, kernel, subroutine
 from uav_mec_planner.model.situation import Situation
 
 _TURNS_RAD = np.radians([0, -45, 45, -90, 90])  # to the right first, so that two who meet agree

@@ -5,11 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from uav_mec_planner.model import Floats, Scenario
-from uav_mec_planner.model.kernels import (
-    Matrix,
-    Vector,
-    kernel,
-)
+from uav_mec_planner.model.kernels import Matrix, Vector, kernel
 from uav_mec_planner.model.situation import Situation
 from uav_mec_planner.online.demand import Scales
 

@@ -5,14 +5,7 @@ import numpy as np
 from uav_mec_planner.model import Floats, Ints
 from uav_mec_planner.model.compute import partitioned_s, time_shared_s
 from uav_mec_planner.model.envelope import SLACK
-from uav_mec_planner.model.kernels import (
-    Indices,
-    Matrix,
-    Out,
-    Vector,
-    kernel,
-    subroutine,
-)
+from uav_mec_planner.model.kernels import Indices, Matrix, Out, Vector, kernel, subroutine
 
 
 @subroutine

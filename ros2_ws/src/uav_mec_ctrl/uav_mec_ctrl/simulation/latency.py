@@ -5,12 +5,7 @@ import math
 import numpy as np
 
 from uav_mec_planner.model import Floats
-from uav_mec_planner.model.kernels import (
-    Matrix,
-    Out,
-    Vector,
-    kernel,
-)
+from uav_mec_planner.model.kernels import Matrix, Out, Vector, kernel
 
 _LEAST_S, _MOST_S = 1e-4, 1e8
 _BUCKET = math.log(1.01)  # so a percentile is within 1%

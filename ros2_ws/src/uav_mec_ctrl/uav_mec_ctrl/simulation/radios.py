@@ -5,12 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from uav_mec_planner.model import Floats, Ints, Scenario
-from uav_mec_planner.model.kernels import (
-    Indices,
-    Out,
-    Vector,
-    kernel,
-)
+from uav_mec_planner.model.kernels import Indices, Out, Vector, kernel
 from uav_mec_planner.model.messages import Beacon
 from uav_mec_planner.model.separation import least_separation_m
 

@@ -16,17 +16,7 @@ from typing import Annotated, Any, TypeAlias
 
 import numpy as np
 
-from uav_mec_planner.model.kernels import (
-    Flags,
-    Indices,
-    Matrix,
-    Out,
-    Rows,
-    Vector,
-    columns,
-    kernel,
-    subroutine,
-)
+from uav_mec_planner.model.kernels import Flags, Indices, Matrix, Out, Rows, Vector, columns, kernel, subroutine
 
 from .latency import add_latency
 

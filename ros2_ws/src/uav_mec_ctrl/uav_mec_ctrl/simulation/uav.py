@@ -9,15 +9,7 @@ import numpy as np
 
 from uav_mec_planner.model import Floats, Scenario
 from uav_mec_planner.model.envelope import Envelope
-from uav_mec_planner.model.messages import (
-    Beacon,
-    Offloading,
-    Processed,
-    Telemetry,
-    UavState,
-    Uplink,
-    Waypoints,
-)
+from uav_mec_planner.model.messages import Beacon, Offloading, Processed, Telemetry, UavState, Uplink, Waypoints
 from uav_mec_planner.model.scenario import Fault
 
 from ..onboard.agent import Agent, ServerKind

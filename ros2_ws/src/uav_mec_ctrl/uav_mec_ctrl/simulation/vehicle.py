@@ -7,10 +7,7 @@ import numpy as np
 from uav_mec_planner.model import Floats
 from uav_mec_planner.model.airframe import Airframe, length, next_velocity_mps
 from uav_mec_planner.model.envelope import Envelope
-from uav_mec_planner.model.kernels import (
-    Vector,
-    kernel,
-)
+from uav_mec_planner.model.kernels import Vector, kernel
 from uav_mec_planner.model.kinematics import level
 from uav_mec_planner.model.messages import Waypoints
 

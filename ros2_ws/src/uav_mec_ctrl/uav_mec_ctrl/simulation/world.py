@@ -11,17 +11,7 @@ import numpy as np
 
 from uav_mec_planner.model import Floats, Ints, Scenario, Values
 from uav_mec_planner.model.envelope import SLACK
-from uav_mec_planner.model.kernels import (
-    Indices,
-    Matrix,
-    Out,
-    Rows,
-    Vector,
-    columns,
-    kernel,
-    least,
-    rows_of,
-)
+from uav_mec_planner.model.kernels import Indices, Matrix, Out, Rows, Vector, columns, kernel, least, rows_of
 from uav_mec_planner.model.messages import Beacon, DeviceOrders, Devices, Processed, Tasks, Uplink
 
 from .ledger import Ledger
