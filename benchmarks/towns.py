@@ -59,7 +59,7 @@ def least_clearance_m(scenario: Scenario, paths_m: np.ndarray) -> float:
     ]
     tree = shapely.STRtree([shape for shape, _ in solids])
     wobble_m = _OVER_HOME_M + 6 * (scenario.disturbances.gust_mps / 4 + scenario.disturbances.position_noise_m)
-    for uav, path_m in zip(scenario.uavs, paths_m, strict=True):
+    for uav, path_m in _sorties(scenario, paths_m):
         along_m = np.append(0, np.linalg.norm(np.diff(path_m, axis=0), axis=1).cumsum())
         points_m = np.column_stack([np.interp(np.arange(0, along_m[-1], _STEP_M), along_m, axis) for axis in path_m.T])
         points_m = points_m[np.linalg.norm(points_m[:, :2] - (uav.x_m, uav.y_m), axis=1) > wobble_m]
@@ -90,6 +90,13 @@ def least_clearance_m(scenario: Scenario, paths_m: np.ndarray) -> float:
             off_m = np.maximum(np.maximum(lower_m - points_m[at, 2], points_m[at, 2] - upper_m), 0)
             least_m = min(least_m, np.hypot(shapely.distance(shape, flat[at]), off_m).min())
     return float(least_m)
+
+
+def _sorties(scenario: Scenario, paths_m: np.ndarray):
+    """A fixed wing's path is cut wherever it stands at home, since each sortie has its own climb and descent."""
+    for uav, path_m in zip(scenario.uavs, paths_m, strict=True):
+        at_home = np.flatnonzero(np.linalg.norm(path_m - path_m[0], axis=1) < 0.01) if uav.fixed_wing else []
+        yield from ((uav, part_m) for part_m in np.split(path_m, at_home) if len(part_m) > 1)
 
 
 def _ground(terrain: Terrain | None):
