@@ -51,7 +51,7 @@ class Time(Record):
             raise ValueError(f"horizon_s is not a whole number of {self.slot_s:g} s slots; write {nearest:g}")
         return self
 
-    @cached_property
+    @property
     def slots(self) -> int:
         return round(self.horizon_s / self.slot_s)
 
