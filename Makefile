@@ -1,20 +1,25 @@
 PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
+ONBOARD ?= .venv-onboard
 JAZZY ?= .venv-jazzy
-JAZZY_TESTS ?= tests/system tests/ctrl/nodes tests/ctrl/processes --ignore tests/system/test_manual.py \
+JAZZY_TESTS ?= tests/system tests/ctrl/nodes tests/ctrl/processes tests/bringup/test_supervisor.py --ignore tests/system/test_manual.py \
 	--ignore tests/system/test_guides.py
 LEAST ?= .venv-least
 LEAST_TESTS ?= tests/planner/files tests/planner/site/test_files.py tests/planner/solvers/test_solve.py \
 	tests/planner/test_compiler.py tests/planner/test_service.py tests/ground/test_calibration.py tests/ground/test_recording.py \
-	tests/ground/test_report.py tests/ctrl/cli/test_commands.py tests/ctrl/processes/test_supervisor.py \
-	tests/ctrl/cli/test_usage.py tests/ctrl/mavlink/test_vehicle.py
+	tests/ground/test_report.py tests/bringup/test_commands.py tests/bringup/test_supervisor.py \
+	tests/bringup/test_usage.py tests/ctrl/mavlink/test_vehicle.py
 SOURCES := pyproject.toml constraints.txt $(shell find ros2_ws/src/uav_mec_interfaces -type f)
+ONBOARD_SOURCES := ros2_ws/pyproject.toml $(SOURCES) $(shell find ros2_ws/src/uav_mec_core ros2_ws/src/uav_mec_ctrl -name '*.py')
+ROS_WHEELS := $(filter Linux-x86_64,$(shell uname -s)-$(shell uname -m))
 ONE_THREAD := OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1
 
-.PHONY: install install-jazzy demo cameras test test-jazzy test-least lint bench
+.PHONY: install install-onboard install-jazzy demo cameras test test-jazzy test-least lint bench
 
 install: $(VENV)/.installed
+
+install-onboard: $(ONBOARD)/.installed
 
 install-jazzy: $(JAZZY)/.installed
 
@@ -27,15 +32,22 @@ $(VENV)/.product: $(SOURCES) | $(BIN)/uv
 	@echo "Installing uav-mec and compiling its ROS 2 messages; this takes a minute or two."
 	$(BIN)/uv pip install --quiet --python $(BIN)/python --constraints constraints.txt \
 		--compile-bytecode --reinstall-package uav-mec --editable .
-	$(BIN)/python -m compileall -q planner ground_station ros2_ws/src/uav_mec_ctrl
+	$(BIN)/python -m compileall -q planner ground_station ros2_ws/src
 	@echo "Compiling the kernels; this takes another minute."
-	$(BIN)/python -m uav_mec_ctrl.simulation.warm
+	$(BIN)/python -m uav_mec_bringup.warm
 	@touch $@
 
 $(VENV)/.installed: $(VENV)/.product
 	@echo "Installing the extras and the test tools."
 	$(BIN)/uv pip install --quiet --python $(BIN)/python --constraints constraints.txt \
 		--compile-bytecode --requirements pyproject.toml --extra cameras --extra cluster --extra dev
+	@touch $@
+
+# A copy, so that it needs no checkout. Where ROS 2 has no wheels, the environment sees the system's packages.
+$(ONBOARD)/.installed: $(ONBOARD_SOURCES)
+	@echo "Installing a UAV's node into $(ONBOARD); this takes a minute."
+	$(PYTHON) -m venv $(if $(ROS_WHEELS),,--system-site-packages) $(ONBOARD)
+	$(ONBOARD)/bin/python -m pip install --quiet --disable-pip-version-check --constraint constraints.txt ./ros2_ws
 	@touch $@
 
 # An isolated build would compile the messages against Kilted, so this one uses the environment's own wheels.

@@ -3,7 +3,7 @@
 import subprocess
 import sys
 
-from .common import JOURNAL
+from benchmarks.common import JOURNAL
 
 NAMES = (
     *("planners", "flown", "comparisons", "reproduction", "online", "learning", "faults", "campaign", "rotation"),

@@ -12,13 +12,12 @@ from typing import Any
 
 import numpy as np
 
-from uav_mec_ctrl.simulation.runner import Simulation
+from benchmarks.common import Cells, print_table
+from benchmarks.towns import too_near, with_random_site
+from uav_mec_core.messages import UavState
 from uav_mec_ground.execution.problems import tracking_margin_m
 from uav_mec_planner import Scenario
-from uav_mec_planner.model.messages import UavState
-
-from .common import Cells, print_table
-from .towns import too_near, with_random_site
+from uav_mec_sim.runner import Simulation
 
 SEEDS = range(100_000, 102_000)  # none of which was looked at while faults were being mended
 PLANNERS = ("online", "makespan", "energy", "deadlines", "fairness")

@@ -7,11 +7,10 @@ from collections.abc import Iterator, Sequence
 from statistics import mean
 from typing import NamedTuple
 
-from uav_mec_ctrl.simulation.sweep import Row, Sweep, run_sweep
+from benchmarks.common import FIGURES, JOURNAL, REFERENCE, SCENARIOS, SEEDS, Cells, has_reference, print_table
+from uav_mec_bringup.sweep import Row, Sweep, run_sweep
 from uav_mec_ground.views.plots import drawing, save
 from uav_mec_ground.views.plots.sweeps import draw_relative, draw_sweep, interval, relative_to
-
-from .common import FIGURES, JOURNAL, REFERENCE, SCENARIOS, SEEDS, Cells, has_reference, print_table
 
 
 class Comparison(NamedTuple):

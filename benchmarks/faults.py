@@ -2,10 +2,9 @@
 
 from collections.abc import Iterator
 
-from uav_mec_ctrl.simulation.runner import simulate
+from benchmarks.common import REFERENCE, ROUGH, SCENARIOS, Cells, has_reference, print_table
 from uav_mec_planner import load_scenario
-
-from .common import REFERENCE, ROUGH, SCENARIOS, Cells, has_reference, print_table
+from uav_mec_sim.runner import simulate
 
 TROUBLES = {
     "wind_mps": [4, 3],

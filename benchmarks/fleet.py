@@ -23,13 +23,12 @@ import psutil
 import rclpy
 from rclpy.executors import SingleThreadedExecutor
 
-from uav_mec_ctrl.nodes import topics
-from uav_mec_ctrl.nodes.names import uav_names
+from benchmarks.common import Cells, large_scenario, print_table
 from uav_mec_ctrl.processes.network import dds_settings
+from uav_mec_ctrl.ros import topics
+from uav_mec_ctrl.ros.names import uav_names
 from uav_mec_ground.runs.folder import RunFolder
 from uav_mec_planner import load_scenario
-
-from .common import Cells, large_scenario, print_table
 
 _WATCHED_UAVS = 10
 _LINK_EVENTS = ("link_lost", "order_refused", "planner_late")
@@ -55,7 +54,7 @@ class Flight:
 
 
 def fly(source: str, speed: str, out: Path) -> Flight:
-    command = [sys.executable, "-c", "from uav_mec_ctrl.cli import main; main()", "fly", source]
+    command = [sys.executable, "-c", "from uav_mec_bringup.cli import main; main()", "fly", source]
     flight, started_s = Flight(), time.monotonic()
     with subprocess.Popen([*command, "--speed", speed, "--out", out], stdout=subprocess.PIPE, text=True) as process:
         assert process.stdout is not None

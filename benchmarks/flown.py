@@ -4,10 +4,9 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
-from uav_mec_ctrl.simulation.runner import simulate
+from benchmarks.common import FIXED, FIXED_NAMES, REFERENCE, ROUGH, Cells, has_reference, print_table
 from uav_mec_planner import load_scenario
-
-from .common import FIXED, FIXED_NAMES, REFERENCE, ROUGH, Cells, has_reference, print_table
+from uav_mec_sim.runner import simulate
 
 
 def flown_against_planned(sources: list[Path]) -> Iterator[Cells]:

@@ -10,11 +10,10 @@ from typing import Any
 
 import numpy as np
 
-from uav_mec_ctrl.envs import FleetEnv, parallel_env
-from uav_mec_ctrl.simulation.sweep import Row, Sweep, run_sweep
+from benchmarks.common import FIGURES, ROUGH, Cells, print_table
+from uav_mec_bringup.sweep import Row, Sweep, run_sweep
 from uav_mec_planner import load_scenario
-
-from .common import FIGURES, ROUGH, Cells, print_table
+from uav_mec_sim.envs import FleetEnv, parallel_env
 
 SEEDS = range(1001, 1031)  # training draws its own from 2³² up, but for each environment's first, from 0 to 15
 EXAMPLE = Path(__file__).resolve().parents[1] / "examples" / "learning"

@@ -9,16 +9,15 @@ from unittest.mock import patch
 import numpy as np
 import psutil
 
-from uav_mec_ctrl.simulation.runner import simulate
-from uav_mec_ctrl.simulation.sweep import Sweep, run_sweep
+from benchmarks.common import SCENARIOS, Cells, print_table
+from uav_mec_bringup.sweep import Sweep, run_sweep
+from uav_mec_core import Floats
+from uav_mec_core.messages.situation import Decision, Situation
+from uav_mec_core.wire import pack
 from uav_mec_planner import Scenario, load_scenario
-from uav_mec_planner.model import Floats
-from uav_mec_planner.model.situation import Decision, Situation
+from uav_mec_planner.online.allocation.demand import uplink_rate_bps
 from uav_mec_planner.online.controller import Controller
-from uav_mec_planner.online.demand import uplink_rate_bps
-from uav_mec_planner.wire import pack
-
-from .common import SCENARIOS, Cells, print_table
+from uav_mec_sim.runner import simulate
 
 SEEDS = range(1, 51)
 FRESH_SEEDS = range(1001, 1051)  # on which nothing was ever tuned

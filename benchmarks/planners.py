@@ -8,11 +8,10 @@ from collections.abc import Callable, Iterator
 from pathlib import Path
 from statistics import mean, median
 
-from uav_mec_ctrl.simulation.sweep import Row, Sweep, run_sweep
+from benchmarks.common import FIXED, FIXED_NAMES, JOURNAL, PLANNERS, SCENARIOS, SEEDS, Cells, print_table
+from benchmarks.records import best_value
+from uav_mec_bringup.sweep import Row, Sweep, run_sweep
 from uav_mec_planner import Plan, load_plan, load_scenario
-
-from .common import FIXED, FIXED_NAMES, JOURNAL, PLANNERS, SCENARIOS, SEEDS, Cells, print_table
-from .records import best_value
 
 LIMIT_S = 30
 

@@ -2,9 +2,8 @@
 
 import sys
 
+from benchmarks.common import FIXED, FIXED_NAMES
 from uav_mec_planner import check, load_plan, load_scenario, save_plan, solve
-
-from .common import FIXED, FIXED_NAMES
 
 SEARCH_SEEDS = range(5)
 

@@ -4,12 +4,11 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from uav_mec_ctrl.simulation.sweep import Row, Sweep, run_sweep
+from benchmarks.common import JOURNAL, SCENARIOS, SEEDS, Cells, print_table
+from benchmarks.comparisons import REPRODUCED, paired
+from uav_mec_bringup.sweep import Row, Sweep, run_sweep
+from uav_mec_core import Floats
 from uav_mec_planner import check, load_scenario, solve
-from uav_mec_planner.model import Floats
-
-from .common import JOURNAL, SCENARIOS, SEEDS, Cells, print_table
-from .comparisons import REPRODUCED, paired
 
 SOURCE = SCENARIOS / "fairness-reproduced.yaml"
 HOMES = [{"x_m": x, "y_m": y} for x, y in ((-50, 0), (50, 100))]  # the paper's

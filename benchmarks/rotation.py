@@ -13,16 +13,15 @@ from typing import Any, NamedTuple
 import numpy as np
 import psutil
 
-from uav_mec_ctrl.simulation.runner import Simulation
+from benchmarks.common import REFERENCE, Cells, has_reference, print_table
+from uav_mec_core.messages import Phase, UavState
 from uav_mec_ground.flight.dispatcher import Dispatcher
 from uav_mec_ground.runs.folder import RunFolder
 from uav_mec_ground.views.report import write_report
 from uav_mec_ground.views.timeline import Timeline
 from uav_mec_planner import Scenario, load_scenario
-from uav_mec_planner.files.scenarios import resolved
-from uav_mec_planner.model.messages import Phase, UavState
-
-from .common import REFERENCE, Cells, has_reference, print_table
+from uav_mec_planner.files.scenario.loading import resolved
+from uav_mec_sim.runner import Simulation
 
 SEEDS = range(100)
 AVAILABILITY = 0.99

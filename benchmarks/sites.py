@@ -9,13 +9,12 @@ from typing import Any
 
 import numpy as np
 
-from uav_mec_ctrl.simulation.runner import Simulation
+from benchmarks import campaign
+from benchmarks.common import REFERENCE, Cells, has_reference, print_table
+from benchmarks.towns import least_clearance_m
+from uav_mec_core.messages import Phase
 from uav_mec_planner import Scenario, load_scenario
-from uav_mec_planner.model.messages import Phase
-
-from . import campaign
-from .common import REFERENCE, Cells, has_reference, print_table
-from .towns import least_clearance_m
+from uav_mec_sim.runner import Simulation
 
 SEEDS = range(500_000, 500_100)
 

@@ -1,4 +1,4 @@
-"""The CPU time of a tick of service under `simulate`, beside that of the first release, and as the fleet grows.
+"""The CPU time of a tick of service under `simulate`, beside that of the last release, and as the fleet grows.
 
 The processes that are compared take turns in short stretches, so that the machine's drift reaches them alike.
 """
@@ -14,12 +14,16 @@ from pathlib import Path
 
 import numpy as np
 
-from .common import REFERENCE, Cells, has_reference, large_scenario, print_table
+from benchmarks.common import REFERENCE, Cells, has_reference, large_scenario, print_table
 
-RELEASE = "b2b3c37"
-_ROOTS = ("planner", "ground_station", "ros2_ws/src/uav_mec_ctrl")
+RELEASE = "7430fb4"
+_ROOTS = ("planner", "ground_station", "ros2_ws/src")
 _HERE = Path(__file__).resolve().parent
 _STRETCHES = 10
+
+
+def package_roots(tree: Path) -> list[Path]:
+    return [tree / "planner", tree / "ground_station", *(tree / "ros2_ws" / "src").glob("uav_mec_*")]
 
 
 def side_by_side(runs: list[tuple[str, Path]], ticks: int) -> list[tuple[float, float]]:
@@ -27,7 +31,7 @@ def side_by_side(runs: list[tuple[str, Path]], ticks: int) -> list[tuple[float, 
     with ExitStack() as stack:
         processes, spent_s, peaks_mib = [], np.zeros(len(runs)), [0.0] * len(runs)
         for source, tree in runs:
-            environment = os.environ | {"PYTHONPATH": os.pathsep.join(str(tree / root) for root in _ROOTS)}
+            environment = os.environ | {"PYTHONPATH": os.pathsep.join(map(str, package_roots(tree)))}
             command, pipes = [sys.executable, _HERE / "ticks.py", source], subprocess.PIPE
             process = subprocess.Popen(command, stdin=pipes, stdout=pipes, env=environment, text=True)
             processes.append(stack.enter_context(process))
@@ -48,12 +52,12 @@ def large(uavs: int, scratch: Path) -> str:
 def against_release(scratch: Path) -> Iterator[Cells]:
     archive = subprocess.run(["git", "archive", RELEASE, *_ROOTS], cwd=_HERE.parent, check=True, capture_output=True)
     subprocess.run(["tar", "-x"], input=archive.stdout, cwd=scratch, check=True)
-    yield "Scenario", f"{RELEASE} ms", "Now ms", "Times as fast"
+    yield "Scenario", f"{RELEASE} ms", "Now ms", "Times as long"
     melbourne = [("Melbourne", str(REFERENCE / "melbourne.yaml"), 290)] if has_reference() else []
     fleets = [(large_scenario(uavs)["name"], large(uavs, scratch), 50) for uavs in (50, 200)]
     for name, source, ticks in (("demo", "demo", 110), *melbourne, *fleets):
         (old_ms, _), (new_ms, _) = side_by_side([(source, scratch), (source, _HERE.parent)], ticks)
-        yield name, f"{old_ms:.3g}", f"{new_ms:.3g}", f"{old_ms / new_ms:.1f}"
+        yield name, f"{old_ms:.3g}", f"{new_ms:.3g}", f"{new_ms / old_ms:.2f}"
 
 
 def growth(scratch: Path) -> Iterator[Cells]:

@@ -25,11 +25,10 @@ from typing import Any, NamedTuple
 import numpy as np
 import psutil
 
+from benchmarks.common import Cells, print_table
 from uav_mec_ctrl.device import Device, Result
-from uav_mec_ctrl.simulation.runner import simulate
 from uav_mec_planner import Scenario
-
-from .common import Cells, print_table
+from uav_mec_sim.runner import simulate
 
 _APPLICATION = """
 import hashlib, struct, time

@@ -12,8 +12,13 @@ import time
 if __name__ == "__main__":
     # An editable install's finder comes before the path, and would have today's code timed against itself.
     sys.meta_path[:] = [finder for finder in sys.meta_path if not type(finder).__module__.startswith("_editable")]
-    from uav_mec_ctrl.simulation.runner import RunFolder, Simulation
+    from uav_mec_ground.runs.folder import RunFolder
     from uav_mec_planner import load_scenario
+
+    if "uav_mec_sim" in os.environ["PYTHONPATH"]:
+        from uav_mec_sim.runner import Simulation
+    else:  # where 7430fb4 had it
+        from uav_mec_ctrl.simulation.runner import Simulation
 
     for package in ("uav_mec_planner", "uav_mec_ground", "uav_mec_ctrl"):
         found = sys.modules[package].__file__

@@ -5,8 +5,8 @@ import shapely
 import shapely.affinity
 from scipy.interpolate import RegularGridInterpolator
 
+from uav_mec_core.site.site import Terrain
 from uav_mec_planner import Scenario
-from uav_mec_planner.model.site import Terrain
 
 _STEP_M = 0.25
 _OVER_HOME_M = 0.02

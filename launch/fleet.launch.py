@@ -2,9 +2,9 @@
 
 from pathlib import Path
 
-from uav_mec_ctrl.cli.options import run_path
-from uav_mec_ctrl.nodes.launching import GROUND_ARGUMENTS, describe
-from uav_mec_ctrl.processes.members import fleet_members
+from uav_mec_bringup.cli.options import run_path
+from uav_mec_bringup.launching import GROUND_ARGUMENTS, describe
+from uav_mec_bringup.members import fleet_members
 from uav_mec_ground.runs.folder import RunFolder
 from uav_mec_planner import load_scenario
 

@@ -2,9 +2,11 @@
 
 from pathlib import Path
 
-from uav_mec_ctrl.cli.options import run_path
-from uav_mec_ctrl.nodes.launching import GROUND_ARGUMENTS, describe, is_true
-from uav_mec_ctrl.processes.members import ground_members, open_run
+from uav_mec_bringup.cli.options import run_path
+from uav_mec_bringup.launching import GROUND_ARGUMENTS, describe
+from uav_mec_bringup.members import ground_members
+from uav_mec_ctrl.ros.launch_arguments import is_true
+from uav_mec_ground.runs.folder import open_run
 from uav_mec_planner import load_scenario
 
 

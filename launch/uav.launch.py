@@ -1,16 +1,34 @@
-"""One UAV: ros2 launch uav_mec_ctrl uav.launch.py scenario:=FILE uav:=ID"""
+"""One UAV: ros2 launch uav_mec_ctrl uav.launch.py uav:=ID
 
-from uav_mec_ctrl.nodes.launching import describe, is_true
-from uav_mec_ctrl.nodes.names import find_uav, uav_names
-from uav_mec_ctrl.processes.members import Member
-from uav_mec_planner import load_scenario
+It needs only the onboard install, and takes the scenario from the ground station.
+"""
+
+import sys
+
+from launch.actions import DeclareLaunchArgument, OpaqueFunction
+from launch_ros.actions import Node
+
+from launch import LaunchDescription
+from uav_mec_ctrl.ros.launch_arguments import ARGUMENTS, is_true, ros_arguments
+from uav_mec_ctrl.ros.names import ros_names
 
 
-def members(values):
-    scenario = load_scenario(values["scenario"])
-    name = uav_names(scenario)[find_uav(scenario, values["uav"])]
-    return [Member(name, "uav", {key: values[key] for key in ("scenario", "speed")} | {"arm": is_true(values["arm"])})]
+def start(context):
+    values = context.launch_configurations
+    (name,) = ros_names([values["uav"]])
+    parameters = {key: values[key] for key in ("uav", "scenario", "speed")} | {"arm": is_true(values["arm"])}
+    node = Node(
+        executable=sys.executable,
+        arguments=["-m", "uav_mec_ctrl.nodes.uav"],
+        exec_name=name,
+        namespace=values["namespace"],
+        ros_arguments=ros_arguments(name, parameters),
+        output="screen",
+    )
+    return [node]
 
 
 def generate_launch_description():
-    return describe(["uav", "arm"], members)
+    declared = [DeclareLaunchArgument(name, **ARGUMENTS[name]) for name in ("uav", "namespace", "speed", "arm")]
+    scenario = DeclareLaunchArgument("scenario", default_value="", description="A file that the station's must equal.")
+    return LaunchDescription([*declared, scenario, OpaqueFunction(function=start)])

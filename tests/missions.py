@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from uav_mec_ctrl.simulation.runner import Simulation
 from uav_mec_planner import Scenario
+from uav_mec_sim.runner import Simulation
 
 
 def small(planner="online", uavs=3, uav=None, **changes):

@@ -7,8 +7,8 @@ from functools import cache
 from pathlib import Path
 
 from tests.missions import small
-from uav_mec_ctrl.simulation.runner import simulate
 from uav_mec_ground.runs.folder import RunFolder
+from uav_mec_sim.runner import simulate
 
 TITLE = '</title><img src=x onerror="document.title=1"> $\\frac{$ {{ 7 * 7 }}'
 NAMES = ('<img src=x onerror="document.title=1">', 'it\'s "$x^$" & 無人機', "long" * 500)

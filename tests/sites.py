@@ -3,7 +3,7 @@
 import numpy as np
 
 from tests.missions import small
-from uav_mec_planner.model.site import Terrain
+from uav_mec_core.site.site import Terrain
 
 
 def square(x_m, y_m, half_m):

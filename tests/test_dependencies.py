@@ -5,9 +5,9 @@ from importlib.metadata import packages_distributions
 from pathlib import Path
 
 ROOT = Path(__file__).parents[1]
-SOURCES = ("planner", "ground_station", "ros2_ws/src/uav_mec_ctrl/uav_mec_ctrl")
+SOURCES = ("planner", "ground_station", "ros2_ws/src")
 ROS = r"^(ros-|rclpy|launch)|-(msgs|srvs|interfaces)$"  # from the wheels, or from a system ROS 2
-PARTS = {"llvmlite", "pydantic-core"}  # of numba and of pydantic, which pin them
+PARTS = {"pydantic-core"}  # of pydantic, which pins it
 
 
 def plain(name):
@@ -16,7 +16,9 @@ def plain(name):
 
 def test_every_library_that_is_imported_is_declared():
     modules = set()
-    for path in (path for source in SOURCES for path in (ROOT / source).rglob("*.py")):
+    for path in (
+        path for source in SOURCES for path in (ROOT / source).glob("**/uav_mec_*/**/*.py") if path.name != "setup.py"
+    ):
         for node in ast.walk(ast.parse(path.read_text())):
             if isinstance(node, ast.Import):
                 modules |= {alias.name.split(".")[0] for alias in node.names}

@@ -4,11 +4,14 @@ import ast
 import re
 from pathlib import Path
 
+import uav_mec_bringup
+import uav_mec_core
 import uav_mec_ctrl
 import uav_mec_ground
 import uav_mec_planner
+import uav_mec_sim
 
-PACKAGES = (uav_mec_planner, uav_mec_ground, uav_mec_ctrl)
+PACKAGES = (uav_mec_core, uav_mec_ctrl, uav_mec_planner, uav_mec_ground, uav_mec_sim, uav_mec_bringup)
 SOURCES = {path: path.read_text() for package in PACKAGES for path in Path(package.__file__).parent.rglob("*.py")}
 
 

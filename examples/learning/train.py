@@ -7,7 +7,7 @@ from stable_baselines3 import PPO
 from stable_baselines3.common.env_util import make_vec_env
 from stable_baselines3.common.vec_env import VecNormalize
 
-from uav_mec_ctrl.envs import FleetEnv
+from uav_mec_sim.envs import FleetEnv
 
 STEPS = 250_000
 OPTIONS = {"nearest": 2}  # the policy is flown with the same

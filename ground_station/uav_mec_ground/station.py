@@ -5,10 +5,10 @@ import uuid
 
 import numpy as np
 
-from uav_mec_planner.model import Scenario
-from uav_mec_planner.model.kernels import total
-from uav_mec_planner.model.messages import DeviceOrders, FleetStatus, Offloading, Phase, Waypoints, message
-from uav_mec_planner.model.situation import Allocation, Situation
+from uav_mec_core import Scenario
+from uav_mec_core.kernels import total
+from uav_mec_core.messages import DeviceOrders, FleetStatus, Offloading, Phase, Waypoints, message
+from uav_mec_core.messages.situation import Allocation, Situation
 from uav_mec_planner.requests import Planner, Refusal, Request
 
 from .execution.context import Context, Execution

@@ -6,10 +6,12 @@ The names in `__all__` are the public interface, and stay compatible. Everything
 from importlib import import_module
 from typing import TYPE_CHECKING
 
+from uav_mec_core import InfeasibleError, InputError, Scenario
+
 from .check import Verdict, check
 from .files.plans import load_plan, save_plan
-from .files.scenarios import load_scenario
-from .model import InfeasibleError, InputError, Plan, Scenario
+from .files.scenario.loading import load_scenario
+from .plans.plan import Plan
 
 if TYPE_CHECKING:
     from .solvers import solve

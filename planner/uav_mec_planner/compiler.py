@@ -1,81 +1,123 @@
-"""Compiles the kernels with numba. That takes about a minute once; later processes read them from numba's cache."""
+"""The one place that calls numba. It compiles the kernels that `uav_mec_core.kernels` marks.
 
-import gc
+Compiling takes some seconds once. Later processes read the machine code from numba's cache.
+"""
+
 import hashlib
-import importlib
 import inspect
+import threading
 from collections.abc import Callable, Iterator
-from types import CodeType
+from types import CodeType, FunctionType
 from typing import Annotated, Any, get_args, get_origin, get_type_hints
 
 import numpy as np
 
-from .model.kernels import KERNELS, SUBROUTINES
+from uav_mec_core.kernels import COMPILED, KERNELS, SUBROUTINES
 
-_OPTIONS = {"error_model": "numpy", "boundscheck": True, "no_cfunc_wrapper": True}
-_registered: set[Any] = set()
-
-
-def compile_kernels() -> None:
-    """Those of every module that has been imported so far. Call it before the clock runs: none is compiled later."""
-    if not (new := [function for function in (*SUBROUTINES, *KERNELS) if function not in _registered]):
-        return
-    numba: Any = importlib.import_module("numba")  # which is slow to load
-    if numba.config.DISABLE_JIT:
-        return
-    for function in new:
-        body = getattr(function, "__wrapped__", function)
-        options = _OPTIONS | {"no_cpython_wrapper": True}
-        numba.extending.overload(function, jit_options=options, strict=False)(_constant(body))
-        _registered.add(function)
-    for entry in (function for function in new if function in KERNELS):
-        _compile(numba, entry)
-    gc.freeze()  # numba's objects last, and searching them for garbage would stall a tick for 0.1 s
+_OPTIONS = {"error_model": "numpy", "boundscheck": True}  # dividing by 0 gives ∞, and a bad index raises
+_lock = threading.Lock()
+_registered: set[Callable[..., Any]] = set()
 
 
-def _constant(body: Any) -> Any:
-    return lambda *_: body
+def compile_kernels(*kernels: Callable[..., Any]) -> None:
+    """Compile those kernels, or by default all that have been imported. Calls to them run machine code from then on.
+
+    Nothing is compiled on demand, so call this before the clock runs.
+    """
+    with _lock:
+        missing = [kernel for kernel in kernels or list(KERNELS) if not is_compiled(kernel)]
+        if not missing:
+            return
+        import numba  # slow to import
+
+        if numba.config.DISABLE_JIT:
+            return
+        _register_callees()
+        for kernel in missing:
+            function = inspect.unwrap(kernel)
+            COMPILED[function] = _compile(function)
 
 
-def _compile(numba: Any, entry: Any) -> None:
-    from . import boxing
+def is_compiled(kernel: Callable[..., Any]) -> bool:
+    return inspect.unwrap(kernel) in COMPILED
 
-    body, hints = entry.__wrapped__, get_type_hints(entry.__wrapped__, include_extras=True)
-    returned = _numba_type(numba, hints.pop("return"), lambda dtype, axes, _: boxing.Made(dtype, axes, "C"))
-    arguments = tuple(
-        _numba_type(numba, hint, lambda dtype, axes, out: boxing.Borrowed(dtype, axes, "A", readonly=not out))
-        for hint in hints.values()
-    )
-    # numba would miss a change outside the kernel's own file, so the name under which it caches covers all it uses.
-    ingredients = [returned, arguments, inspect.getsource(boxing), *_ingredients(body, body.__code__, set())]
-    body.__qualname__ = f"{body.__name__}_{hashlib.sha256(repr(ingredients).encode()).hexdigest()[:12]}"
+
+def _register_callees() -> None:
+    """Let compiled code call every subroutine and every kernel."""
+    from numba.extending import overload
+
+    def implemented_by(function: Callable[..., Any]) -> Callable[..., Any]:
+        return lambda *_types, **_named_types: function
+
+    for callee in (*SUBROUTINES, *KERNELS):
+        if callee not in _registered:
+            overload(callee, jit_options=_OPTIONS, strict=False)(implemented_by(inspect.unwrap(callee)))
+            _registered.add(callee)
+
+
+def _compile(function: Any) -> Any:
+    import numba
+
+    hints = get_type_hints(function, include_extras=True)
+    signature = tuple(_numba_type(hints[name]) for name in inspect.signature(function).parameters)
+    function = _named_by_content(function, signature)
     try:
-        compiled = numba.njit(returned(*arguments), cache=True, **_OPTIONS)(body)
-    except (RuntimeError, OSError):  # no folder to cache in
-        compiled = numba.njit(returned(*arguments), **_OPTIONS)(body)
-    entry.__setstate__((compiled.get_overload(arguments), (), {}, vars(entry) | {"compiled": compiled}))
+        cached = numba.njit(cache=True, **_OPTIONS)(function)
+    except RuntimeError:  # numba has found no folder to cache in
+        return numba.njit(signature, **_OPTIONS)(function)
+    try:
+        return numba.njit(signature, cache=True, **_OPTIONS)(function)
+    except numba.NumbaError:
+        raise
+    except Exception:  # a damaged cache file fails in any of the ways of unpickling
+        pass
+    try:
+        cached.recompile()  # this empties the function's cache
+        return numba.njit(signature, cache=True, **_OPTIONS)(function)
+    except OSError:  # the disk is full
+        return numba.njit(signature, **_OPTIONS)(function)
 
 
-def _numba_type(numba: Any, hint: Any, array: Callable[[Any, int, bool], Any]) -> Any:
+def _numba_type(hint: Any) -> Any:
+    """The type of an argument, from its annotation. An array may have any strides."""
+    import numba
+
     if get_origin(hint) is Annotated:
-        _, dtype, axes, *out = get_args(hint)
-        return array(numba.from_dtype(np.dtype(dtype)), axes, bool(out))
-    if get_origin(hint) is tuple:
-        return numba.types.Tuple([_numba_type(numba, each, array) for each in get_args(hint)])
-    if issubclass(hint, tuple):
-        return numba.types.NamedUniTuple(numba.float64, len(hint._fields), hint)
+        _, dtype, axes, *marks = get_args(hint)
+        return numba.types.Array(numba.from_dtype(np.dtype(dtype)), axes, "A", readonly="out" not in marks)
+    if issubclass(hint, tuple):  # a named tuple of floats
+        return numba.typeof(hint(*(0.0 for _ in get_type_hints(hint))))
     return numba.typeof(hint())
 
 
-def _ingredients(function: Any, code: CodeType, seen: set[Any]) -> Iterator[object]:
+def _named_by_content(function: Any, signature: tuple[Any, ...]) -> Any:
+    """A copy whose name holds a digest of all that it calls and reads.
+
+    numba caches a function under its name, and would miss a change outside the function's own file.
+    """
+    content = repr([_OPTIONS, str(signature), *_content(function, function.__code__, set())])
+    copy = FunctionType(function.__code__, function.__globals__, closure=function.__closure__)
+    copy.__qualname__ = f"{function.__name__}_{hashlib.sha256(content.encode()).hexdigest()[:12]}"
+    return copy
+
+
+def _content(function: Any, code: CodeType, seen: set[Any]) -> Iterator[object]:
     """The code of a function and of all that it calls, and the constants that they read."""
-    yield code.co_code, code.co_names, [value for value in code.co_consts if not isinstance(value, CodeType)]
-    for inner in (value for value in code.co_consts if isinstance(value, CodeType)):
-        yield from _ingredients(function, inner, seen)
-    for value in (function.__globals__.get(name) for name in code.co_names):
-        if isinstance(value, int | float | tuple | np.ndarray | np.dtype):
-            yield value.tolist() if isinstance(value, np.ndarray) else value
-        elif callable(value) and value in _registered and value not in seen:
+    yield code.co_code, code.co_names
+    for constant in code.co_consts:
+        if isinstance(constant, CodeType):
+            yield from _content(function, constant, seen)
+        else:
+            yield constant
+    for name in code.co_names:
+        value = function.__globals__.get(name)
+        if isinstance(value, np.ndarray):
+            yield value.tolist()
+        elif isinstance(value, int | float | tuple | np.dtype):
+            yield value
+        elif isinstance(value, type) and issubclass(value, tuple):
+            yield list(get_type_hints(value))
+        elif inspect.isfunction(value) and value in _registered and value not in seen:
             seen.add(value)
-            called = getattr(value, "__wrapped__", value)
-            yield from _ingredients(called, called.__code__, seen)
+            callee = inspect.unwrap(value)
+            yield from _content(callee, callee.__code__, seen)

@@ -1,8 +1,9 @@
 """The public names from which to write a method or an online policy of your own. docs/extending.md shows how."""
 
-from .model.messages import Work
-from .model.plan import DeadlinesPlan, EnergyPlan, FairnessPlan, MakespanPlan, uav_paths
-from .model.situation import Allocation, Decision, Situation
+from uav_mec_core.messages import Work
+from uav_mec_core.messages.situation import Allocation, Decision, Situation
+
+from .plans.plan import DeadlinesPlan, EnergyPlan, FairnessPlan, MakespanPlan, uav_paths
 from .solvers.search import Search
 
 __all__ = [

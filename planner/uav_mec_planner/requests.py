@@ -4,9 +4,11 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Literal, Protocol, TypeAlias
 
-from .model import InfeasibleError, InputError, Plan, Scenario
-from .model.messages import message
-from .model.situation import Decision, Situation
+from uav_mec_core import InfeasibleError, InputError, Scenario
+from uav_mec_core.messages import message
+from uav_mec_core.messages.situation import Decision, Situation
+
+from .plans.plan import Plan
 from .solvers import solve
 from .solvers.methods import find_method
 

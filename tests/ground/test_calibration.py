@@ -10,10 +10,10 @@ import pytest
 from pymavlink.dialects.v10 import common as mavlink1
 from pymavlink.dialects.v20 import common as mavlink2
 
-from uav_mec_ctrl.cli import main
+from uav_mec_bringup.cli import main
+from uav_mec_core.physics.propulsion import FixedWing, RotaryWing
 from uav_mec_ground.autopilots.calibration.logs import read_log
 from uav_mec_planner.files.documents import read_document
-from uav_mec_planner.model.propulsion import FixedWing, RotaryWing
 
 DATA = Path(__file__).parents[3] / "shared" / "data"
 needs_data = pytest.mark.skipif(not DATA.is_dir(), reason="the public data is not here")

@@ -12,10 +12,10 @@ from mavsdk import ComponentType, Configuration, Mavsdk
 from mavsdk.plugins.mission_raw import MissionRaw
 from pymavlink.dialects.v20 import common as mavlink
 
-from uav_mec_ctrl.cli import main
+from uav_mec_bringup.cli import main
 from uav_mec_ground.autopilots.export import mission_files, thin
 from uav_mec_planner import load_scenario
-from uav_mec_planner.model.plan import DeadlinesPlan, uav_paths
+from uav_mec_planner.plans.plan import DeadlinesPlan, uav_paths
 
 ORIGIN = (-37.81, 144.96, 30.0)
 SCENARIO = {

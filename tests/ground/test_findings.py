@@ -5,11 +5,11 @@ from dataclasses import replace
 import pytest
 
 from tests.missions import events, finish, run_until, small
+from uav_mec_core.messages import Phase, Tasks
 from uav_mec_ctrl.onboard.server import EdgeServer
-from uav_mec_ctrl.simulation.runner import Simulation, simulate
-from uav_mec_ctrl.simulation.vehicle import KinematicVehicle
+from uav_mec_ctrl.vehicles.kinematic import KinematicVehicle
 from uav_mec_ground.runs.summary import concluded, failed
-from uav_mec_planner.model.messages import Phase, Tasks
+from uav_mec_sim.runner import Simulation, simulate
 
 CLOUD = {"id": "c", "x_m": 0, "y_m": 0, "cpu_hz": 1e10}
 

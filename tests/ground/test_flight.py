@@ -6,12 +6,12 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from tests.missions import small
+from uav_mec_core.physics.envelope import Envelope
+from uav_mec_core.physics.kinematics import State, level
+from uav_mec_core.physics.separation import separations_m
 from uav_mec_ground.flight.reservations import Reservations
 from uav_mec_ground.flight.router import Router
 from uav_mec_ground.flight.routes import Variant, routes_for
-from uav_mec_planner.model.envelope import Envelope
-from uav_mec_planner.model.kinematics import State, level
-from uav_mec_planner.model.separation import separations_m
 
 AIRFRAMES = ({}, {"airframe": "fixed_wing", "min_speed_mps": 10, "max_speed_mps": 45, "max_acceleration_mps2": 8})
 

@@ -7,11 +7,11 @@ import pytest
 
 from tests.missions import run_until, small
 from tests.runs import NAMES, TITLE, read_history, record, troubled_run, write_history
-from uav_mec_ctrl.simulation.runner import Simulation
 from uav_mec_ground.runs.folder import RunFolder
 from uav_mec_ground.views.report import quantity, write_report
 from uav_mec_ground.views.report.run import Run, jain_index
 from uav_mec_planner import load_plan
+from uav_mec_sim.runner import Simulation
 
 FIXED_WING = {"airframe": "fixed_wing", "min_speed_mps": 10, "max_speed_mps": 40, "max_acceleration_mps2": 10}
 

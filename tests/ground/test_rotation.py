@@ -5,13 +5,13 @@ import pytest
 
 from tests.missions import assert_safe, events, finish, run_until, small
 from tests.sites import tower
-from uav_mec_ctrl.simulation.runner import Simulation, simulate
-from uav_mec_ctrl.simulation.uav import SimulatedUav
+from uav_mec_core.messages import UavState
 from uav_mec_ground.runs.folder import RunFolder
 from uav_mec_ground.station import Station
 from uav_mec_planner import check, load_plan, load_scenario
-from uav_mec_planner.model.messages import UavState
 from uav_mec_planner.requests import LocalPlanner
+from uav_mec_sim.runner import Simulation, simulate
+from uav_mec_sim.uav import SimulatedUav
 
 ALARMS = ("low_battery", "order_refused", "telemetry_refused", "link_lost", "off_course")
 PLANE = {"airframe": "fixed_wing", "min_speed_mps": 10, "max_speed_mps": 30, "max_acceleration_mps2": 10}

@@ -4,12 +4,12 @@ import numpy as np
 import pytest
 
 from tests.missions import assert_safe, events, finish, run_until, small
-from uav_mec_ctrl.simulation.runner import Simulation, simulate
+from uav_mec_core.messages import Phase, UavState
 from uav_mec_ground.runs.folder import RunFolder
 from uav_mec_ground.station import Station
 from uav_mec_planner import check, load_plan, load_scenario
-from uav_mec_planner.model.messages import Phase, UavState
 from uav_mec_planner.requests import LocalPlanner, Refusal
+from uav_mec_sim.runner import Simulation, simulate
 
 FLYING = [Phase.TAKEOFF, Phase.TRANSIT, Phase.SERVICE, Phase.RETURN, Phase.LANDING]
 

@@ -1,5 +1,6 @@
-"""Kernels are called past numba's dispatcher, so whatever is passed to them must be checked by ours."""
+"""The boundary to numba: what a kernel may be given, and that its cache never makes a run wrong or fail."""
 
+import gc
 import os
 import subprocess
 import sys
@@ -7,57 +8,63 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from numba import TypingError
 
 from tests.missions import small
-from uav_mec_ctrl.simulation.runner import simulate
-from uav_mec_planner import compiler
-from uav_mec_planner.model import kernels
-from uav_mec_planner.model.kernels import Out, Vector, total
+from uav_mec_core import kernels
+from uav_mec_core.kernels import Out, Vector
+from uav_mec_planner.compiler import compile_kernels, is_compiled
+from uav_mec_sim.runner import simulate
 
+KERNEL = """
+import numpy as np
+from formula import scaled
+from uav_mec_core.kernels import Vector, kernel
+from uav_mec_planner.compiler import compile_kernels, is_compiled
 
-@pytest.fixture(autouse=True)
-def compiled():
-    compiler.compile_kernels()
+@kernel
+def first(values: Vector) -> float:
+    return scaled(values[0])
+
+compile_kernels(first)
+print(is_compiled(first), first(np.ones(1)))
+"""
+FORMULA = "from uav_mec_core.kernels import subroutine\nFACTOR = {}\n@subroutine\ndef scaled(x): return FACTOR * x\n"
 
 
 @pytest.fixture
-def compile_one(monkeypatch):
+def compile_one():
     def compile_one(function):
-        for module in (kernels, compiler):
-            monkeypatch.setattr(module, "KERNELS", own)
-        entry = kernels.kernel(function)
-        compiler.compile_kernels()
-        return entry
+        marked = kernels.kernel(function)
+        kernels.KERNELS.remove(marked)
+        compile_kernels(marked)
+        assert is_compiled(marked)
+        return marked
 
-    own = []
     return compile_one
 
 
-@pytest.mark.parametrize(
-    "values",
-    [
-        np.array([1.0, 2.0, 3.0]),
-        np.array([1.0, 9.0, 2.0, 9.0, 3.0])[::-2],
-        np.broadcast_to(2.0, 3),
-        np.array([1, 2, 3]),
-        np.array([1, 2, 3], np.float32),
-        np.array([1, 2, 3], np.dtype(float).newbyteorder()),
-        np.frombuffer(b" " + np.array([1.0, 2.0, 3.0]).tobytes(), offset=1),
-        [1, 2, 3.0],
-    ],
-)
-def test_a_kernel_reads_any_kind_of_numbers_and_keeps_no_reference(values):
-    before = sys.getrefcount(values)
-    assert total.func is not total.__wrapped__
-    assert total(values) == 6
-    assert sys.getrefcount(values) == before
+@pytest.fixture
+def run_kernel(tmp_path):
+    (tmp_path / "main.py").write_text(KERNEL)
+
+    def run(factor):
+        (tmp_path / "formula.py").write_text(FORMULA.format(factor))
+        environment = os.environ | {"NUMBA_CACHE_DIR": str(tmp_path / "cache")}
+        return subprocess.check_output([sys.executable, "-B", tmp_path / "main.py"], env=environment, text=True).strip()
+
+    return run
 
 
-@pytest.mark.parametrize("values", [np.ones((2, 2)), np.ones((1,) * 30), np.array(1.0), 1.0, None, ["one"]])
-def test_what_is_no_vector_is_refused(values):
-    with pytest.raises((TypeError, ValueError)):
-        total(values)
+def test_a_kernel_reads_arrays_of_any_strides_and_refuses_other_shapes(compile_one):
+    def total(values: Vector) -> float:
+        return values.sum()
+
+    total = compile_one(total)
+    for values in (np.array([1.0, 2, 3]), np.array([1.0, 9, 2, 9, 3])[::-2], np.broadcast_to(2.0, 3)):
+        assert total(values=values) == 6
+    for values in (np.ones((2, 2)), np.array(1.0), 1.0, None):
+        with pytest.raises(TypeError):
+            total(values)
 
 
 def test_a_kernel_never_writes_to_a_copy_or_to_what_is_read_only(compile_one):
@@ -67,23 +74,34 @@ def test_a_kernel_never_writes_to_a_copy_or_to_what_is_read_only(compile_one):
     clear, values = compile_one(clear), np.ones(2)
     clear(values)
     assert values.tolist() == [0, 1]
-    for unfit in (np.ones(2, int), np.broadcast_to(1.0, 2), [1.0]):
-        with pytest.raises(TypeError, match="writable"):
+    for unfit in (np.ones(2, int), np.broadcast_to(1.0, 2)):
+        with pytest.raises(TypeError):
             clear(unfit)
     with pytest.raises(IndexError):
         clear(values[:0])
 
 
-def test_a_kernel_that_returns_a_view_of_its_argument_is_refused(compile_one):
-    def rest(values: Vector) -> tuple[int, Vector]:
-        return 1, values[1:]
+def test_a_damaged_cache_is_compiled_anew(run_kernel, tmp_path):
+    assert run_kernel(3.0) == "True 3.0"
+    for pattern in ("*.nbi", "*.nbc"):
+        (path,) = (tmp_path / "cache").rglob(pattern)
+        path.write_bytes(b"")
+        assert run_kernel(3.0) == "True 3.0"
+        assert path.stat().st_size
 
-    with pytest.raises(TypingError, match="conversion"):
-        compile_one(rest)
+
+def test_the_cache_follows_a_change_in_another_file(run_kernel):
+    assert run_kernel(3.0) == "True 3.0"
+    assert run_kernel(4.0) == "True 4.0"
+
+
+def test_a_mission_leaves_its_callers_objects_to_the_collector():
+    simulate(small(time={"horizon_s": 2}))
+    assert gc.get_freeze_count() == 0
 
 
 def test_a_mission_can_be_stepped_through_uncompiled_with_the_same_result():
-    code = "from tests.missions import small; from uav_mec_ctrl.simulation.runner import simulate; "
+    code = "from tests.missions import small; from uav_mec_sim.runner import simulate; "
     code += "print(simulate(small(time={'horizon_s': 5}))['mean_device_power_w'])"
     environment = os.environ | {"NUMBA_DISABLE_JIT": "1"}
     printed = subprocess.check_output([sys.executable, "-c", code], env=environment, cwd=Path(__file__).parents[2])

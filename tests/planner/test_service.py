@@ -8,14 +8,14 @@ from contextlib import ExitStack, closing
 import pytest
 import zmq
 
+from uav_mec_core.keys import create_keys
+from uav_mec_core.wire import pack
 from uav_mec_planner import InputError, load_scenario, solve
 from uav_mec_planner.requests import DecideRequest, LocalPlanner, Refusal, SolveRequest
 from uav_mec_planner.service import client, server
 from uav_mec_planner.service.client import PlannerClient
-from uav_mec_planner.service.keys import create_keys
 from uav_mec_planner.service.protocol import NextSlot
 from uav_mec_planner.service.worker import RequestHandler
-from uav_mec_planner.wire import pack
 
 METHODS = """
 import os, time
@@ -33,7 +33,7 @@ def scenario():
 
 @pytest.fixture(scope="module")
 def decide_request():
-    from uav_mec_ctrl.simulation.runner import Simulation
+    from uav_mec_sim.runner import Simulation
 
     class Caught(Exception):  # noqa: N818
         pass

@@ -5,7 +5,7 @@ from pathlib import Path
 
 import pytest
 
-from uav_mec_ctrl.cli import main
+from uav_mec_bringup.cli import main
 from uav_mec_ground.runs.folder import RunFolder
 from uav_mec_planner import check, load_plan, load_scenario
 

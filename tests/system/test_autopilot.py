@@ -2,8 +2,8 @@
 
 import signal
 
-from ..ctrl.mavlink.flavours import HOLD, OFFBOARD, Px4Copter
-from ..ctrl.mavlink.rig import COPTER, eventually, place, row_for, running, scenario_for
+from tests.ctrl.mavlink.flavours import HOLD, OFFBOARD, Px4Copter
+from tests.ctrl.mavlink.rig import COPTER, eventually, place, row_for, running, scenario_for
 
 
 def test_fly_takes_an_autopilot_up_and_an_interrupt_leaves_it_to_its_failsafe(fly, tmp_path):

@@ -8,9 +8,9 @@ from pathlib import Path
 import pytest
 from rosbags.rosbag2 import Reader
 
-from uav_mec_ctrl.processes.members import MOST_OWN_PROCESSES, SHARED_WORKERS
-from uav_mec_ctrl.simulation.runner import simulate
+from uav_mec_bringup.members import MOST_OWN_PROCESSES, SHARED_WORKERS
 from uav_mec_planner import load_scenario
+from uav_mec_sim.runner import simulate
 
 MELBOURNE = Path(__file__).parents[3] / "shared" / "scenarios" / "melbourne.yaml"
 

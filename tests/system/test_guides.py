@@ -20,7 +20,7 @@ from pathlib import Path
 
 import pytest
 
-from .conftest import PATIENCE_S
+from tests.system.conftest import PATIENCE_S
 
 ROOT = Path(__file__).parents[2]
 GUIDES = {path.name: path for path in (*ROOT.glob("docs/guides/*.md"), ROOT / "docs/tasks.md")}

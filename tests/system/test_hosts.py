@@ -5,7 +5,7 @@ from pathlib import Path
 
 import pytest
 
-from .hosts import AIR, GROUND, namespaces
+from tests.system.hosts import AIR, GROUND, namespaces
 
 
 @pytest.fixture

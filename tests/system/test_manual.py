@@ -10,9 +10,9 @@ from pathlib import Path
 
 import pytest
 
-from uav_mec_ctrl.cli import main
+from uav_mec_bringup.cli import main
 from uav_mec_planner import load_scenario
-from uav_mec_planner.files.schema import scenario_schema
+from uav_mec_planner.files.scenario.schema import scenario_schema
 
 ROOT = Path(__file__).parents[2]
 PAGES = {str(path.relative_to(ROOT)): path.read_text() for path in [ROOT / "README.md", *ROOT.glob("docs/**/*.md")]}

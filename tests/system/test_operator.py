@@ -9,9 +9,9 @@ import sys
 
 import pytest
 
-from ..ctrl.mavlink.flavours import OFFBOARD, Px4Copter
-from ..ctrl.mavlink.rig import COPTER, place, row_for, running, scenario_for
-from .conftest import PATIENCE_S, UAV_MEC
+from tests.ctrl.mavlink.flavours import OFFBOARD, Px4Copter
+from tests.ctrl.mavlink.rig import COPTER, place, row_for, running, scenario_for
+from tests.system.conftest import PATIENCE_S, UAV_MEC
 
 
 def fleet(*arguments, timeout_s=PATIENCE_S, **environment):
@@ -85,7 +85,7 @@ def test_the_second_ctrl_c_leaves_and_names_what_is_in_the_air(climbing):
 
 
 def test_the_operator_is_still_told_when_the_output_is_closed():
-    script = "import sys; from uav_mec_ctrl.cli.interrupt import tell; sys.stdin.read(); tell('one'); tell('two')"
+    script = "import sys; from uav_mec_bringup.cli.interrupt import tell; sys.stdin.read(); tell('one'); tell('two')"
     pipes = dict.fromkeys(("stdin", "stdout", "stderr"), subprocess.PIPE)
     with subprocess.Popen([sys.executable, "-c", script], text=True, **pipes) as process:
         process.stdout.close()

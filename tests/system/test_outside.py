@@ -42,8 +42,8 @@ def test_a_gateway_drives_a_fleet_in_a_namespace(domain, start_node, write_scena
     from rosgraph_msgs.msg import Clock
     from uav_mec_interfaces.msg import Devices, FleetStatus, Telemetry, Waypoints
 
-    from uav_mec_ctrl.nodes.convert import stamp
-    from uav_mec_ctrl.nodes.topics import WAYPOINTS
+    from uav_mec_ctrl.ros.convert import stamp
+    from uav_mec_ctrl.ros.topics import WAYPOINTS
 
     path = write_scenario(horizon_s=5, ids=("007",))
     namespace = ("-r", "__ns:=/north")

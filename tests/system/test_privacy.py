@@ -7,10 +7,9 @@ from pathlib import Path
 
 import pytest
 
+from tests.system.conftest import PATIENCE_S, UAV_MEC
+from tests.system.hosts import AIR, GROUND, namespaces
 from uav_mec_ctrl.processes.profiles import LOOPBACK_PROFILE
-
-from .conftest import PATIENCE_S, UAV_MEC
-from .hosts import AIR, GROUND, namespaces
 
 GROUND_LAN, STRANGER = "10.78.0.1", "10.78.0.2"
 PROFILE = "FASTDDS_DEFAULT_PROFILES_FILE"

@@ -9,9 +9,8 @@ from concurrent.futures import wait
 from contextlib import ExitStack
 
 from tests.ctrl.tasks import application
+from tests.system.conftest import PATIENCE_S
 from uav_mec_ctrl.device import MAX_BYTES, Device
-
-from .conftest import PATIENCE_S
 
 DEVICES = ("d0", "d1", "d2", "d3")
 

@@ -6,10 +6,9 @@ import subprocess
 from playwright.sync_api import expect
 
 from tests.browser import chromium, tab
-
-from ..ctrl.mavlink.flavours import Px4Copter
-from ..ctrl.mavlink.rig import place, row_for, running, scenario_for
-from .conftest import UAV_MEC
+from tests.ctrl.mavlink.flavours import Px4Copter
+from tests.ctrl.mavlink.rig import place, row_for, running, scenario_for
+from tests.system.conftest import UAV_MEC
 
 ALARMS = {"low_battery", "order_refused", "telemetry_refused", "link_lost"}
 

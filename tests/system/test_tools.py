@@ -14,10 +14,9 @@ import pymap3d
 import pytest
 from scipy.spatial.transform import Rotation
 
+from tests.system.conftest import PATIENCE_S
+from tests.system.hosts import namespaces
 from uav_mec_ctrl.processes.profiles import LOOPBACK_PROFILE
-
-from .conftest import PATIENCE_S
-from .hosts import namespaces
 
 ROOT = Path(__file__).parents[2]
 ORIGIN = {"lat_deg": -37.81, "lon_deg": 144.96, "alt_m": 30}

@@ -6,13 +6,14 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from uav_mec_planner.model import Floats, InfeasibleError, InputError, Plan, Scenario
-from uav_mec_planner.model.envelope import Envelope
-from uav_mec_planner.model.geodesy import to_geodetic_deg
-from uav_mec_planner.model.propulsion import range_speed_mps
-from uav_mec_planner.model.scenario import Origin
-from uav_mec_planner.model.separation import closest_approach_m
-from uav_mec_planner.model.site_airspace import SiteAirspace
+from uav_mec_core import Floats, InfeasibleError, InputError, Scenario
+from uav_mec_core.physics.envelope import Envelope
+from uav_mec_core.physics.propulsion import range_speed_mps
+from uav_mec_core.physics.separation import closest_approach_m
+from uav_mec_core.scenario.scenario import Origin
+from uav_mec_core.site.geodesy import to_geodetic_deg
+from uav_mec_core.site.site_airspace import SiteAirspace
+from uav_mec_planner.plans.plan import Plan
 
 OVERHEAD_ITEMS = 4  # home, take-off, speed and return
 

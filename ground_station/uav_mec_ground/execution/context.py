@@ -5,9 +5,9 @@ from typing import NamedTuple, Protocol
 
 import numpy as np
 
-from uav_mec_planner.model import Floats, Scenario
-from uav_mec_planner.model.messages import Work
-from uav_mec_planner.model.situation import Allocation, Situation
+from uav_mec_core import Floats, Scenario
+from uav_mec_core.messages import Work
+from uav_mec_core.messages.situation import Allocation, Situation
 from uav_mec_planner.requests import Reply, Request
 
 from ..fleet.accounting import Accounts

@@ -5,9 +5,10 @@ from typing import Protocol
 
 import numpy as np
 
-from uav_mec_planner.model import Floats, Plan, Scenario
-from uav_mec_planner.model.kinematics import State
-from uav_mec_planner.model.situation import Allocation, Decision, Situation
+from uav_mec_core import Floats, Scenario
+from uav_mec_core.messages.situation import Allocation, Decision, Situation
+from uav_mec_core.physics.kinematics import State
+from uav_mec_planner.plans.plan import Plan
 from uav_mec_planner.requests import Refusal, Reply, Request, SolveRequest
 
 from ..flight.dispatcher import Intention, Opening

@@ -2,10 +2,10 @@
 
 import numpy as np
 
+from uav_mec_core import Floats
+from uav_mec_core.messages import amended
+from uav_mec_core.messages.situation import Allocation, Decision, Situation
 from uav_mec_planner.check.decision import decision_fault
-from uav_mec_planner.model import Floats
-from uav_mec_planner.model.messages import amended
-from uav_mec_planner.model.situation import Allocation, Decision, Situation
 from uav_mec_planner.requests import DecideRequest, Refusal, Reply, Request
 
 from ..flight.dispatcher import Opening

@@ -3,10 +3,10 @@
 import math
 from itertools import combinations
 
-from uav_mec_planner.model import Floats, Scenario
-from uav_mec_planner.model.kinematics import State
-from uav_mec_planner.model.propulsion import endurance_speed_mps
-from uav_mec_planner.model.rows import Uav
+from uav_mec_core import Floats, Scenario
+from uav_mec_core.physics.kinematics import State
+from uav_mec_core.physics.propulsion import endurance_speed_mps
+from uav_mec_core.scenario.rows import Uav
 
 _DEADLINE_STRETCH = 1.5
 _M_PER_GUST_MPS = {"rotary": 0.25, "fixed_wing": 0.9}  # the standard deviation by which gusts push each airframe

@@ -4,10 +4,10 @@ from dataclasses import replace
 
 import numpy as np
 
-from uav_mec_planner.model import Floats, Scenario
-from uav_mec_planner.model.compute import compute_rate_bps, compute_time_s
-from uav_mec_planner.model.messages import TaskLoad
-from uav_mec_planner.model.situation import Allocation, Situation
+from uav_mec_core import Floats, Scenario
+from uav_mec_core.messages import TaskLoad
+from uav_mec_core.messages.situation import Allocation, Situation
+from uav_mec_core.physics.compute import compute_rate_bps, compute_time_s
 
 _ESTIMATES = ("arrival_rate_hz", "task_bits", "cycles_per_bit")
 _STALE = 0.25  # the mean |ln(measured / assumed)| of an estimate, over the devices by their traffic

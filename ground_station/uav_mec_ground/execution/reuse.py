@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from uav_mec_planner.model import Floats, Plan, Scenario
-from uav_mec_planner.model.plan import EnergyPlan
-from uav_mec_planner.model.rows import Uav
+from uav_mec_core import Floats, Scenario
+from uav_mec_core.scenario.rows import Uav
+from uav_mec_planner.plans.plan import EnergyPlan, Plan
 
 _MOST_KEPT = 16
 

@@ -5,11 +5,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from uav_mec_planner.model import Floats, Scenario
-from uav_mec_planner.model.kernels import total
-from uav_mec_planner.model.messages import Telemetry
-from uav_mec_planner.model.propulsion import next_power_scale
-from uav_mec_planner.model.separation import least_separation_m
+from uav_mec_core import Floats, Scenario
+from uav_mec_core.kernels import total
+from uav_mec_core.messages import Telemetry
+from uav_mec_core.physics.propulsion import next_power_scale
+from uav_mec_core.physics.separation import least_separation_m
 
 from .events import EventLog
 from .state import ON_GROUND, Fleet

@@ -9,11 +9,11 @@ from typing import Annotated
 
 import numpy as np
 
-from uav_mec_planner.model import Floats, Scenario, Values
-from uav_mec_planner.model.kernels import Indices, Matrix, Out, Rows, Vector, columns, kernel, rows_of
-from uav_mec_planner.model.link import LinkModel, link_gain, link_noise_w
-from uav_mec_planner.model.messages import Devices, Telemetry
-from uav_mec_planner.model.situation import Allocation
+from uav_mec_core import Floats, Scenario, Values
+from uav_mec_core.kernels import Indices, Matrix, Out, Rows, Vector, columns, kernel, rows_of
+from uav_mec_core.messages import Devices, Telemetry
+from uav_mec_core.messages.situation import Allocation
+from uav_mec_core.physics.link import LinkModel, link_gain, link_noise_w
 
 from .events import EventLog
 from .state import Fleet

@@ -5,10 +5,10 @@ from itertools import compress
 
 import numpy as np
 
-from uav_mec_planner.model import Floats, Scenario
-from uav_mec_planner.model.kernels import Indices, Matrix, Out, Vector, kernel
-from uav_mec_planner.model.kinematics import level
-from uav_mec_planner.model.messages import Devices, TaskLoad, Tasks, Telemetry, UavState
+from uav_mec_core import Floats, Scenario
+from uav_mec_core.kernels import Indices, Matrix, Out, Vector, kernel
+from uav_mec_core.messages import Devices, TaskLoad, Tasks, Telemetry, UavState
+from uav_mec_core.physics.kinematics import level
 
 from .events import EventLog
 from .validation import devices_fault, load_fault, most_power_w, tasks_fault, telemetry_fault

@@ -5,10 +5,10 @@ from operator import attrgetter, lt
 
 import numpy as np
 
-from uav_mec_planner.model import Scenario
-from uav_mec_planner.model.compute import cpu_power_w
-from uav_mec_planner.model.kernels import Vector, are_amounts, are_indices, kernel, total
-from uav_mec_planner.model.messages import Devices, TaskLoad, Tasks, Telemetry
+from uav_mec_core import Scenario
+from uav_mec_core.kernels import Vector, are_amounts, are_indices, kernel, total
+from uav_mec_core.messages import Devices, TaskLoad, Tasks, Telemetry
+from uav_mec_core.physics.compute import cpu_power_w
 
 _ENERGIES = ("propulsion_j", "modelled_propulsion_j", "compute_j", "radio_j")
 _totals = attrgetter(*_ENERGIES, "receive_s", "compute_s", "received_bits", "computed_bits", "relayed_bits")

@@ -6,10 +6,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from uav_mec_planner.model import Floats, Scenario
-from uav_mec_planner.model.envelope import Envelope
-from uav_mec_planner.model.kinematics import State, motion_at
-from uav_mec_planner.model.messages import Timed, Waypoints
+from uav_mec_core import Floats, Scenario
+from uav_mec_core.messages import Timed, Waypoints
+from uav_mec_core.physics.envelope import Envelope
+from uav_mec_core.physics.kinematics import State, motion_at
 
 from .router import Router
 from .routes import Routes
@@ -61,7 +61,7 @@ class Dispatcher:
         self.grounds_m = np.array([envelope.home_m[2] for envelope in self._envelopes])
         """The z on which each UAV stood before take-off. On a slope it is not that at which its waypoints end."""
         self._router = Router(scenario, self._envelopes, np.zeros(3), self.grounds_m.copy())
-        self._reservations, self._last_outside = self._router.reservations(), scenario.airspace.last_outside()
+        self._reservations, self._last_outside = self._router.reservations(), scenario.airspace.last_outside
         self._serve_ticks = scenario.time.ticks(scenario.mission.serve_s) + 1
         self._hold_ticks = scenario.time.ticks(scenario.mission.hold_s)
         self._tick = self._service_tick = 0

@@ -5,12 +5,12 @@ from typing import Annotated, TypeAlias
 
 import numpy as np
 
+from uav_mec_core import Floats
+from uav_mec_core.kernels import Matrix, Out, Rows, columns, kernel, subroutine
+from uav_mec_core.physics.airframe import length
+from uav_mec_core.physics.circuits import Circuit
+from uav_mec_core.physics.separation import closest_square_m2, offset_m
 from uav_mec_planner.compiler import compile_kernels
-from uav_mec_planner.model import Floats
-from uav_mec_planner.model.airframe import length
-from uav_mec_planner.model.circuits import Circuit
-from uav_mec_planner.model.kernels import Matrix, Out, Rows, columns, kernel, subroutine
-from uav_mec_planner.model.separation import closest_square_m2, offset_m
 
 _TOLERANCE = 2e-6  # a little more than a plan may fall short of the separation
 

@@ -7,11 +7,11 @@ from itertools import cycle, islice
 
 import numpy as np
 
-from uav_mec_planner.model import Floats, Scenario
-from uav_mec_planner.model.circuits import circuits
-from uav_mec_planner.model.envelope import Envelope
-from uav_mec_planner.model.kinematics import State, stacked
-from uav_mec_planner.model.site_airspace import SiteAirspace
+from uav_mec_core import Floats, Scenario
+from uav_mec_core.physics.circuits import circuits
+from uav_mec_core.physics.envelope import Envelope
+from uav_mec_core.physics.kinematics import State, stacked
+from uav_mec_core.site.site_airspace import SiteAirspace
 
 from .reservations import Reservations
 from .routes import RotaryRoutes, Routes, SpiralRoutes, Variant, homeward_layer_m, routes_for

@@ -8,13 +8,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from uav_mec_planner.model import Floats
-from uav_mec_planner.model.airframe import length
-from uav_mec_planner.model.circuits import CIRCUIT_HEIGHT_M, TURNING_SHARE
-from uav_mec_planner.model.envelope import Envelope
-from uav_mec_planner.model.kernels import Matrix, Vector, kernel, subroutine
-from uav_mec_planner.model.kinematics import State, ground_speed_mps, last_velocity_mps, leg, stacked
-from uav_mec_planner.model.propulsion import endurance_speed_mps, range_speed_mps
+from uav_mec_core import Floats
+from uav_mec_core.kernels import Matrix, Vector, kernel, subroutine
+from uav_mec_core.physics.airframe import length
+from uav_mec_core.physics.circuits import CIRCUIT_HEIGHT_M, TURNING_SHARE
+from uav_mec_core.physics.envelope import Envelope
+from uav_mec_core.physics.kinematics import State, ground_speed_mps, last_velocity_mps, leg, stacked
+from uav_mec_core.physics.propulsion import endurance_speed_mps, range_speed_mps
 
 _SPEED_MARGIN = 1.08  # a fixed wing cruises this far inside its speed limits, to climb and to arrive on a whole slot
 _ALONG, _ACROSS, UP_SHARE = 0.5, TURNING_SHARE, 0.3  # its shares of the acceleration; their squares sum to less than 1

@@ -11,11 +11,11 @@ from itertools import count, product
 
 import numpy as np
 
-from uav_mec_planner.model import Floats
-from uav_mec_planner.model.dubins import Dubins, Plane
-from uav_mec_planner.model.envelope import Envelope
-from uav_mec_planner.model.kinematics import State, leg
-from uav_mec_planner.model.site_airspace import SiteAirspace
+from uav_mec_core import Floats
+from uav_mec_core.physics.envelope import Envelope
+from uav_mec_core.physics.kinematics import State, leg
+from uav_mec_core.site.site_airspace import SiteAirspace
+from uav_mec_planner.navigation.dubins import Dubins, Plane
 from uav_mec_planner.navigation.roadmap import roadmap
 
 from .routes import UP_SHARE, FixedWingRoutes, RotaryRoutes, Routes, Variant

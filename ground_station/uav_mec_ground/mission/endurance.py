@@ -6,8 +6,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from uav_mec_planner.model import Floats
-from uav_mec_planner.model.compute import cpu_power_w
+from uav_mec_core import Floats
+from uav_mec_core.physics.compute import cpu_power_w
 
 from ..execution.context import Context
 

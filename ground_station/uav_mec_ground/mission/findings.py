@@ -5,9 +5,9 @@ from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from typing import Literal, NamedTuple
 
-from uav_mec_planner.files.unused import unused_input
-from uav_mec_planner.model import Scenario
-from uav_mec_planner.model.errors import listed
+from uav_mec_core import Scenario
+from uav_mec_core.errors import listed
+from uav_mec_planner.files.scenario.unused import unused_input
 
 from ..execution.context import Context
 from ..execution.problems import widened_separation_m

@@ -2,7 +2,7 @@
 
 from typing import NamedTuple
 
-from uav_mec_planner.model.messages import Phase
+from uav_mec_core.messages import Phase
 
 from ..execution.context import Context, Execution
 from .phases import Mission

@@ -5,10 +5,10 @@ from dataclasses import replace
 
 import numpy as np
 
-from uav_mec_planner.model.kernels import Cube, Out, Vector, kernel
-from uav_mec_planner.model.messages import Phase
-from uav_mec_planner.model.situation import Allocation, Situation
-from uav_mec_planner.model.work import draining_work
+from uav_mec_core.kernels import Cube, Out, Vector, kernel
+from uav_mec_core.messages import Phase
+from uav_mec_core.messages.situation import Allocation, Situation
+from uav_mec_core.messages.work import draining_work
 from uav_mec_planner.requests import Request
 
 from ..execution.context import Context, Execution

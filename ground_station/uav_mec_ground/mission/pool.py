@@ -2,8 +2,8 @@
 
 import math
 
-from uav_mec_planner.model import Floats
-from uav_mec_planner.model.messages import UavState
+from uav_mec_core import Floats
+from uav_mec_core.messages import UavState
 
 from ..execution.context import Context
 from .endurance import Endurance

@@ -8,9 +8,9 @@ from statistics import fmean
 
 import numpy as np
 
-from uav_mec_planner.model import Floats
-from uav_mec_planner.model.messages import UavState
-from uav_mec_planner.model.placement import kmeans_m
+from uav_mec_core import Floats
+from uav_mec_core.messages import UavState
+from uav_mec_planner.navigation.placement import kmeans_m
 
 from ..execution.context import Context
 from .endurance import Cycle, Endurance, uavs_needed

@@ -7,8 +7,8 @@ from dataclasses import dataclass
 from enum import Enum
 from itertools import compress
 
-from uav_mec_planner.model import Floats
-from uav_mec_planner.model.messages import UavState
+from uav_mec_core import Floats
+from uav_mec_core.messages import UavState
 
 from ..execution.context import Context, Execution
 from ..fleet.state import ON_GROUND

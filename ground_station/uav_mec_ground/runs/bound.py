@@ -4,8 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from uav_mec_planner.model import Scenario
-from uav_mec_planner.model.messages import Devices, Telemetry
+from uav_mec_core import Scenario
+from uav_mec_core.messages import Devices, Telemetry
 from uav_mec_planner.online.bound import best_rates_bps, least_energy_j
 
 from ..execution.context import Context

@@ -7,9 +7,10 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
-from uav_mec_planner import InputError, wire
-from uav_mec_planner.files.disk import write_file
-from uav_mec_planner.model.messages import Devices, Phase, TaskLoad, Tasks, Telemetry, UavState, Waypoints
+from uav_mec_core import wire
+from uav_mec_core.disk import write_file
+from uav_mec_core.messages import Devices, Phase, TaskLoad, Tasks, Telemetry, UavState, Waypoints
+from uav_mec_planner import InputError
 
 from ..fleet.events import Event
 from ..flight.dispatcher import Intention
@@ -19,7 +20,7 @@ _TYPES = (Absence, TaskLoad, Tasks, Devices, Event, Intention, Phase, Sortie, St
 
 
 def save(path: Path, mission: str, parts: Sequence[object]) -> None:
-    write_file(path, wire.pack({"mission": mission, "parts": wire.public_state(parts)}))
+    write_file(path, wire.pack({"mission": mission, "parts": wire.public_state(parts)}), durable=False)
 
 
 def saved_mission(path: Path) -> str | None:

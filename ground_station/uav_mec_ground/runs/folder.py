@@ -9,10 +9,10 @@ from typing import Any
 
 from pydantic_core import PydanticSerializationError, to_json
 
+from uav_mec_core.disk import write_file
 from uav_mec_planner import InputError, Plan, Scenario, load_plan, save_plan
-from uav_mec_planner.files.disk import write_file
 from uav_mec_planner.files.documents import read_document
-from uav_mec_planner.files.scenarios import read_scenario
+from uav_mec_planner.files.scenario.loading import read_scenario
 
 from ..fleet.events import EventLog
 from .summary import Summary, concluded
@@ -47,7 +47,7 @@ class RunFolder:
         return read_scenario(self.scenario_path)
 
     def write_scenario(self, scenario: Scenario) -> None:
-        write_file(self.scenario_path, _scenario_json(scenario))
+        write_file(self.scenario_path, scenario.to_json() + "\n")
 
     def summary(self) -> Summary:
         return read_document(self.summary_path)
@@ -93,6 +93,16 @@ class RunFolder:
                 path.rename(earlier / path.name)
 
 
+def open_run(path: Path, scenario: Scenario) -> RunFolder:
+    """For a ground station on its own: the run in that folder if it was cut off, and else a new one."""
+    folder = RunFolder(path)
+    if not folder.checkpoint_path.exists() or folder.summary_path.exists():
+        return RunFolder.create(path, scenario)
+    if folder.scenario().model_dump() != scenario.model_dump():
+        raise InputError(f"{path}: an unfinished run of another scenario is here; give that one, or another folder")
+    return folder
+
+
 class PlanArchive:
     """The plans that a run has issued, by number."""
 
@@ -108,7 +118,7 @@ class PlanArchive:
             self._plans.pop(number - _KEPT_PLANS, None)
         if self._folder is not None:
             try:
-                write_file(self._folder.problem_path(number), _scenario_json(problem))
+                write_file(self._folder.problem_path(number), problem.to_json() + "\n")
                 save_plan(plan, self._folder.plan_path(number))
             except OSError as error:
                 self._log.note("write_failed", str(error))
@@ -117,7 +127,3 @@ class PlanArchive:
         if number not in self._plans and self._folder is not None:
             self._plans[number] = load_plan(self._folder.plan_path(number))
         return self._plans[number]
-
-
-def _scenario_json(scenario: Scenario) -> str:
-    return scenario.model_dump_json(exclude_none=True) + "\n"

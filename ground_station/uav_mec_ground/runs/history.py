@@ -8,9 +8,9 @@ from typing import Any, Literal, TypeAlias
 import numpy as np
 from pydantic import BaseModel, ConfigDict
 
-from uav_mec_planner.model.kernels import Indices, Matrix, Out, Vector, kernel, subroutine
-from uav_mec_planner.model.messages import FleetStatus, Phase, UavState
-from uav_mec_planner.model.situation import Allocation
+from uav_mec_core.kernels import Indices, Matrix, Out, Vector, kernel, subroutine
+from uav_mec_core.messages import FleetStatus, Phase, UavState
+from uav_mec_core.messages.situation import Allocation
 
 from ..execution.context import Context
 from ..fleet.events import ROTATION_EVENTS, Event

@@ -10,7 +10,7 @@ from typing import IO, Any, cast
 
 from mcap.writer import Writer
 
-from uav_mec_planner.files.disk import write_file
+from uav_mec_core.disk import write_file
 
 _ENDING = struct.pack("<BQI", 0x0F, 4, 0) + struct.pack("<BQQQI", 0x02, 20, 0, 0, 0) + b"\x89MCAP0\r\n"
 """The end of data, a footer that names no index, and the magic."""

@@ -3,10 +3,10 @@
 import math
 from typing import Any, TypeAlias
 
-from uav_mec_planner.model import Scenario
-from uav_mec_planner.model.expectations import misses
-from uav_mec_planner.model.kernels import least
-from uav_mec_planner.model.messages import LATENCY_FIGURES, UavState
+from uav_mec_core import Scenario
+from uav_mec_core.kernels import least
+from uav_mec_core.messages import LATENCY_FIGURES, UavState
+from uav_mec_core.scenario.expectations import misses
 
 from ..execution.context import Context, Objective
 from ..fleet.accounting import count_bits

@@ -5,8 +5,8 @@ import math
 import numpy as np
 from matplotlib.colors import LightSource
 
-from uav_mec_planner.model import Floats
-from uav_mec_planner.model.site_airspace import SiteAirspace
+from uav_mec_core import Floats
+from uav_mec_core.site.site_airspace import SiteAirspace
 
 LOW, TALL, ZONE, UNKNOWN = (
     (0.5, 0.55, 0.62, 0.3),

@@ -9,8 +9,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from uav_mec_planner.model import Floats, InputError
-from uav_mec_planner.model.messages import Phase, UavState
+from uav_mec_core import Floats, InputError
+from uav_mec_core.messages import Phase, UavState
 
 from ..runs.folder import RunFolder
 from ..runs.history import Frame, Note

@@ -9,7 +9,9 @@ from collections import Counter
 from collections.abc import Sequence
 from importlib import import_module
 
-from ..model import InputError, Plan, Scenario
+from uav_mec_core import InputError, Scenario
+
+from ..plans.plan import Plan
 from .flight import check_motion, check_positions
 from .verdict import TOLERANCE, Verdict
 

@@ -5,10 +5,11 @@ from collections.abc import Callable, Iterator
 
 import numpy as np
 
-from ..model import Floats, Scenario, Values
-from ..model.compute import compute_rate_bps, cpu_power_w
-from ..model.plan import DeadlinesPlan
-from ..model.timetable import Timetable, timetable_of
+from uav_mec_core import Floats, Scenario, Values
+from uav_mec_core.physics.compute import compute_rate_bps, cpu_power_w
+
+from ..plans.plan import DeadlinesPlan
+from ..plans.timetable import Timetable, timetable_of
 from .verdict import TOLERANCE, Verdict
 
 _LEAST_SCALE = 1e-3  # of a task: the tolerance on causality counts from here while next to nothing has been received

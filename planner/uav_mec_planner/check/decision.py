@@ -6,10 +6,10 @@ the UAV scales down work beyond its channel or CPU, and an edge cloud queues wha
 
 import math
 
-from ..model import Scenario
-from ..model.kernels import least, total
-from ..model.situation import Decision
-from ..model.work import work_fault
+from uav_mec_core import Scenario
+from uav_mec_core.kernels import least, total
+from uav_mec_core.messages.situation import Decision
+from uav_mec_core.messages.work import work_fault
 
 
 def decision_fault(scenario: Scenario, decision: Decision) -> str:

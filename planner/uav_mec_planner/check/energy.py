@@ -5,9 +5,10 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from ..model import Floats, Ints, Scenario
-from ..model.compute import compute_energy_j, compute_time_s
-from ..model.plan import EnergyDevice, EnergyPlan
+from uav_mec_core import Floats, Ints, Scenario
+from uav_mec_core.physics.compute import compute_energy_j, compute_time_s
+
+from ..plans.plan import EnergyDevice, EnergyPlan
 from .verdict import Verdict
 
 

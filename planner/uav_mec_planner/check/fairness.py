@@ -2,9 +2,10 @@
 
 import numpy as np
 
-from ..model import Floats, Ints, Scenario
-from ..model.compute import compute_energy_j, compute_time_s
-from ..model.plan import FairnessPlan
+from uav_mec_core import Floats, Ints, Scenario
+from uav_mec_core.physics.compute import compute_energy_j, compute_time_s
+
+from ..plans.plan import FairnessPlan
 from .verdict import Verdict
 
 _LOCAL = -1

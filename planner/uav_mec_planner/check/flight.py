@@ -4,11 +4,12 @@ from functools import partial
 
 import numpy as np
 
-from ..model import Floats, Scenario
-from ..model.rasters import densified
-from ..model.separation import separations_m
-from ..model.site_airspace import SiteAirspace
-from ..model.trajectories import TrajectoryLimits, ends_m, length
+from uav_mec_core import Floats, Scenario
+from uav_mec_core.physics.separation import separations_m
+from uav_mec_core.site.rasters import densified
+from uav_mec_core.site.site_airspace import SiteAirspace
+
+from ..plans.trajectories import TrajectoryLimits, ends_m, length
 from .verdict import Verdict
 
 _SPACING_M = 0.1

@@ -2,9 +2,10 @@
 
 import numpy as np
 
-from ..model import Scenario
-from ..model.compute import compute_time_s
-from ..model.plan import MakespanPlan
+from uav_mec_core import Scenario
+from uav_mec_core.physics.compute import compute_time_s
+
+from ..plans.plan import MakespanPlan
 from .verdict import Verdict
 
 

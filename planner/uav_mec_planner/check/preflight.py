@@ -10,11 +10,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..model import Floats, Plan, Scenario
-from ..model.envelope import Envelope
-from ..model.errors import listed
-from ..model.propulsion import range_speed_mps
-from ..model.workload import Fluid, Stochastic
+from uav_mec_core import Floats, Scenario
+from uav_mec_core.errors import listed
+from uav_mec_core.physics.envelope import Envelope
+from uav_mec_core.physics.propulsion import range_speed_mps
+from uav_mec_core.physics.workload import Fluid, Stochastic
+
+from ..plans.plan import Plan
 
 _BUDGET_TOLERANCE = 1.005
 

@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from ..model import Values
+from uav_mec_core import Values
 
 TOLERANCE = 1e-6
 _MOST_OF_A_KIND = 20

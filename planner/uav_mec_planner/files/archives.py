@@ -11,8 +11,9 @@ from collections.abc import Callable, Mapping
 from pathlib import Path, PurePosixPath
 from typing import Any
 
-from ..model import InputError
-from ..model.errors import listed, warn
+from uav_mec_core import InputError
+from uav_mec_core.errors import listed, warn
+
 from . import limits
 from .disk import ZIP, read_bytes
 

@@ -1,4 +1,4 @@
-"""Reading and writing whole files, with errors that a user can act on."""
+"""Reading whole files, with errors that a user can act on."""
 
 import codecs
 import os
@@ -7,8 +7,9 @@ from contextlib import suppress
 from itertools import islice
 from pathlib import Path
 
-from ..model import InputError
-from ..model.errors import warn
+from uav_mec_core import InputError
+from uav_mec_core.errors import warn
+
 from .limits import FILE_BYTES
 
 _MARKS = (  # UTF-32 first, since its mark starts as UTF-16's does
@@ -88,21 +89,3 @@ def _in_a_code_page(data: bytes, path: Path) -> str:
             return data.decode(declared[1].decode())
     warn(f"{path} is not UTF-8, and is read as Windows-1252; if a name looks wrong, save it as UTF-8")
     return data.decode("cp1252", errors="replace")
-
-
-def write_file(path: Path, content: str | bytes) -> None:
-    """Replace a file whole or not at all, so that a failed write leaves the old one."""
-    if path.exists() and not path.is_file():  # such as /dev/stdout, which must not be replaced
-        path.write_bytes(content.encode() if isinstance(content, str) else content)
-        return
-    path = path.resolve() if path.is_symlink() else path
-    partial = path.with_name(f".{path.name}.{os.getpid()}.partial")
-    try:
-        if not path.parent.is_dir():
-            path.parent.mkdir(parents=True, exist_ok=True)
-        partial.write_bytes(content.encode() if isinstance(content, str) else content)
-        partial.replace(path)
-    except OSError as error:
-        if partial.exists():
-            partial.unlink()
-        raise OSError(error.errno, error.strerror, str(path)) from None

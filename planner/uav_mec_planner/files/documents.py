@@ -12,7 +12,8 @@ from ruamel.yaml.error import MarkedYAMLError, YAMLError
 from ruamel.yaml.nodes import MappingNode, Node, ScalarNode
 from ruamel.yaml.reader import ReaderError
 
-from ..model import InputError
+from uav_mec_core import InputError
+
 from . import limits
 from .disk import read_text
 from .numbers import spelling

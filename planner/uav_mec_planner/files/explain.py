@@ -8,8 +8,8 @@ from typing import Any, TypeVar, get_args
 from pydantic import BaseModel, ValidationError
 from pydantic_core import ErrorDetails
 
-from ..model import InputError, Scenario
-from ..model.errors import listed, nearest, suggest
+from uav_mec_core import InputError, Scenario
+from uav_mec_core.errors import listed, nearest, suggest
 
 M = TypeVar("M", bound=BaseModel)
 

@@ -3,8 +3,11 @@
 from pathlib import Path
 from typing import get_args
 
-from ..model import InputError, Plan
-from .disk import read_text, write_file
+from uav_mec_core import InputError
+from uav_mec_core.disk import write_file
+
+from ..plans.plan import Plan
+from .disk import read_text
 from .documents import parse_json
 from .explain import refuse_other_format, validated
 

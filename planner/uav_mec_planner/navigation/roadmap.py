@@ -13,9 +13,9 @@ import numpy as np
 from scipy import ndimage, sparse
 from scipy.sparse.csgraph import dijkstra
 
-from ..model import Floats, Ints
-from ..model.rasters import densified
-from ..model.site_airspace import SiteAirspace
+from uav_mec_core import Floats, Ints
+from uav_mec_core.site.rasters import densified
+from uav_mec_core.site.site_airspace import SiteAirspace
 
 _FINEST_M, _MOST_NODES = 8.0, 20_000
 _CLIMB_COST = 4.0  # a metre up or down, in level metres; about the ratio of their speeds

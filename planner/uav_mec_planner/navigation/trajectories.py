@@ -10,10 +10,11 @@ from itertools import pairwise, product
 
 import numpy as np
 
-from ..model import Floats, InfeasibleError, Scenario
-from ..model.kinematics import leg
-from ..model.site_airspace import SiteAirspace
-from ..model.trajectories import TrajectoryLimits
+from uav_mec_core import Floats, InfeasibleError, Scenario
+from uav_mec_core.physics.kinematics import leg
+from uav_mec_core.site.site_airspace import SiteAirspace
+
+from ..plans.trajectories import TrajectoryLimits
 from .viewpoints import Viewpoints, nearest_first, upload_cost
 
 _SHARES = (1.0, 0.7, 0.45, 0.2)  # of the way to its point, which a UAV tries in turn

@@ -10,8 +10,8 @@ from typing import TypeAlias
 
 import numpy as np
 
-from ..model import Bools, Floats, InfeasibleError, Scenario
-from ..model.site_airspace import SiteAirspace
+from uav_mec_core import Bools, Floats, InfeasibleError, Scenario
+from uav_mec_core.site.site_airspace import SiteAirspace
 
 Cost: TypeAlias = Callable[[Floats], Floats]
 """What each device pays for a link of that gain [..., K]."""

@@ -5,9 +5,10 @@ They share the default's prices, budget and guidance.
 
 import numpy as np
 
-from ..model import Bools, Floats
-from ..model.situation import Situation
-from .allocator import Market
+from uav_mec_core import Bools, Floats
+from uav_mec_core.messages.situation import Situation
+
+from .allocation.allocator import Market
 from .controller import Controller
 
 

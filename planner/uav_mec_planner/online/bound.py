@@ -9,11 +9,11 @@ from collections.abc import Callable
 
 import numpy as np
 
-from ..model import Floats, Scenario
-from ..model.compute import compute_rate_bps, cpu_power_w
-from ..model.envelope import SLACK
-from ..model.radio import from_db
-from ..model.site import Terrain
+from uav_mec_core import Floats, Scenario
+from uav_mec_core.physics.compute import compute_rate_bps, cpu_power_w
+from uav_mec_core.physics.envelope import SLACK
+from uav_mec_core.physics.radio import from_db
+from uav_mec_core.site.site import Terrain
 
 _HALVINGS = 30
 _ROUNDING = 10 * SLACK  # by which a run may pass each limit

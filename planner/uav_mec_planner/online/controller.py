@@ -6,14 +6,15 @@ those (`guidance`).
 
 import numpy as np
 
-from ..model import Bools, Floats, Scenario
-from ..model.situation import Decision, Situation
-from .allocator import Allocator, Market, Sharing
-from .end_point import EndPoints
-from .guidance import Guidance
-from .overload import OverloadDetector
-from .site import Stations
-from .targets import outlook_of, retarget_m
+from uav_mec_core import Bools, Floats, Scenario
+from uav_mec_core.messages.situation import Decision, Situation
+
+from .allocation.allocator import Allocator, Market, Sharing
+from .allocation.overload import OverloadDetector
+from .guidance.end_point import EndPoints
+from .guidance.steering import Guidance
+from .placement.site import Stations
+from .placement.targets import outlook_of, retarget_m
 
 _LOOKAHEAD_ALTITUDES = 0.6  # placement looks as far ahead as it takes to cruise this far and turn a circle,
 _LOOKAHEAD_WAITS = 4.0  # and over several of the waits that `tradeoff` asks of a bit

@@ -6,9 +6,10 @@ from collections.abc import Callable
 from functools import partial
 from pathlib import Path
 
-from ..model import InputError
+from uav_mec_core import InputError
+from uav_mec_core.wire import pack, unpack
+
 from ..requests import DecideRequest, Refusal, Reply, Request
-from ..wire import pack, unpack
 from .protocol import MAX_MESSAGE_BYTES, REPLY_TYPES, NextSlot
 from .remote import Remote
 from .worker import Worker

@@ -3,9 +3,11 @@
 from dataclasses import dataclass
 from typing import get_args
 
-from ..model import Plan, Scenario
-from ..model.messages import Work
-from ..model.situation import Allocation, Decision, Situation
+from uav_mec_core import Scenario
+from uav_mec_core.messages import Work
+from uav_mec_core.messages.situation import Allocation, Decision, Situation
+
+from ..plans.plan import Plan
 from ..requests import DecideRequest, Refusal, SolveRequest
 
 MAX_MESSAGE_BYTES = 64 * 2**20

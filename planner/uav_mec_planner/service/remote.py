@@ -6,8 +6,9 @@ from pathlib import Path
 import zmq
 from zmq.utils.monitor import recv_monitor_message
 
-from ..model import InputError
-from .keys import CLIENT_SECRET, SERVER_PUBLIC, read_key
+from uav_mec_core import InputError
+from uav_mec_core.keys import CLIENT_SECRET, SERVER_PUBLIC, read_key
+
 from .protocol import MAX_MESSAGE_BYTES
 
 _HEARTBEAT_MS, _HEARTBEAT_TIMEOUT_MS = 1000, 10_000

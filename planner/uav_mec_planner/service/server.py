@@ -8,10 +8,11 @@ from pathlib import Path
 import zmq
 from zmq.auth.thread import ThreadAuthenticator
 
-from ..model import InputError
+from uav_mec_core import InputError
+from uav_mec_core.keys import SERVER_SECRET, read_key
+from uav_mec_core.wire import pack
+
 from ..requests import Refusal
-from ..wire import pack
-from .keys import SERVER_SECRET, read_key
 from .protocol import MAX_MESSAGE_BYTES
 from .worker import Worker
 

@@ -12,9 +12,10 @@ from pathlib import Path
 
 import zmq
 
+from uav_mec_core.lifeline import when_orphaned
+from uav_mec_core.wire import pack, unpack
+
 from ..requests import DecideRequest, LocalPlanner, Refusal, Reply, SolveRequest
-from ..wire import pack, unpack
-from .lifeline import when_orphaned
 from .protocol import REQUEST_TYPES, NextSlot
 
 _ONLY_FILES = "--only-files"

@@ -14,9 +14,11 @@ from typing import NamedTuple
 
 import numpy as np
 
+from uav_mec_core import InfeasibleError, InputError, Scenario
+
 from ..check import check, in_scenario_order
 from ..check.verdict import TOLERANCE
-from ..model import InfeasibleError, InputError, Plan, Scenario
+from ..plans.plan import Plan
 from .alarm import Interrupted, alarm
 from .methods import find_method
 from .search import Method, Search, SolverError

@@ -9,7 +9,8 @@ import numpy as np
 from cvxpy.reductions.solution import Solution
 from scipy import sparse
 
-from ..model import Floats, Ints
+from uav_mec_core import Floats, Ints
+
 from .alarm import interruptible
 from .search import Search, SolverError
 

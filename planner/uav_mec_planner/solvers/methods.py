@@ -4,10 +4,11 @@ from importlib import import_module
 from pathlib import Path
 from typing import Any
 
+from uav_mec_core import InputError
+from uav_mec_core.errors import suggest
+from uav_mec_core.scenario.planners import FORMULATIONS
+
 from ..files.disk import read_text
-from ..model import InputError
-from ..model.errors import suggest
-from ..model.planners import FORMULATIONS
 from .plugins import load_method, load_policy
 
 

@@ -9,12 +9,14 @@ from pathlib import Path
 from types import ModuleType
 from typing import Any
 
+from uav_mec_core import InfeasibleError, InputError, Scenario
+from uav_mec_core.errors import suggest
+from uav_mec_core.messages.situation import Decision, Situation
+from uav_mec_core.messages.work import work_type_fault
+
 from ..check.decision import decision_fault
 from ..files.disk import read_text
-from ..model import InfeasibleError, InputError, Plan, Scenario
-from ..model.errors import suggest
-from ..model.situation import Decision, Situation
-from ..model.work import work_type_fault
+from ..plans.plan import Plan
 from .search import Method, Search
 
 

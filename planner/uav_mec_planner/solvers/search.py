@@ -8,8 +8,9 @@ from typing import TypeAlias
 
 import numpy as np
 
-from ..model import Plan, Scenario
-from ..model.plan import Status
+from uav_mec_core import Scenario
+
+from ..plans.plan import Plan, Status
 
 
 class SolverError(RuntimeError):

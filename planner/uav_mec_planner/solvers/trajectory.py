@@ -4,9 +4,10 @@ import cvxpy as cp
 import numpy as np
 from scipy import sparse
 
-from ..model import Floats, Scenario
-from ..model.separation import closest_offset_m
-from ..model.trajectories import BACK_OFF, TrajectoryLimits, ends_m
+from uav_mec_core import Floats, Scenario
+from uav_mec_core.physics.separation import closest_offset_m
+
+from ..plans.trajectories import BACK_OFF, TrajectoryLimits, ends_m
 
 
 class Trajectories:

@@ -5,8 +5,8 @@ import math
 import numpy as np
 import pymap3d
 
-from .airframes import Copter, Plane, Shaper
-from .strict import ACCEPTED, DENIED, FAILED, TEMPORARILY_REJECTED, UNSUPPORTED, StrictAutopilot
+from tests.ctrl.mavlink.airframes import Copter, Plane, Shaper
+from tests.ctrl.mavlink.strict import ACCEPTED, DENIED, FAILED, TEMPORARILY_REJECTED, UNSUPPORTED, StrictAutopilot
 
 POSCTL, OFFBOARD = 3 << 16, 6 << 16
 TAKEOFF, HOLD, MISSION, RTL, LAND = (4 << 16 | sub << 24 for sub in (2, 3, 4, 5, 6))

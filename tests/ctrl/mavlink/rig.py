@@ -10,11 +10,11 @@ from pathlib import Path
 import numpy as np
 import pymap3d
 
-from uav_mec_ctrl.onboard.vehicles.mavlink.link import Link
-from uav_mec_ctrl.onboard.vehicles.mavlink.pilot import Pilot
-from uav_mec_ctrl.simulation.runner import Simulation
-from uav_mec_ctrl.simulation.uav import SimulatedUav
+from uav_mec_ctrl.vehicles.mavlink.link import Link
+from uav_mec_ctrl.vehicles.mavlink.pilot import Pilot
 from uav_mec_planner import Scenario
+from uav_mec_sim.runner import Simulation
+from uav_mec_sim.uav import SimulatedUav
 
 ORIGIN = (47.3977, 8.5456, 488.0)
 STEP_S = 0.05

@@ -5,9 +5,9 @@ import math
 import numpy as np
 import pytest
 
-from .flavours import ArduCopter, ArduPlane
-from .rig import SHUTTLE, place
-from .test_flight import HIGH, events, under_way
+from tests.ctrl.mavlink.flavours import ArduCopter, ArduPlane
+from tests.ctrl.mavlink.rig import SHUTTLE, place
+from tests.ctrl.mavlink.test_flight import HIGH, events, under_way
 
 
 def test_a_freshly_booted_copter_is_ready_only_once_it_can_arm_in_guided(rig):

@@ -3,11 +3,10 @@
 import pytest
 from pymavlink.dialects.v20 import common as mavlink
 
-from uav_mec_ctrl.onboard.vehicles.mavlink import check_scenario
+from tests.ctrl.mavlink.flavours import ArduCopter, ArduPlane, Px4Copter, Px4Plane
+from tests.ctrl.mavlink.rig import COPTER, PLANE, place, scenario_for
+from uav_mec_ctrl.vehicles.mavlink import check_scenario
 from uav_mec_planner import InputError
-
-from .flavours import ArduCopter, ArduPlane, Px4Copter, Px4Plane
-from .rig import COPTER, PLANE, place, scenario_for
 
 
 def case(words, flavour=Px4Copter, at=(0,), parameters=None, row=None, **state):

@@ -3,9 +3,9 @@
 import numpy as np
 import pytest
 
-from . import flavours
-from .flavours import ArduCopter, ArduPlane, Px4Copter, Px4Plane
-from .rig import SHUTTLE, place
+from tests.ctrl.mavlink import flavours
+from tests.ctrl.mavlink.flavours import ArduCopter, ArduPlane, Px4Copter, Px4Plane
+from tests.ctrl.mavlink.rig import SHUTTLE, place
 
 COPTERS = [Px4Copter, ArduCopter]
 ALL = [*COPTERS, Px4Plane, ArduPlane]

@@ -6,9 +6,9 @@ import math
 import numpy as np
 import pytest
 
-from .flavours import ArduCopter, ArduPlane, Px4Copter, Px4Plane
-from .rig import place
-from .test_flight import HIGH, events
+from tests.ctrl.mavlink.flavours import ArduCopter, ArduPlane, Px4Copter, Px4Plane
+from tests.ctrl.mavlink.rig import place
+from tests.ctrl.mavlink.test_flight import HIGH, events
 
 
 def true_m(autopilot, x_m, z_m=0.0):

@@ -12,13 +12,12 @@ from mavsdk.plugins.param import Param
 from mavsdk.plugins.telemetry import FlightMode, Telemetry
 from pymavlink.dialects.v20 import common as mavlink
 
-from uav_mec_ctrl.onboard.vehicles.mavlink.stacks import PX4_COPTER
-from uav_mec_ctrl.onboard.vehicles.mavlink.status import Status
+from tests.ctrl.mavlink.flavours import HOLD, OFFBOARD, ArduCopter, ArduPlane, Px4Copter
+from tests.ctrl.mavlink.rig import eventually, free_port, place, running
+from uav_mec_core.scenario.scenario import Origin
+from uav_mec_ctrl.vehicles.mavlink.stacks import PX4_COPTER
+from uav_mec_ctrl.vehicles.mavlink.status import Status
 from uav_mec_ground.autopilots.calibration.logs import tlog_messages
-from uav_mec_planner.model.scenario import Origin
-
-from .flavours import HOLD, OFFBOARD, ArduCopter, ArduPlane, Px4Copter
-from .rig import eventually, free_port, place, running
 
 RECORDINGS = Path(__file__).parents[4] / "shared" / "data" / "px4"
 recorded = pytest.mark.skipif(not RECORDINGS.is_dir(), reason="the recordings of PX4 are not here")

@@ -3,14 +3,13 @@
 import numpy as np
 import pytest
 
+from tests.ctrl.mavlink.rig import COPTER, PLANE, scenario_for
+from uav_mec_core.messages import Waypoints
+from uav_mec_core.physics.envelope import Envelope
 from uav_mec_ctrl.onboard.validation import waypoints_fault
-from uav_mec_ctrl.onboard.vehicles.mavlink.clock import MissionClock
-from uav_mec_ctrl.onboard.vehicles.mavlink.track import Track, corner_cut_m
+from uav_mec_ctrl.vehicles.mavlink.clock import MissionClock
+from uav_mec_ctrl.vehicles.mavlink.track import Track, corner_cut_m
 from uav_mec_ground.execution.problems import as_flown
-from uav_mec_planner.model.envelope import Envelope
-from uav_mec_planner.model.messages import Waypoints
-
-from .rig import COPTER, PLANE, scenario_for
 
 SCENARIO = scenario_for([COPTER | {"autopilot": {"url": "udpin:127.0.0.1:14540"}}, COPTER])
 ENVELOPE = Envelope(SCENARIO, 0)

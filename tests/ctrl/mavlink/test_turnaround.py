@@ -2,11 +2,10 @@
 
 import pytest
 
+from tests.ctrl.mavlink.flavours import ArduCopter, Px4Copter
+from tests.ctrl.mavlink.rig import place
 from tests.missions import events
-from uav_mec_planner.model.messages import UavState
-
-from .flavours import ArduCopter, Px4Copter
-from .rig import place
+from uav_mec_core.messages import UavState
 
 
 def reboot(made, **settings):

@@ -10,12 +10,11 @@ from contextlib import ExitStack, closing
 import numpy as np
 import pytest
 
-from uav_mec_ctrl.cli import main
-from uav_mec_ctrl.onboard.vehicles.mavlink import MavlinkVehicle
-from uav_mec_planner.model.messages import Waypoints
-
-from .flavours import Px4Copter
-from .rig import COPTER, eventually, free_port, place, running, scenario_for
+from tests.ctrl.mavlink.flavours import Px4Copter
+from tests.ctrl.mavlink.rig import COPTER, eventually, free_port, place, running, scenario_for
+from uav_mec_bringup.cli import main
+from uav_mec_core.messages import Waypoints
+from uav_mec_ctrl.vehicles.mavlink import MavlinkVehicle
 
 SPEED = 3
 

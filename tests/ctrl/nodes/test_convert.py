@@ -3,13 +3,13 @@ from dataclasses import fields, replace
 import numpy as np
 import pytest
 
-from uav_mec_ctrl.simulation.runner import Simulation
+from uav_mec_core import messages
+from uav_mec_core.wire import pack
 from uav_mec_ground.fleet.events import Event
 from uav_mec_planner import load_scenario
-from uav_mec_planner.model import messages
-from uav_mec_planner.wire import pack
+from uav_mec_sim.runner import Simulation
 
-convert = pytest.importorskip("uav_mec_ctrl.nodes.convert")
+convert = pytest.importorskip("uav_mec_ctrl.ros.convert")
 serialization = pytest.importorskip("rclpy.serialization")
 
 

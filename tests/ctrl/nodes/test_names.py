@@ -2,7 +2,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from uav_mec_ctrl.nodes.names import ros_names
+from uav_mec_ctrl.ros.names import ros_names
 
 
 def test_valid_ids_keep_their_names_and_the_rest_give_way():

@@ -1,6 +1,6 @@
 from types import SimpleNamespace
 
-from uav_mec_ctrl.nodes.timing import Barrier, Inbox, Pace
+from uav_mec_ctrl.ros.timing import Barrier, Inbox, Pace
 
 
 def barrier_with_peer(lock_step):

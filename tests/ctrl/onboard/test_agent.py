@@ -4,11 +4,11 @@ import numpy as np
 import pytest
 
 from tests.missions import small
+from uav_mec_core.messages import Offloading, UavState, Uplink, Waypoints, Work
+from uav_mec_core.physics.envelope import Envelope
 from uav_mec_ctrl.onboard.agent import Agent
 from uav_mec_ctrl.onboard.server import EdgeServer
-from uav_mec_ctrl.simulation.vehicle import KinematicVehicle
-from uav_mec_planner.model.envelope import Envelope
-from uav_mec_planner.model.messages import Offloading, UavState, Uplink, Waypoints, Work
+from uav_mec_ctrl.vehicles.kinematic import KinematicVehicle
 
 HEIGHTS = [*range(0, 41, 2), *[40] * 5, *range(38, -1, -2)]
 HOP = Waypoints(5, "m", 6, np.array([(0, 0, z) for z in HEIGHTS], dtype=float), 25, 28, 30)

@@ -8,16 +8,16 @@ from itertools import count
 
 import numpy as np
 
-from uav_mec_ctrl.simulation.uav import SimulatedUav
-from uav_mec_ctrl.tasks.gateway import Gateway, RefusedError
-from uav_mec_ctrl.tasks.ledger import LOCAL
+from uav_mec_core.messages import UavState
 from uav_mec_ctrl.tasks.messages import TaskReport
 from uav_mec_ctrl.tasks.runner import TaskResult
 from uav_mec_ctrl.tasks.server import TaskServer
 from uav_mec_ground.station import Station
 from uav_mec_planner import Scenario
-from uav_mec_planner.model.messages import UavState
 from uav_mec_planner.requests import LocalPlanner
+from uav_mec_sim.gateway.gateway import Gateway, RefusedError
+from uav_mec_sim.gateway.ledger import LOCAL
+from uav_mec_sim.uav import SimulatedUav
 
 STEPS = 10  # in a slot, as often as a node looks at its worker. Orders come after the first.
 

@@ -16,14 +16,14 @@ import zmq
 
 from tests.ctrl.tasks.application import work
 from tests.ctrl.tasks.rig import scenario
+from uav_mec_core.messages import DeviceOrders
 from uav_mec_ctrl.device import MAX_BYTES, Device
-from uav_mec_ctrl.tasks import sessions
 from uav_mec_ctrl.tasks.endpoint import Endpoint, create_keys
-from uav_mec_ctrl.tasks.gateway import Gateway
 from uav_mec_ctrl.tasks.messages import TaskReport
 from uav_mec_ctrl.tasks.protocol import MAX_OPEN
 from uav_mec_ctrl.tasks.runner import TaskResult
-from uav_mec_planner.model.messages import DeviceOrders
+from uav_mec_sim.gateway import sessions
+from uav_mec_sim.gateway.gateway import Gateway
 
 APPLICATION = f"{Path(__file__).with_name('application.py')}:work"
 ADDRESS = "ipc://tasks"

@@ -5,7 +5,7 @@ from pathlib import Path
 
 import pytest
 
-from uav_mec_ctrl.cli import main
+from uav_mec_bringup.cli import main
 
 GOOD = "--application app.py:work --tasks ipc://tasks"
 

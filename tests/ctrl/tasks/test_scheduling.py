@@ -6,12 +6,12 @@ import numpy as np
 import pytest
 
 from tests.ctrl.tasks.rig import Rig, TimedRunner, scenario
-from uav_mec_ctrl.simulation.runner import simulate
-from uav_mec_ctrl.tasks.gateway import Gateway, RefusedError
-from uav_mec_ctrl.tasks.ledger import MOST_WORK_S
+from uav_mec_core.messages import UavState
 from uav_mec_ctrl.tasks.messages import TaskReport
 from uav_mec_ctrl.tasks.runner import TaskResult
-from uav_mec_planner.model.messages import UavState
+from uav_mec_sim.gateway.gateway import Gateway, RefusedError
+from uav_mec_sim.gateway.ledger import MOST_WORK_S
+from uav_mec_sim.runner import simulate
 
 CLOUD = [{"id": "depot", "x_m": 0, "y_m": -30, "cpu_hz": 3e9}]
 BUSY = {"cycles_per_bit": 450, "arrival_rate_hz": 3}  # 72% of two UAVs

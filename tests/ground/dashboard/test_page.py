@@ -8,11 +8,11 @@ from tests.browser import chromium, tab
 from tests.missions import run_until, small
 from tests.runs import NAMES, TITLE, index_at, read_history, write_history
 from tests.sites import hill, sited, tower
-from uav_mec_ctrl.simulation.runner import Simulation
 from uav_mec_ground.runs.folder import RunFolder
 from uav_mec_ground.views.dashboard import Dashboard
 from uav_mec_ground.views.dashboard.feed import Feed
 from uav_mec_ground.views.report import write_report
+from uav_mec_sim.runner import Simulation
 
 SHOWS_COLOUR = """([selector, colour]) => {
   const canvas = document.querySelector(selector);

@@ -5,10 +5,10 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from uav_mec_ctrl.simulation.runner import simulate
+from uav_mec_core.messages.situation import Situation
 from uav_mec_ground.execution.executors import deadlines as executor
 from uav_mec_planner import Scenario, solve
-from uav_mec_planner.model.situation import Situation
+from uav_mec_sim.runner import simulate
 
 DEVICE = {"task_bits": 3e7, "cycles_per_bit": 1000, "cpu_hz": 2e8, "energy_budget_j": 0.4}
 SPOTS = [(-150, 40, 14), (160, -30, 15), (-60, 170, 30), (90, 150, 32), (0, -160, 50), (50, 50, 0.5)]

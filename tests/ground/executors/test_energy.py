@@ -2,9 +2,9 @@ import numpy as np
 import pytest
 
 from tests.missions import finish
-from uav_mec_ctrl.cli.plan import plan
-from uav_mec_ctrl.simulation.runner import Simulation, simulate
+from uav_mec_bringup.cli.commands.plan import plan
 from uav_mec_planner import Scenario
+from uav_mec_sim.runner import Simulation, simulate
 
 EXTRA_POWER = [{"at_s": 2, "uav": "u0", "kind": "extra_power", "factor": 1.3}]
 

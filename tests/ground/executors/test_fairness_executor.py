@@ -6,11 +6,11 @@ import numpy as np
 import pytest
 
 from tests.missions import assert_safe, events, small
-from uav_mec_ctrl.simulation.runner import simulate
+from uav_mec_core.messages.situation import Situation
 from uav_mec_ground.execution.executors import all_done
 from uav_mec_ground.execution.executors import fairness as executor
 from uav_mec_planner import solve
-from uav_mec_planner.model.situation import Situation
+from uav_mec_sim.runner import simulate
 
 WING = {"airframe": "fixed_wing", "min_speed_mps": 10, "max_acceleration_mps2": 12, "max_devices": 2}
 BASE = small("fairness", uavs=2, uav=WING, time={"horizon_s": 20}, weights={"devices": 100, "uavs": 0.001})

@@ -5,11 +5,11 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from uav_mec_ctrl.simulation.runner import simulate
+from uav_mec_core.messages.situation import Situation
 from uav_mec_ground.execution.executors import all_done
 from uav_mec_ground.execution.executors import makespan as executor
 from uav_mec_planner import load_scenario, solve
-from uav_mec_planner.model.situation import Situation
+from uav_mec_sim.runner import simulate
 
 SCENARIO = load_scenario("makespan")
 

@@ -5,7 +5,7 @@ import math
 import pytest
 
 from uav_mec_planner import Scenario, check
-from uav_mec_planner.model.plan import DeadlinesPlan
+from uav_mec_planner.plans.plan import DeadlinesPlan
 
 DEVICE = {"y_m": 0, "task_bits": 3e6, "cycles_per_bit": 1000, "cpu_hz": 5e8, "energy_budget_j": 0.25, "deadline_s": 2.9}
 SCENARIO = Scenario(

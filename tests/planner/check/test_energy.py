@@ -3,7 +3,7 @@ import math
 import pytest
 
 from uav_mec_planner import Scenario, check
-from uav_mec_planner.model.plan import EnergyPlan
+from uav_mec_planner.plans.plan import EnergyPlan
 
 TASK = {"task_bits": 1e6, "cycles_per_bit": 100, "deadline_s": 1, "arrival_rate_hz": 0.5}
 SCENARIO = Scenario(

@@ -5,7 +5,7 @@ import math
 import pytest
 
 from uav_mec_planner import Scenario, check
-from uav_mec_planner.model.plan import FairnessPlan
+from uav_mec_planner.plans.plan import FairnessPlan
 
 
 def scenario(uav=None, device=None):

@@ -5,9 +5,9 @@ import re
 import pytest
 
 from tests.missions import events, small
-from uav_mec_ctrl.simulation.runner import simulate
 from uav_mec_planner import solve
 from uav_mec_planner.check.preflight import obstacles, plan_obstacles
+from uav_mec_sim.runner import simulate
 
 WIDE = {"x_m": (-300, 30_000), "y_m": (-300, 300), "altitude_m": (40, 40)}
 

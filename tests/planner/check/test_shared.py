@@ -7,7 +7,7 @@ import pytest
 
 from uav_mec_planner import InputError, Scenario, Verdict, check
 from uav_mec_planner.check.flight import check_motion, check_positions
-from uav_mec_planner.model.plan import MakespanPlan
+from uav_mec_planner.plans.plan import MakespanPlan
 
 UAV = {"y_m": 0, "cpu_hz": 1e9, "max_speed_mps": 10, "max_acceleration_mps2": 12}
 DEVICE = {"y_m": 0, "task_bits": 1e7, "cycles_per_bit": 200}

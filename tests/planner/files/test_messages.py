@@ -6,10 +6,10 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
+from uav_mec_core.errors import nearest
+from uav_mec_core.scenario.rows import Uav
 from uav_mec_planner import InputError, load_plan, load_scenario
-from uav_mec_planner.files.schema import scenario_schema
-from uav_mec_planner.model.errors import nearest
-from uav_mec_planner.model.rows import Uav
+from uav_mec_planner.files.scenario.schema import scenario_schema
 
 JARGON = r"(?i)tuple|dictionary|instance|validation|pattern|function-|literal\[|a valid |\\[ut]|<block"
 
@@ -65,7 +65,7 @@ def dotted_keys():
 
 @settings(derandomize=True, max_examples=200, deadline=None)
 @given(st.sampled_from(dotted_keys()), st.sampled_from([None, True, "ü", -1.5, [], [[1]], [1, "a", 3, 4, 5], {"a": 1}]))
-@pytest.mark.filterwarnings("ignore::uav_mec_planner.model.errors.InputWarning")
+@pytest.mark.filterwarnings("ignore::uav_mec_core.errors.InputWarning")
 def test_no_wrong_value_brings_out_jargon(key, value):
     try:
         assert load_scenario("demo", overrides={"devices.random": 2} | {key: value}).uavs

@@ -10,11 +10,11 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
+from uav_mec_core.disk import write_file
 from uav_mec_planner import InputError, load_plan, load_scenario
-from uav_mec_planner.files.disk import write_file
 from uav_mec_planner.files.documents import read_document
-from uav_mec_planner.files.scenarios import example_paths
-from uav_mec_planner.files.schema import scenario_schema
+from uav_mec_planner.files.scenario.loading import example_paths
+from uav_mec_planner.files.scenario.schema import scenario_schema
 
 SHARED = Path(__file__).parents[4] / "shared"
 LINES = {

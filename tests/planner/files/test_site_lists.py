@@ -17,11 +17,11 @@ from hypothesis import strategies as st
 from rasterio.crs import CRS
 from rasterio.warp import transform
 
+from uav_mec_core.site.geodesy import to_geodetic_deg
 from uav_mec_planner import InputError, load_scenario
 from uav_mec_planner.files import limits
-from uav_mec_planner.files.coordinates import degrees
-from uav_mec_planner.files.tables import read_table
-from uav_mec_planner.model.geodesy import to_geodetic_deg
+from uav_mec_planner.files.geo.coordinates import degrees
+from uav_mec_planner.files.tables.table import read_table
 
 ORIGIN = "{lat_deg: 50.1, lon_deg: 7.2}"
 SITES = [("Mühle", 50.1, 7.2, 400), ("b", 50.1025, 7.205, 500)]
@@ -111,7 +111,7 @@ def test_every_format_gives_the_same_devices_whatever_its_name(load, tmp_path, k
 
 @settings(derandomize=True, max_examples=200, deadline=None)
 @given(st.sampled_from([*FORMATS, *shapefile_parts()]), st.floats(0, 1), st.binary(max_size=3), st.booleans())
-@pytest.mark.filterwarnings("ignore::uav_mec_planner.model.errors.InputWarning")
+@pytest.mark.filterwarnings("ignore::uav_mec_core.errors.InputWarning")
 def test_a_damaged_file_is_read_or_refused_but_never_crashes(tmp_path_factory, kind, share, junk, cut):
     data = (FORMATS | (parts := shapefile_parts()))[kind]
     at = int(share * len(data))

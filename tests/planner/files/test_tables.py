@@ -8,9 +8,9 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
+from uav_mec_core.errors import InputWarning
 from uav_mec_planner import InputError
-from uav_mec_planner.files.tables import read_table, write_table
-from uav_mec_planner.model.errors import InputWarning
+from uav_mec_planner.files.tables.table import read_table, write_table
 
 KNOWN = ("id", "lat_deg", "lon_deg", "task_bits")
 CLEAN = [("007", 47.25, 8.5, 1e7), ("no", 47.375, 8.625, 2.5e6), ("Zürich", 47.125, 8.75, None)]
@@ -49,7 +49,7 @@ def test_any_way_of_saving_gives_the_clean_values(tmp_path_factory, encoding, de
 
 @settings(derandomize=True, max_examples=150, deadline=None)
 @given(st.binary(max_size=60) | st.text('id,lat;\t "\n1.e#', max_size=60).map(str.encode))
-@pytest.mark.filterwarnings("ignore::uav_mec_planner.model.errors.InputWarning")
+@pytest.mark.filterwarnings("ignore::uav_mec_core.errors.InputWarning")
 def test_rubbish_is_read_or_refused_but_never_crashes(tmp_path_factory, data):
     (path := tmp_path_factory.getbasetemp() / "rubbish.csv").write_bytes(data)
     with contextlib.suppress(InputError):

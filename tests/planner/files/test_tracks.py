@@ -6,8 +6,8 @@ import numpy as np
 import pytest
 
 from tests.missions import run_until
-from uav_mec_ctrl.simulation.runner import Simulation
 from uav_mec_planner import InputError, load_scenario
+from uav_mec_sim.runner import Simulation
 
 ONLINE = {
     "planner": "online",

@@ -5,11 +5,11 @@ from typing import get_args
 
 import pytest
 
-from uav_mec_ctrl.simulation.runner import simulate
+from uav_mec_core.scenario.planners import PlannerName
 from uav_mec_planner import InfeasibleError, InputError, Scenario, load_scenario, solve
-from uav_mec_planner.files.scenarios import example_paths
-from uav_mec_planner.files.unused import USED_BY, unused_input
-from uav_mec_planner.model.planners import PlannerName
+from uav_mec_planner.files.scenario.loading import example_paths
+from uav_mec_planner.files.scenario.unused import USED_BY, unused_input
+from uav_mec_sim.runner import simulate
 
 PLANNERS = get_args(PlannerName)
 CHANGES = {  # for each key that only some planners use, a value that shows in a run of `mission`

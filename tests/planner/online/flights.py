@@ -6,13 +6,13 @@ from unittest.mock import patch
 
 import numpy as np
 
-from uav_mec_ctrl.simulation.runner import simulate
+from uav_mec_core.kernels import rows_of
 from uav_mec_planner import Scenario
 from uav_mec_planner.compiler import compile_kernels
-from uav_mec_planner.model.kernels import rows_of
+from uav_mec_planner.online.allocation.demand import Scales
+from uav_mec_planner.online.allocation.processing import SERVER, process
 from uav_mec_planner.online.controller import Controller
-from uav_mec_planner.online.demand import Scales
-from uav_mec_planner.online.processing import SERVER, process
+from uav_mec_sim.runner import simulate
 
 compile_kernels()
 

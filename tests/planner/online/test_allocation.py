@@ -7,10 +7,10 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from tests.planner.online.flights import cluster, mission, processed
-from uav_mec_planner.model.kernels import rows_of
-from uav_mec_planner.online.demand import DEMAND, solved
-from uav_mec_planner.online.links import LINK
-from uav_mec_planner.online.uplink import associate, share_airtime, share_equally
+from uav_mec_core.kernels import rows_of
+from uav_mec_planner.online.allocation.demand import DEMAND, solved
+from uav_mec_planner.online.allocation.links import LINK
+from uav_mec_planner.online.allocation.uplink import associate, share_airtime, share_equally
 
 seeds = given(st.integers(0, 2**32))
 quick = settings(max_examples=80, derandomize=True, deadline=None)

@@ -9,11 +9,11 @@ from hypothesis import strategies as st
 
 from tests.planner.online.flights import FIXED_WING, NARROW, cluster, mission
 from tests.sites import hill, tower
-from uav_mec_ctrl.cli.terminal import print_summary
-from uav_mec_ctrl.simulation.runner import simulate
-from uav_mec_ctrl.simulation.world import World
+from uav_mec_bringup.cli.terminal import print_summary
 from uav_mec_planner.online import METHODS
 from uav_mec_planner.online.bound import best_rates_bps, least_energy_j
+from uav_mec_sim.runner import simulate
+from uav_mec_sim.world.world import World
 
 WALK = {"mobility": {"mean_velocity_mps": (2, 0), "sigma_mps": 2}}
 SIGHT = {"line_of_sight": {"a": 10, "b": 0.3, "attenuation": 0.2}}

@@ -5,9 +5,9 @@ import numpy as np
 import pytest
 
 from tests.planner.online.flights import NARROW, cluster, fly, mission
+from uav_mec_core.wire import pack, unpack
 from uav_mec_planner import load_scenario
 from uav_mec_planner.online.controller import Controller
-from uav_mec_planner.wire import pack, unpack
 
 MELBOURNE = Path(__file__).parents[4] / "shared" / "scenarios" / "melbourne.yaml"
 

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from tests.planner.online.flights import NARROW, cluster, fly, mission, processed
-from uav_mec_planner.online.delay import DelayQueues
+from uav_mec_planner.online.allocation.delay import DelayQueues
 
 RARE = {"task_bits": 8000, "cycles_per_bit": 200, "arrival_rate_hz": 0.01}
 PATIENT = {"tradeoff": 30}

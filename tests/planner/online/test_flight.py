@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from tests.planner.online.flights import FIXED_WING, NARROW, cluster, fly, mission
-from uav_mec_planner.model.separation import separations_m
+from uav_mec_core.physics.separation import separations_m
 from uav_mec_planner.online.controller import Controller
 
 

@@ -9,9 +9,9 @@ import rasterio
 from rasterio.transform import from_origin
 from rasterio.warp import transform
 
+from uav_mec_core.scenario.scenario import Origin
+from uav_mec_core.site.geodesy import to_geodetic_deg
 from uav_mec_planner import InputError, load_scenario
-from uav_mec_planner.model.geodesy import to_geodetic_deg
-from uav_mec_planner.model.scenario import Origin
 
 SHARED = Path(__file__).parents[4] / "shared"
 ORIGIN = Origin(lat_deg=47.5, lon_deg=8.5, alt_m=400)

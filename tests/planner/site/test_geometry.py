@@ -5,11 +5,11 @@ import shapely
 from benchmarks.towns import least_clearance_m, with_random_site
 from tests.missions import small
 from tests.sites import hill, sited, square, tower
-from uav_mec_planner import wire
-from uav_mec_planner.compiler import compile_kernels
-from uav_mec_planner.model import Scenario, landscape, rasters
-from uav_mec_planner.model.envelope import Envelope
-from uav_mec_planner.model.site import Terrain
+from uav_mec_core import Scenario, wire
+from uav_mec_core.physics.envelope import Envelope
+from uav_mec_core.site import height_map, rays
+from uav_mec_core.site.site import Terrain
+from uav_mec_planner.compiler import compile_kernels, is_compiled
 
 
 def line(*points):
@@ -119,7 +119,6 @@ def test_each_compiled_query_gives_the_bits_of_its_numpy_twin(seed, monkeypatch)
 
     compile_kernels()
     compiled = answers()
-    for name in ("is_clear", "blocked", "room_m"):
-        monkeypatch.setattr(rasters, name, getattr(rasters, f"_{name}"))
-    monkeypatch.setattr(landscape, "ground_under_m", rasters._ground_m)
+    assert is_compiled(rays.rays_blocked)
+    monkeypatch.setattr(height_map, "rays_blocked", rays._marched_together)
     assert answers() == compiled

@@ -4,8 +4,8 @@ import pytest
 from benchmarks.towns import least_clearance_m
 from tests.sites import hill, sited, square, tower
 from uav_mec_planner import InputError, check, solve
-from uav_mec_planner.model.plan import uav_paths
 from uav_mec_planner.navigation.roadmap import roadmap
+from uav_mec_planner.plans.plan import uav_paths
 
 TOWERS = [tower(x_m, y_m, 20) for x_m in (-100, 0, 100) for y_m in (-90, 90)]
 

@@ -10,8 +10,8 @@ from hypothesis import strategies as st
 
 from benchmarks.common import FIXED
 from uav_mec_planner import InfeasibleError, InputError, Scenario, check, load_scenario, solve
-from uav_mec_planner.model.plan import DeadlinesPlan
-from uav_mec_planner.model.trajectories import TrajectoryLimits, starts_m
+from uav_mec_planner.plans.plan import DeadlinesPlan
+from uav_mec_planner.plans.trajectories import TrajectoryLimits, starts_m
 from uav_mec_planner.solvers.deadlines import METHODS, default, rostering, routes
 from uav_mec_planner.solvers.deadlines.bounds import bound
 from uav_mec_planner.solvers.deadlines.construction import FIRST_POINT, ConstructionParams, Constructor

@@ -10,7 +10,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from uav_mec_planner import InfeasibleError, Scenario, check, load_scenario, solve
-from uav_mec_planner.model.plan import FairnessPlan
+from uav_mec_planner.plans.plan import FairnessPlan
 from uav_mec_planner.solvers.fairness import METHODS
 from uav_mec_planner.solvers.fairness.costs import LOCAL, Costs
 from uav_mec_planner.solvers.fairness.exact import better_owner

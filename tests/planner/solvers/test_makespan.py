@@ -10,7 +10,7 @@ from hypothesis import strategies as st
 from benchmarks.common import FIXED
 from benchmarks.records import best_value
 from uav_mec_planner import InfeasibleError, Scenario, check, load_scenario, solve
-from uav_mec_planner.model.placement import random_positions
+from uav_mec_planner.navigation.placement import random_positions
 from uav_mec_planner.solvers.makespan.bounds import bound
 from uav_mec_planner.solvers.makespan.crowding import given_way
 from uav_mec_planner.solvers.makespan.hover import compass_search

@@ -9,10 +9,10 @@ import numpy as np
 import psutil
 import pytest
 
+from uav_mec_core.physics.separation import crowded
+from uav_mec_core.site.airspace import Airspace
 from uav_mec_planner import InfeasibleError, InputError, check, load_scenario, solve, solvers
-from uav_mec_planner.model.airspace import Airspace
-from uav_mec_planner.model.placement import kmeans_m, separate
-from uav_mec_planner.model.separation import crowded
+from uav_mec_planner.navigation.placement import kmeans_m, separate
 from uav_mec_planner.solvers import convex
 from uav_mec_planner.solvers.alarm import Interrupted, alarm, interruptible
 from uav_mec_planner.solvers.convex import solve_convex

@@ -2,10 +2,10 @@ import cvxpy as cp
 import numpy as np
 import pytest
 
+from uav_mec_core.physics.separation import separations_m
+from uav_mec_core.scenario.scenario import Scenario
 from uav_mec_planner.check import Verdict
 from uav_mec_planner.check.flight import check_motion, check_positions
-from uav_mec_planner.model.scenario import Scenario
-from uav_mec_planner.model.separation import separations_m
 from uav_mec_planner.solvers.convex import solve_convex
 from uav_mec_planner.solvers.search import Search
 from uav_mec_planner.solvers.trajectory import Trajectories

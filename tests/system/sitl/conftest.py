@@ -12,9 +12,8 @@ import numpy as np
 import pytest
 from pymavlink import mavutil
 
-from uav_mec_ctrl.processes.sitl.binaries import recognise
-
-from ...ctrl.mavlink.rig import eventually
+from tests.ctrl.mavlink.rig import eventually
+from uav_mec_sim.sitl.binaries import recognise
 
 VARIABLES = {"px4": "UAV_MEC_PX4", "arducopter": "UAV_MEC_ARDUCOPTER", "arduplane": "UAV_MEC_ARDUPLANE"}
 SPEED = os.environ.get("UAV_MEC_SITL_SPEED", "2")

@@ -7,8 +7,8 @@ from pathlib import Path
 
 import pytest
 
-from uav_mec_ctrl.cli import main
-from uav_mec_ctrl.processes.sitl.keeper import Pacer
+from uav_mec_bringup.cli import main
+from uav_mec_sim.sitl.keeper import Pacer
 
 COPTER = {"x_m": 0, "y_m": 0}
 

@@ -8,8 +8,7 @@ import pytest
 import shapely
 
 from tests.sites import square
-
-from .crossing import HOMES
+from tests.system.sitl.crossing import HOMES
 
 PLANE = {"airframe": "fixed_wing", "y_m": 0}
 MISHAPS = ("off_course", "overridden", "order_refused", "uav_failed")

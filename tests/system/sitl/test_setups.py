@@ -2,7 +2,7 @@
 
 import pytest
 
-from ...ctrl.mavlink.rig import eventually
+from tests.ctrl.mavlink.rig import eventually
 
 COPTER, PLANE = {"x_m": 0, "y_m": 0}, {"x_m": 0, "y_m": 0, "airframe": "fixed_wing"}
 

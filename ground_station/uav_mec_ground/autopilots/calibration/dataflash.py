@@ -10,8 +10,8 @@ from typing import Any
 import numpy as np
 from pymavlink.DFReader import FORMAT_TO_STRUCT
 
-from uav_mec_planner.model import InputError
-from uav_mec_planner.model.battery_status import SUM_MONITOR, monitor_parameter
+from uav_mec_core import InputError
+from uav_mec_core.physics.battery_status import SUM_MONITOR, monitor_parameter
 
 from .series import FlightLog, as_drawn, series
 

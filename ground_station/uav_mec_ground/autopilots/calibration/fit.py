@@ -5,8 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.optimize import least_squares
 
-from uav_mec_planner.model import Floats, InputError
-from uav_mec_planner.model.propulsion import FixedWing, Propulsion, RotaryWing
+from uav_mec_core import Floats, InputError
+from uav_mec_core.physics.propulsion import FixedWing, Propulsion, RotaryWing
 
 from .steady import STEP_S, Samples
 

@@ -11,9 +11,9 @@ import numpy as np
 from pymavlink.dialects.v20 import common as mavlink
 from pyulog import ULog
 
+from uav_mec_core import Floats, InputError
+from uav_mec_core.physics.battery_status import SUM_MONITOR, battery_power_w, monitor_parameter
 from uav_mec_planner.files.disk import DATAFLASH, ULOG
-from uav_mec_planner.model import Floats, InputError
-from uav_mec_planner.model.battery_status import SUM_MONITOR, battery_power_w, monitor_parameter
 
 from .dataflash import read_dataflash
 from .series import FlightLog, as_drawn, series

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from uav_mec_planner.model import Floats
+from uav_mec_core import Floats
 
 _UNKNOWN = -1  # as autopilots log a current that they do not measure
 

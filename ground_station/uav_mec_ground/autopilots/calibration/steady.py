@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
-from uav_mec_planner.model import Floats, InputError
+from uav_mec_core import Floats, InputError
 
 from .series import FlightLog
 

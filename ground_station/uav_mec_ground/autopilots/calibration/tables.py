@@ -7,12 +7,12 @@ from pathlib import Path
 
 import numpy as np
 
+from uav_mec_core import Floats, InputError
+from uav_mec_core.errors import listed, warn
 from uav_mec_planner.files.limits import LOG_ROWS
 from uav_mec_planner.files.numbers import FOOT_M
-from uav_mec_planner.files.tables import Rows, plain_name, read_table
-from uav_mec_planner.files.times import read_times_s
-from uav_mec_planner.model import Floats, InputError
-from uav_mec_planner.model.errors import listed, warn
+from uav_mec_planner.files.tables.table import Rows, plain_name, read_table
+from uav_mec_planner.files.tables.times import read_times_s
 
 from .series import FlightLog, as_drawn, series
 

@@ -5,8 +5,8 @@ from typing import Any, Protocol, cast
 
 import numpy as np
 
-from uav_mec_planner.model import Floats, Scenario, Values
-from uav_mec_planner.model.situation import Allocation, Situation
+from uav_mec_core import Floats, Scenario, Values
+from uav_mec_core.messages.situation import Allocation, Situation
 
 from ...fleet.accounting import ServiceTotals
 

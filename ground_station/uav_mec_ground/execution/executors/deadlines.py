@@ -2,14 +2,14 @@
 
 import numpy as np
 
+from uav_mec_core import Floats, Scenario
+from uav_mec_core.messages import Work
+from uav_mec_core.messages.situation import Allocation, Situation
+from uav_mec_core.messages.work import work_of
+from uav_mec_core.physics.compute import compute_rate_bps, compute_time_s, cpu_power_w, first_come
 from uav_mec_planner.check.verdict import TOLERANCE
-from uav_mec_planner.model import Floats, Scenario
-from uav_mec_planner.model.compute import compute_rate_bps, compute_time_s, cpu_power_w, first_come
-from uav_mec_planner.model.messages import Work
-from uav_mec_planner.model.plan import DeadlinesPlan
-from uav_mec_planner.model.situation import Allocation, Situation
-from uav_mec_planner.model.timetable import Timetable, timetable_of
-from uav_mec_planner.model.work import work_of
+from uav_mec_planner.plans.plan import DeadlinesPlan
+from uav_mec_planner.plans.timetable import Timetable, timetable_of
 
 from ...fleet.accounting import ServiceTotals
 

@@ -7,12 +7,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from uav_mec_planner.model import Floats, Scenario, Values
-from uav_mec_planner.model.compute import compute_rate_bps, fair_shares
-from uav_mec_planner.model.messages import Work
-from uav_mec_planner.model.plan import EnergyPlan
-from uav_mec_planner.model.situation import Allocation, Situation
-from uav_mec_planner.model.work import work_of
+from uav_mec_core import Floats, Scenario, Values
+from uav_mec_core.messages import Work
+from uav_mec_core.messages.situation import Allocation, Situation
+from uav_mec_core.messages.work import work_of
+from uav_mec_core.physics.compute import compute_rate_bps, fair_shares
+from uav_mec_planner.plans.plan import EnergyPlan
 
 from ...fleet.accounting import ServiceTotals
 from . import all_done

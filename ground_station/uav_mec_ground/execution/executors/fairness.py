@@ -5,13 +5,13 @@ Every device is also told how fast to compute whatever it still holds, so a UAV 
 
 import numpy as np
 
-from uav_mec_planner.model import Bools, Floats, Ints, Scenario
-from uav_mec_planner.model.compute import compute_rate_bps, cpu_power_w
-from uav_mec_planner.model.messages import Work
-from uav_mec_planner.model.plan import FairnessPlan
-from uav_mec_planner.model.radio import distance_m
-from uav_mec_planner.model.situation import Allocation, Situation
-from uav_mec_planner.model.work import work_of
+from uav_mec_core import Bools, Floats, Ints, Scenario
+from uav_mec_core.messages import Work
+from uav_mec_core.messages.situation import Allocation, Situation
+from uav_mec_core.messages.work import work_of
+from uav_mec_core.physics.compute import compute_rate_bps, cpu_power_w
+from uav_mec_core.physics.radio import distance_m
+from uav_mec_planner.plans.plan import FairnessPlan
 
 from ...fleet.accounting import ServiceTotals
 from . import RESIDUAL

@@ -8,8 +8,8 @@ import numpy as np
 from scipy.optimize import linprog
 from scipy.sparse import block_array, coo_array
 
-from uav_mec_planner.model import Bools, Floats, Scenario, Values
-from uav_mec_planner.model.envelope import SLACK
+from uav_mec_core import Bools, Floats, Scenario, Values
+from uav_mec_core.physics.envelope import SLACK
 
 _HEADROOM = 0.9  # of each capacity is filled if that will do, so that a backlog can be caught up
 _MOST_ROUTES = 10_000  # off the plan, to keep a large fleet's programme quick; each device then has its best links

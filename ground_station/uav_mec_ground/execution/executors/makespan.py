@@ -2,12 +2,12 @@
 
 import numpy as np
 
-from uav_mec_planner.model import Floats, Ints, Scenario
-from uav_mec_planner.model.compute import compute_time_s, first_come
-from uav_mec_planner.model.messages import Work
-from uav_mec_planner.model.plan import MakespanPlan
-from uav_mec_planner.model.situation import Allocation, Situation
-from uav_mec_planner.model.work import work_of
+from uav_mec_core import Floats, Ints, Scenario
+from uav_mec_core.messages import Work
+from uav_mec_core.messages.situation import Allocation, Situation
+from uav_mec_core.messages.work import work_of
+from uav_mec_core.physics.compute import compute_time_s, first_come
+from uav_mec_planner.plans.plan import MakespanPlan
 
 from ...fleet.accounting import ServiceTotals
 from . import RESIDUAL, unsent_bits

@@ -8,8 +8,8 @@ from typing import Any
 
 import numpy as np
 
-from uav_mec_planner.model import Floats, Scenario
-from uav_mec_planner.model.site_airspace import SiteAirspace
+from uav_mec_core import Floats, Scenario
+from uav_mec_core.site.site_airspace import SiteAirspace
 
 from ...runs.folder import RunFolder
 from ...runs.history import Frame

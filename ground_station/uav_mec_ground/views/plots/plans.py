@@ -9,9 +9,9 @@ from matplotlib.axes import Axes
 from matplotlib.collections import LineCollection
 from matplotlib.patches import Rectangle
 
-from uav_mec_planner.model import Floats, Plan, Scenario
-from uav_mec_planner.model.plan import DeadlinesDevice, EnergyDevice, EnergyPlan, FairnessDevice, MakespanDevice
-from uav_mec_planner.model.site_airspace import SiteAirspace
+from uav_mec_core import Floats, Scenario
+from uav_mec_core.site.site_airspace import SiteAirspace
+from uav_mec_planner.plans.plan import DeadlinesDevice, EnergyDevice, EnergyPlan, FairnessDevice, MakespanDevice, Plan
 
 from .. import site
 from . import GREY, colour, drawing, save

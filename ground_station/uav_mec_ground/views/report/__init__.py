@@ -6,8 +6,8 @@ from pathlib import Path
 
 import jinja2
 
-from uav_mec_planner.files.disk import write_file
-from uav_mec_planner.model.planners import OBJECTIVES
+from uav_mec_core.disk import write_file
+from uav_mec_core.scenario.planners import OBJECTIVES
 
 from ...runs.folder import RunFolder
 from ..plots import colour

@@ -12,7 +12,7 @@ from matplotlib.lines import Line2D
 from matplotlib.patheffects import withStroke
 from matplotlib.ticker import EngFormatter, PercentFormatter
 
-from uav_mec_planner.model import Floats
+from uav_mec_core import Floats
 
 from ..plots import GREY, colour, drawing, render
 from ..plots.plans import draw_ground

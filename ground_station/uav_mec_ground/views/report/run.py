@@ -6,8 +6,8 @@ from typing import NamedTuple
 import numpy as np
 from pydantic import BaseModel
 
+from uav_mec_core import Floats
 from uav_mec_planner import InputError, Plan, load_plan
-from uav_mec_planner.model import Floats
 
 from ...runs.folder import RunFolder
 from ...runs.history import Note

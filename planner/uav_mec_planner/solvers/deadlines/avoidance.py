@@ -12,9 +12,10 @@ from typing import Any, TypeAlias
 import numpy as np
 from numpy.typing import NDArray
 
-from ...model import Scenario
-from ...model.kinematics import approach_step
-from ...model.trajectories import starts_m
+from uav_mec_core import Scenario
+from uav_mec_core.physics.kinematics import approach_step
+
+from ...plans.trajectories import starts_m
 
 Vector: TypeAlias = tuple[float, float, float]
 Records: TypeAlias = NDArray[Any]

@@ -4,8 +4,10 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from ...model import Plan, Scenario
-from ...model.trajectories import starts_m
+from uav_mec_core import Scenario
+
+from ...plans.plan import Plan
+from ...plans.trajectories import starts_m
 from ..search import Search
 from .construction import RANGES, Constructor
 from .flights import homeward_m, spare_slots

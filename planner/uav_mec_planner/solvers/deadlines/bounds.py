@@ -4,10 +4,11 @@ import heapq
 
 import numpy as np
 
+from uav_mec_core import Bools, Floats, InfeasibleError, InputError, Ints, Scenario
+from uav_mec_core.physics.compute import first_come
+
 from ...check.verdict import TOLERANCE
-from ...model import Bools, Floats, InfeasibleError, InputError, Ints, Scenario
-from ...model.compute import first_come
-from ...model.trajectories import starts_m
+from ...plans.trajectories import starts_m
 from .prices import computing, frequency_at_price_hz, most_local_bits, price_ladder, sending
 
 _SLACK = 10 * TOLERANCE  # a plan that `check` accepts may pass each limit a little

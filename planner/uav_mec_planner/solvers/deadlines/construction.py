@@ -6,10 +6,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...model import Floats, Ints, Scenario
-from ...model.compute import compute_time_s
-from ...model.timetable import Timetable
-from ...model.trajectories import starts_m
+from uav_mec_core import Floats, Ints, Scenario
+from uav_mec_core.physics.compute import compute_time_s
+
+from ...plans.timetable import Timetable
+from ...plans.trajectories import starts_m
 from .bounds import gain_at, servable
 from .prices import computing, fading_of, frequency_at_price_hz, most_local_bits, price_ladder, sending
 from .routes import Route, Routes, Visit

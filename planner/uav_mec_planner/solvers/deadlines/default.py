@@ -11,8 +11,9 @@ from random import Random
 
 import numpy as np
 
-from ...model import Floats, Plan, Scenario
-from ...model.plan import DeadlinesPlan
+from uav_mec_core import Floats, Scenario
+
+from ...plans.plan import DeadlinesPlan, Plan
 from ..search import Search, SolverError
 from .construction import FIRST_POINT, ConstructionParams, Constructor
 from .flights import homeward_m, spare_slots

@@ -5,8 +5,9 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from ...model import Floats, Scenario
-from ...model.trajectories import starts_m
+from uav_mec_core import Floats, Scenario
+
+from ...plans.trajectories import starts_m
 from ..search import Search
 from .avoidance import advance, box_of, fleet_of, steer
 from .schedule import flyable, tail_of

@@ -7,7 +7,8 @@ from random import Random
 
 import numpy as np
 
-from ...model import Ints, Scenario
+from uav_mec_core import Ints, Scenario
+
 from .construction import RANGES, Constructor
 from .routes import Route, Routes, Visit
 

@@ -9,8 +9,10 @@ from itertools import chain, islice, repeat
 
 import numpy as np
 
-from ...model import Bools, Floats, Plan, Scenario
-from ...model.compute import compute_rate_bps
+from uav_mec_core import Bools, Floats, Scenario
+from uav_mec_core.physics.compute import compute_rate_bps
+
+from ...plans.plan import Plan
 from ..search import Search, SolverError
 from .bounds import servable
 from .flights import homeward_m

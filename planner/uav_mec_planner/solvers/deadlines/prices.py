@@ -5,8 +5,8 @@ from typing import TypeVar
 
 import numpy as np
 
-from ...model import Floats, Scenario, Values
-from ...model.compute import compute_rate_bps, cpu_power_w
+from uav_mec_core import Floats, Scenario, Values
+from uav_mec_core.physics.compute import compute_rate_bps, cpu_power_w
 
 V = TypeVar("V", float, Floats)
 

@@ -8,8 +8,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ...model import Floats
-from ...model.radio import shannon_bps
+from uav_mec_core import Floats
+from uav_mec_core.physics.radio import shannon_bps
+
 from .avoidance import Records, advance, steer
 from .prices import best_snr
 

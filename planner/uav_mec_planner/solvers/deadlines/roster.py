@@ -8,8 +8,9 @@ slot than it can compute in the next.
 import math
 from typing import Any
 
-from ...model import Floats, Ints
-from ...model.radio import shannon_bps
+from uav_mec_core import Floats, Ints
+from uav_mec_core.physics.radio import shannon_bps
+
 from .avoidance import Records, advance, along, free_step, steer
 from .rollout import gain_to, record, rest_of, spend
 

@@ -4,9 +4,10 @@ from collections.abc import Callable, Iterator
 
 import numpy as np
 
-from ...model import Scenario
-from ...model.plan import DeadlinesPlan
-from ...model.trajectories import starts_m
+from uav_mec_core import Scenario
+
+from ...plans.plan import DeadlinesPlan
+from ...plans.trajectories import starts_m
 from ..search import Search
 from . import roster
 from .avoidance import box_of, fleet_of

@@ -7,9 +7,10 @@ from typing import NamedTuple, TypeAlias
 
 import numpy as np
 
-from ...model import Bools, Floats, Scenario
-from ...model.plan import DeadlinesPlan
-from ...model.trajectories import starts_m
+from uav_mec_core import Bools, Floats, Scenario
+
+from ...plans.plan import DeadlinesPlan
+from ...plans.trajectories import starts_m
 from ..search import Search
 from . import rollout
 from .avoidance import box_of, fleet_of

@@ -2,11 +2,12 @@
 
 import numpy as np
 
+from uav_mec_core import Floats, Scenario
+
 from ...check.flight import check_motion, check_positions
 from ...check.verdict import Verdict
-from ...model import Floats, Plan, Scenario
-from ...model.plan import DeadlinesDevice, DeadlinesPlan, Link, uav_paths
-from ...model.timetable import Timetable, timetable_of
+from ...plans.plan import DeadlinesDevice, DeadlinesPlan, Link, Plan, uav_paths
+from ...plans.timetable import Timetable, timetable_of
 from .prices import most_local_bits
 
 _TOLERANCE = 1e-9  # inside the limits on energy and CPU

@@ -4,8 +4,10 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from ...model import Floats, Plan, Scenario
+from uav_mec_core import Floats, Scenario
+
 from ...navigation.trajectories import toward_viewpoints_m
+from ...plans.plan import Plan
 from ..search import Search
 from .prices import lone_rate_bps, most_local_bits
 from .schedule import as_plan

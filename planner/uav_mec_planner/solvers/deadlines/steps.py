@@ -11,7 +11,8 @@ import cvxpy as cp
 import numpy as np
 from scipy import sparse
 
-from ...model import Floats, Ints, Scenario
+from uav_mec_core import Floats, Ints, Scenario
+
 from ..convex import group_sums, solve_convex
 from ..search import Search, SolverError
 from ..trajectory import Trajectories

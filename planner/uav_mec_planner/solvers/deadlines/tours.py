@@ -8,10 +8,11 @@ import numpy as np
 import pyvrp
 from scipy.optimize import linear_sum_assignment
 
-from ...model import Floats, Scenario
-from ...model.compute import compute_time_s
-from ...model.placement import clustered_positions
-from ...model.trajectories import starts_m
+from uav_mec_core import Floats, Scenario
+from uav_mec_core.physics.compute import compute_time_s
+
+from ...navigation.placement import clustered_positions
+from ...plans.trajectories import starts_m
 from ..convex import solve_convex
 from ..search import Search
 from .bounds import least_needs

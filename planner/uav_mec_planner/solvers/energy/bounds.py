@@ -2,9 +2,10 @@
 
 import numpy as np
 
-from ...model import Floats, InfeasibleError, Ints, Scenario
-from ...model.compute import compute_energy_j, compute_rate_bps
-from ...model.placement import require_room
+from uav_mec_core import Floats, InfeasibleError, Ints, Scenario
+from uav_mec_core.physics.compute import compute_energy_j, compute_rate_bps
+
+from ...navigation.placement import require_room
 from ..search import Search
 from .interior import Optima
 from .layout import BAND, CLOUDS, CPU, LEAST_RATE_BPS, alike

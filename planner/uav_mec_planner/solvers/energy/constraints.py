@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from ...model import Floats, Scenario
-from ...model.separation import pairs
+from uav_mec_core import Floats, Scenario
+from uav_mec_core.physics.separation import pairs
 
 _MARGIN = 1e-6  # on the separation
 

@@ -6,9 +6,10 @@ from dataclasses import replace
 
 import numpy as np
 
+from uav_mec_core import InfeasibleError, Ints, Scenario
+
 from ...check import check
-from ...model import InfeasibleError, Ints, Plan, Scenario
-from ...model.plan import EnergyPlan
+from ...plans.plan import EnergyPlan, Plan
 from ..search import Search
 from .bounds import tighten
 from .groups import regrouped

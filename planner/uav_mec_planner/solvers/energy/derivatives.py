@@ -4,8 +4,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ...model import Floats, Scenario
-from ...model.radio import elasticity
+from uav_mec_core import Floats, Scenario
+from uav_mec_core.physics.radio import elasticity
+
 from .layout import BAND, CLOUDS, CPU, Flow, Layouts
 
 

@@ -4,8 +4,9 @@ from dataclasses import replace
 
 import numpy as np
 
-from ...model import Floats, Ints, Scenario
-from ...model.radio import distance_m
+from uav_mec_core import Floats, Ints, Scenario
+from uav_mec_core.physics.radio import distance_m
+
 from ..search import Search
 from .interior import BarrierParams, Optima, optimise
 from .layout import CLOUDS, Layouts

@@ -13,7 +13,8 @@ from itertools import pairwise
 
 import numpy as np
 
-from ...model import Bools, Floats, Scenario
+from uav_mec_core import Bools, Floats, Scenario
+
 from ..search import Search
 from .constraints import PlacementConstraints
 from .derivatives import derivatives_at

@@ -10,9 +10,10 @@ from typing import TypeVar
 
 import numpy as np
 
-from ...model import Floats, Ints, Scenario
-from ...model.compute import compute_rate_bps, cpu_power_w
-from ...model.plan import EnergyDevice, EnergyPlan, Onboard, Relayed, uav_paths
+from uav_mec_core import Floats, Ints, Scenario
+from uav_mec_core.physics.compute import compute_rate_bps, cpu_power_w
+
+from ...plans.plan import EnergyDevice, EnergyPlan, Onboard, Relayed, uav_paths
 
 BAND, CPU, CLOUDS = 0, 1, slice(2, None)  # the columns of `grants`
 LEAST_RATE_BPS = 1e-9  # keeps the time of a dead link finite, so that it can be compared

@@ -10,7 +10,8 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from ...model import Floats, Ints
+from uav_mec_core import Floats, Ints
+
 from ..search import Search
 
 SAFETY = 1e-4  # covers the tolerance within which a plan may pass its limits

@@ -4,7 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...model import Floats, Ints, Scenario
+from uav_mec_core import Floats, Ints, Scenario
+
 from .interior import Optima
 from .layout import CLOUDS, CPU, Layouts, alike
 from .prices import TaskCosts

@@ -7,9 +7,10 @@ from functools import partial
 
 import numpy as np
 
-from ...model import Bools, Plan, Scenario
-from ...model.placement import clustered_positions, random_positions
-from ...model.plan import EnergyPlan
+from uav_mec_core import Bools, Scenario
+
+from ...navigation.placement import clustered_positions, random_positions
+from ...plans.plan import EnergyPlan, Plan
 from ..search import Search
 from .bounds import tighten
 from .interior import BarrierParams, optimise

@@ -2,9 +2,10 @@
 
 import numpy as np
 
-from ...model import Floats, Ints, Scenario
-from ...model.compute import cpu_power_w
-from ...model.radio import elasticity
+from uav_mec_core import Floats, Ints, Scenario
+from uav_mec_core.physics.compute import cpu_power_w
+from uav_mec_core.physics.radio import elasticity
+
 from .layout import BAND, CLOUDS, CPU, LEAST_RATE_BPS
 
 _HALVINGS = 14

@@ -4,8 +4,10 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from ...model import Plan, Scenario
+from uav_mec_core import Scenario
+
 from ...navigation.viewpoints import Viewpoints, nearest_first, upload_cost
+from ...plans.plan import Plan
 from ..search import Search
 from .default import evolve
 from .starts import balanced, shared_by_need

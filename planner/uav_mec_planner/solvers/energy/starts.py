@@ -2,9 +2,10 @@
 
 import numpy as np
 
-from ...model import Floats, Ints, Scenario
-from ...model.placement import kmeans_m, separate
-from ...model.plan import EnergyPlan
+from uav_mec_core import Floats, Ints, Scenario
+
+from ...navigation.placement import kmeans_m, separate
+from ...plans.plan import EnergyPlan
 from .layout import BAND, CLOUDS, CPU, LEAST_RATE_BPS, Layouts, capacities_hz, members_of
 
 _BALANCINGS, _FIRST_STEP, _DECAY = 40, 0.1, 0.88  # of the prices that even out the association

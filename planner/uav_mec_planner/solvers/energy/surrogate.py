@@ -10,10 +10,11 @@ from typing import Any, Literal
 import cvxpy as cp
 import numpy as np
 
-from ...model import Floats, Scenario
-from ...model.compute import compute_energy_j, compute_time_s
-from ...model.radio import distance_m, elasticity
-from ...model.separation import pairs
+from uav_mec_core import Floats, Scenario
+from uav_mec_core.physics.compute import compute_energy_j, compute_time_s
+from uav_mec_core.physics.radio import distance_m, elasticity
+from uav_mec_core.physics.separation import pairs
+
 from ..convex import group_sums, solve_convex
 from ..search import Search, SolverError
 from .layout import BAND, CLOUDS, CPU, LEAST_RATE_BPS, capacities_hz

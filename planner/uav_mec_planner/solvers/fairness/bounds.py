@@ -4,8 +4,9 @@ import math
 
 import numpy as np
 
-from ...model import Bools, Floats, InfeasibleError, Scenario, Values
-from ...model.trajectories import ends_m
+from uav_mec_core import Bools, Floats, InfeasibleError, Scenario, Values
+
+from ...plans.trajectories import ends_m
 from .costs import Costs
 
 SLACK = 1e-5  # on every limit, so that the bound also holds for plans within the tolerance of `check`

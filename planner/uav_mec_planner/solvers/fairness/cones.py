@@ -6,7 +6,8 @@ import clarabel
 import numpy as np
 from scipy import sparse
 
-from ...model import Floats, Ints, Values
+from uav_mec_core import Floats, Ints, Values
+
 from ..alarm import interruptible
 
 FIXED = -1  # in place of a column: a variable that stays at 0

@@ -2,9 +2,10 @@
 
 import numpy as np
 
-from ...model import Floats, Ints, Scenario, Values
-from ...model.separation import closest_offset_m
-from ...model.trajectories import BACK_OFF, ROUNDING, TrajectoryLimits, length
+from uav_mec_core import Floats, Ints, Scenario, Values
+from uav_mec_core.physics.separation import closest_offset_m
+
+from ...plans.trajectories import BACK_OFF, ROUNDING, TrajectoryLimits, length
 from .cones import FIXED, ConeProgramme
 
 _PARTINGS_A_SLOT = 2  # for each UAV, on average; the line search minds the pairs that are further apart

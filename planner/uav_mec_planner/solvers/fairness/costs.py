@@ -6,10 +6,11 @@ A piece is one slot's share of a device's task. A seat is one of a UAV's `max_de
 
 import numpy as np
 
-from ...model import Bools, Floats, Ints, Scenario, Values
-from ...model.compute import compute_energy_j, compute_time_s
-from ...model.plan import FairnessDevice, FairnessPlan, uav_paths
-from ...model.radio import distance_m
+from uav_mec_core import Bools, Floats, Ints, Scenario, Values
+from uav_mec_core.physics.compute import compute_energy_j, compute_time_s
+from uav_mec_core.physics.radio import distance_m
+
+from ...plans.plan import FairnessDevice, FairnessPlan, uav_paths
 
 LOCAL = -1
 

@@ -10,8 +10,9 @@ from itertools import islice
 
 import numpy as np
 
-from ...model import Floats, Ints, Plan, Scenario
-from ...model.plan import FairnessPlan
+from uav_mec_core import Floats, Ints, Scenario
+
+from ...plans.plan import FairnessPlan, Plan
 from ..search import Search
 from .constraints import Limits
 from .costs import LOCAL, Costs

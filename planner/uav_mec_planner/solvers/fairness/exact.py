@@ -9,7 +9,8 @@ import highspy  # SciPy's copy of HiGHS prints debugging lines
 import numpy as np
 from scipy import sparse
 
-from ...model import Floats, Ints, Values
+from uav_mec_core import Floats, Ints, Values
+
 from ..search import Search
 from .costs import LOCAL, Costs, with_local
 

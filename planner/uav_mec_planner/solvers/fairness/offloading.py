@@ -6,7 +6,8 @@ Every choice is whole, so nothing is rounded.
 import numpy as np
 from scipy.optimize import linear_sum_assignment
 
-from ...model import Floats, Ints
+from uav_mec_core import Floats, Ints
+
 from ..search import Search
 from .costs import LOCAL, Costs, chosen, with_local
 from .softmax import SoftMax, soft_max

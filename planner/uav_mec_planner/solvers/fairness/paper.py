@@ -8,8 +8,10 @@ from functools import partial
 import numpy as np
 from scipy.optimize import linear_sum_assignment
 
+from uav_mec_core import Floats, Ints, Scenario
+
 from ...check import check
-from ...model import Floats, Ints, Plan, Scenario
+from ...plans.plan import Plan
 from ..search import Search, SolverError
 from ..trajectory import Trajectories
 from .costs import LOCAL, Costs

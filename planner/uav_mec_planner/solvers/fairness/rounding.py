@@ -2,7 +2,8 @@
 
 import numpy as np
 
-from ...model import Bools, Floats, Ints
+from uav_mec_core import Bools, Floats, Ints
+
 from .costs import LOCAL
 
 

@@ -4,8 +4,10 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from ...model import Plan, Scenario
+from uav_mec_core import Scenario
+
 from ...navigation.trajectories import toward_viewpoints_m
+from ...plans.plan import Plan
 from ..search import Search
 from .costs import LOCAL, Costs
 from .offloading import Offloading

@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...model import Floats
+from uav_mec_core import Floats
 
 TIE_BREAK = 1e-3  # the weight of the mean, so that those who are not the worst off waste nothing either
 

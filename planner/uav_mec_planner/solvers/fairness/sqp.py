@@ -5,9 +5,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...model import Floats, Ints
-from ...model.radio import distance_m
-from ...model.trajectories import BACK_OFF, excess
+from uav_mec_core import Floats, Ints
+from uav_mec_core.physics.radio import distance_m
+
+from ...plans.trajectories import BACK_OFF, excess
 from .cones import FIXED, ConeProgramme
 from .constraints import Limits, aim, slacks
 from .costs import LOCAL, Costs

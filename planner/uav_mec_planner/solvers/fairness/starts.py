@@ -6,8 +6,10 @@ from collections.abc import Iterator
 import numpy as np
 from numpy.typing import NDArray
 
-from ...model import Floats, Plan, Scenario
-from ...model.trajectories import ends_m
+from uav_mec_core import Floats, Scenario
+
+from ...plans.plan import Plan
+from ...plans.trajectories import ends_m
 from .constraints import Limits
 from .costs import Costs
 from .sqp import ROUGHNESS

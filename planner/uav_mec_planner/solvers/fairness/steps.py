@@ -3,8 +3,9 @@
 import cvxpy as cp
 import numpy as np
 
-from ...model import Floats
-from ...model.radio import distance_m
+from uav_mec_core import Floats
+from uav_mec_core.physics.radio import distance_m
+
 from ..convex import group_sums, solve_convex
 from ..search import Search
 from ..trajectory import Trajectories

@@ -2,7 +2,8 @@
 
 import numpy as np
 
-from ...model import Floats, Ints
+from uav_mec_core import Floats, Ints
+
 from .layout import Layout, loads_s
 
 _GROUP_UAVS, _GROUP_DEVICES = 6, 64  # the most that one tabu search handles

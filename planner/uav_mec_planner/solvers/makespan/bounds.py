@@ -5,9 +5,10 @@ Both let UAVs ignore their separation.
 
 import numpy as np
 
-from ...model import Floats, InfeasibleError, Ints, Scenario
-from ...model.placement import require_room
-from ...model.radio import distance_m
+from uav_mec_core import Floats, InfeasibleError, Ints, Scenario
+from uav_mec_core.physics.radio import distance_m
+
+from ...navigation.placement import require_room
 from ..search import Search
 from .layout import Layout, cpu_times_s, upload_times_s
 

@@ -7,8 +7,9 @@ from importlib import import_module
 
 import numpy as np
 
-from ...model import Floats, Scenario
-from ...model.separation import crowded
+from uav_mec_core import Floats, Scenario
+from uav_mec_core.physics.separation import crowded
+
 from .layout import Layout, layout_at
 
 _MOST_UAVS = 6  # that move

@@ -8,10 +8,11 @@ from collections.abc import Generator, Iterator, Sequence
 
 import numpy as np
 
-from ...model import Floats, Plan, Scenario
-from ...model.placement import clustered_positions, random_positions, separate
-from ...model.plan import MakespanPlan
-from ...model.separation import crowded
+from uav_mec_core import Floats, Scenario
+from uav_mec_core.physics.separation import crowded
+
+from ...navigation.placement import clustered_positions, random_positions, separate
+from ...plans.plan import MakespanPlan, Plan
 from ..search import Search
 from .association import assign_by_prices, rebalance
 from .bounds import tighten

@@ -4,8 +4,9 @@ import itertools
 
 import numpy as np
 
-from ...model import Floats, Ints, Scenario
-from ...model.separation import crowded
+from uav_mec_core import Floats, Ints, Scenario
+from uav_mec_core.physics.separation import crowded
+
 from .layout import upload_times_s
 
 _SHRINK = 0.35  # of a UAV's step, when no direction is better

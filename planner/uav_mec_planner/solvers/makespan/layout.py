@@ -4,9 +4,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ...model import Floats, Ints, Scenario
-from ...model.compute import compute_time_s
-from ...model.plan import MakespanDevice, MakespanPlan, uav_paths
+from uav_mec_core import Floats, Ints, Scenario
+from uav_mec_core.physics.compute import compute_time_s
+
+from ...plans.plan import MakespanDevice, MakespanPlan, uav_paths
 
 _LEAST_RATE_BPS = 1e-30  # keeps the time of a dead link finite, so that it can be compared
 

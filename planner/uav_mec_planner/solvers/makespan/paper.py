@@ -3,8 +3,10 @@
 import math
 from collections.abc import Iterator, Sequence
 
-from ...model import Floats, Plan, Scenario
-from ...model.placement import clustered_positions, random_positions
+from uav_mec_core import Floats, Scenario
+
+from ...navigation.placement import clustered_positions, random_positions
+from ...plans.plan import Plan
 from ..search import Search
 from .layout import Layout, as_plan, layout_at, task_times_s
 from .steps import AssociationStep, HorizontalStep, PositionStep, VerticalStep

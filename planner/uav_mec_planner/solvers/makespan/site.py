@@ -4,8 +4,10 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from ...model import Plan, Scenario
+from uav_mec_core import Scenario
+
 from ...navigation.viewpoints import Viewpoints, upload_cost
+from ...plans.plan import Plan
 from ..search import Search
 from .association import rebalance
 from .default import least_travel, load_prices, origins_m, priced

@@ -9,9 +9,10 @@ from abc import ABC, abstractmethod
 import cvxpy as cp
 import numpy as np
 
-from ...model import Floats, Ints, Scenario
-from ...model.radio import distance_m, elasticity
-from ...model.separation import pairs
+from uav_mec_core import Floats, Ints, Scenario
+from uav_mec_core.physics.radio import distance_m, elasticity
+from uav_mec_core.physics.separation import pairs
+
 from ..convex import solve_convex
 from ..search import Search
 from .layout import Layout, cpu_times_s, upload_times_s

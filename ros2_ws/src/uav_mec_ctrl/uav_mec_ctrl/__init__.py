@@ -1,1 +1,1 @@
-"""The UAV side, the simulator, the ROS 2 nodes and the command line."""
+"""What a UAV's companion computer runs, and what every ROS 2 node of a fleet shares."""

@@ -1,1 +1,1 @@
-"""The ROS 2 shells around the station, the world and the UAVs. Each of those, and `recorder`, runs with `python -m`."""
+"""The nodes, each of which runs with `python -m uav_mec_ctrl.nodes.NODE`."""

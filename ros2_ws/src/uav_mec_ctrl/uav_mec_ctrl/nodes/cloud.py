@@ -5,17 +5,18 @@ from typing import Any
 
 from rclpy.node import Node
 
-from uav_mec_planner import InputError
+from uav_mec_core import InputError
 
-from ..tasks.estimates import cloud_workers
+from ..ros import task_topics
+from ..ros.convert import from_ros, to_ros
+from ..ros.names import cloud_names
+from ..ros.process import run
+from ..ros.scenario_source import ScenarioSource
+from ..ros.shell import Shell
+from ..ros.task_workers import start_runner
+from ..tasks.cloud import cloud_workers
 from ..tasks.messages import TaskBatch, TaskReport
 from ..tasks.runner import DROPPED
-from . import task_topics
-from .convert import from_ros, to_ros
-from .names import cloud_names
-from .process import run
-from .servers import start_runner
-from .shell import Shell
 
 _REPORT_INTERVAL_S = 0.2  # on the wall clock
 
@@ -24,18 +25,21 @@ class CloudShell(Shell):
     """It takes no turns, so no other node ever waits for it."""
 
     def __init__(self, node: Node) -> None:
-        super().__init__(node)
+        self._source = ScenarioSource(node)
+        super().__init__(node, self._source.scenario)
         names, name = cloud_names(self.scenario), node.get_name()
         if name not in names:
             raise InputError(f'the scenario has no edge cloud for the node "{name}"; name it one of {names}')
         application = self.parameter("application", "", "FILE.py:FUNCTION, which runs real tasks.")
         self._runner = start_runner(self, application, cloud_workers(self.scenario, names.index(name)))
         self._server, self._reported_s = len(self.uav_names) + names.index(name), -math.inf
-        self.offer(task_topics.REPORTS)
+        self.advertise(task_topics.REPORTS)
         self.subscribe(task_topics.BATCHES.of(name), self._on_batch)
         self.follow_clock()
 
     def advance(self, now_s: float) -> None:
+        if self._source.conflict:
+            raise InputError(self._source.conflict)
         results = tuple(result for result in self._runner.take_results() if result.error != DROPPED)
         if results or now_s > self._reported_s + _REPORT_INTERVAL_S:
             report = TaskReport(max(self.pace.tick(now_s), 0), self._server, False, tuple(self._runner.held()), results)
@@ -48,8 +52,8 @@ class CloudShell(Shell):
     def close(self) -> None:
         self._runner.close()
 
-    def _on_batch(self, twin: Any) -> None:
-        batch = from_ros(TaskBatch, twin)
+    def _on_batch(self, ros_message: Any) -> None:
+        batch = from_ros(TaskBatch, ros_message)
         for ticket in batch.dropped:
             self._runner.drop(ticket)
         for task in batch.tasks:

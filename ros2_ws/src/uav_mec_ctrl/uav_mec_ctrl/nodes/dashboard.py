@@ -1,75 +1,10 @@
-"""The node that serves the dashboard. It reads the run's history, and calls the ground station's services."""
+"""The released name of the node in `uav_mec_ground.nodes.dashboard`."""
 
-import os
-import queue
-from concurrent.futures import Future
-from contextlib import suppress
-from dataclasses import dataclass, field
-
-from rclpy.node import Node
-
-from uav_mec_ground.mission.operator import Answer
-from uav_mec_ground.views.dashboard import Dashboard
-from uav_mec_planner import InputError
-
-from ..processes.supervisor import SUPERVISED, Notice, report
-from .commands import Call, Commands, release_command
-from .names import DASHBOARD
-from .process import run
-from .shell import Shell
-
-
-@dataclass
-class _Press(Call):
-    answer: "Future[Answer]" = field(default_factory=Future)
-
-
-class DashboardShell(Shell):
-    """It takes no turns and subscribes to nothing, so no other node ever waits for it."""
-
-    def __init__(self, node: Node) -> None:
-        super().__init__(node)
-        if self.folder is None:
-            raise InputError("the dashboard needs a folder; add --ros-args -p run_folder:=DIR")
-        port = int(self.parameter("port", 0.0, "On 127.0.0.1. Default: a free one."))
-        self._commands = Commands(node)
-        self._pressed: queue.SimpleQueue[_Press] = queue.SimpleQueue()
-        self._press: _Press | None = None
-        tick_s = self.slot_s / self.speed if self.speed else 0
-        try:
-            self._dashboard = Dashboard(self.folder, port, self._command, tick_s)
-        except (OSError, OverflowError) as error:
-            self.warn(f"the dashboard cannot have port {port} ({error}), and takes a free one")
-            self._dashboard = Dashboard(self.folder, 0, self._command, tick_s)
-        self._dashboard.start()
-        address = f"dashboard at {self._dashboard.url}"  # with the token, so it goes to no log
-        if SUPERVISED in os.environ:
-            report(Notice(address))
-        else:
-            print(address, flush=True)
-
-    def advance(self, now_s: float) -> None:
-        """One command at a time, so that they arrive in the order in which they were pressed."""
-        with suppress(queue.Empty):
-            self._press = self._press or self._pressed.get_nowait()
-        if self._press is not None and (answer := self._commands.attend(self._press, now_s)) is not None:
-            self._press.answer.set_result(answer)
-            self._press = None
-
-    def keep_alive(self, now_s: float) -> None:
-        """Nobody listens for its signs of life."""
-
-    def close(self) -> None:
-        self._dashboard.close()
-
-    def _command(self, command: str, uav: int | None = None) -> Answer:
-        """On a thread of the web server's, which leaves ROS to the node's own."""
-        self._pressed.put(press := _Press(command if uav is None else release_command(self.uav_names[uav])))
-        return press.answer.result()
+from ..full_install import load
 
 
 def main() -> None:
-    run(lambda: [DashboardShell(Node(DASHBOARD))])
+    load("uav_mec_ground.nodes.dashboard", "the dashboard node").main()
 
 
 if __name__ == "__main__":

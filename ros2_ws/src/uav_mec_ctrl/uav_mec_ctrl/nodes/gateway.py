@@ -1,85 +1,10 @@
-"""The node that takes the world's place where real tasks run: it keeps the clock, and devices connect to it."""
+"""The released name of the node in `uav_mec_sim.nodes.gateway`."""
 
-import time
-from pathlib import Path
-from typing import Any
-
-from rclpy.node import Node
-
-from uav_mec_planner import InputError
-from uav_mec_planner.model.messages import DeviceOrders
-
-from ..processes.supervisor import Notice, report
-from ..tasks.endpoint import Endpoint
-from ..tasks.gateway import Gateway
-from ..tasks.messages import TaskReport
-from ..tasks.sessions import Sessions
-from . import task_topics
-from .clock import ClockShell
-from .convert import from_ros, to_ros
-from .names import WORLD, cloud_names
-from .process import run
-from .servers import wall_clock_speed
-from .topics import Topic
-
-
-class GatewayShell(ClockShell):
-    def __init__(self, node: Node) -> None:
-        super().__init__(node)
-        address = self.parameter("tasks", "", "ipc://PATH or tcp://HOST:PORT, where devices connect.")
-        keys = self.parameter("task_keys", "", "The folder with the keys of the gateway and the devices.")
-        if self.folder is None:
-            raise InputError("the gateway needs a folder; add --ros-args -p run_folder:=DIR")
-        self._run = self.folder
-        self._gateway = Gateway(self.scenario, self.folder.path / "logs", wall_clock_speed(self), self.warn)
-        self._endpoint = Endpoint(address, Path(keys) if keys else None, self.scenario.device.ids)
-        self._sessions = Sessions(self.scenario, self._gateway, self._endpoint, self.warn)
-        self._batches = [task_topics.BATCHES.of(name) for name in (*self.uav_names, *cloud_names(self.scenario))]
-        self.offer(task_topics.LOAD, *self._batches)
-        self.subscribe(task_topics.REPORTS, self._on_report)
-        self.join_as_world()
-        report(Notice(f"taking tasks at {address}"))
-
-    def advance(self, now_s: float) -> None:
-        self.busy = self._sessions.serve(now_s)
-        super().advance(time.monotonic())
-
-    def on_message(self, topic: str, kind: type, twin: Any) -> None:
-        super().on_message(topic, kind, twin)
-        if kind is DeviceOrders and twin.tick == self.tick:  # a device starts on its orders at once
-            self._take_messages(self.tick)
-
-    def on_turn(self, topic: Topic, turn: Any) -> None:
-        super().on_turn(topic, turn)
-        if self._clock_tick < 0 <= turn.tick:  # it has been restarted, and the others have counted on
-            self.tick = self._clock_tick = turn.tick
-            self._due_s = time.monotonic()
-
-    def close(self) -> None:
-        """If the mission goes on, the clients keep their tasks for the next gateway."""
-        if self._run.summary_path.exists():
-            self._sessions.end(time.monotonic())
-            self._run.note_separation(self.scenario, self._gateway.min_separation_m)
-        self._endpoint.close()
-
-    def _on_report(self, twin: Any) -> None:
-        self._gateway.receive(from_ros(TaskReport, twin), time.monotonic())
-
-    def _take_messages(self, tick: int) -> None:
-        for message in self.inbox.take(tick):
-            self._gateway.receive(message, time.monotonic())
-
-    def _step(self, tick: int) -> None:
-        self._take_messages(tick)
-        devices, tasks, load, uplinks, batches = self._gateway.step(tick, time.monotonic())
-        self.say(task_topics.LOAD, load)
-        self._report(devices, tasks, uplinks)
-        for server, batch in batches.items():  # while the station thinks
-            self.publish(self._batches[server], to_ros(batch, self.slot_s))
+from ..full_install import load
 
 
 def main() -> None:
-    run(lambda: [GatewayShell(Node(WORLD))])
+    load("uav_mec_sim.nodes.gateway", "the gateway node").main()
 
 
 if __name__ == "__main__":

@@ -1,36 +1,10 @@
-"""The node that keeps the clock and plays the devices."""
+"""The released name of the node in `uav_mec_sim.nodes.world`."""
 
-from rclpy.node import Node
-
-from uav_mec_planner.model.messages import Processed
-
-from ..simulation.world import World
-from . import topics
-from .clock import ClockShell
-from .names import WORLD
-from .process import run
-
-
-class WorldShell(ClockShell):
-    def __init__(self, node: Node) -> None:
-        super().__init__(node)
-        self._world = World(self.scenario)
-        for name in self.uav_names:
-            self.listen(topics.PROCESSED.of(name), Processed)
-        self.join_as_world()
-
-    def close(self) -> None:
-        if self.folder is not None:
-            self.folder.note_separation(self.scenario, self._world.min_separation_m)
-
-    def _step(self, tick: int) -> None:
-        for message in self.inbox.take(tick):
-            self._world.receive(message)
-        self._report(*self._world.step(tick))
+from ..full_install import load
 
 
 def main() -> None:
-    run(lambda: [WorldShell(Node(WORLD))])
+    load("uav_mec_sim.nodes.world", "the world node").main()
 
 
 if __name__ == "__main__":

@@ -1,1 +1,1 @@
-"""What runs on a UAV. It imports only `uav_mec_planner.model`, so it loads no solver."""
+"""The onboard controller: the agent, its edge server and its battery. Nothing here touches ROS."""

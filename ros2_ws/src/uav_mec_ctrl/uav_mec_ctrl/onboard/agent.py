@@ -4,16 +4,16 @@ import math
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 
-from uav_mec_planner.model import Scenario
-from uav_mec_planner.model.envelope import Envelope
-from uav_mec_planner.model.messages import Beacon, Offloading, Telemetry, UavState, Uplink, Waypoints, Work
-from uav_mec_planner.model.work import work_fault
+from uav_mec_core import Scenario
+from uav_mec_core.messages import Beacon, Offloading, Telemetry, UavState, Uplink, Waypoints, Work
+from uav_mec_core.messages.work import work_fault
+from uav_mec_core.physics.envelope import Envelope
 
+from ..vehicles import Reading, Vehicle
 from .battery import Battery
 from .logbook import Logbook
 from .server import Backhaul, EdgeServer
 from .validation import waypoints_fault
-from .vehicles import Reading, Vehicle
 
 ServerKind = Callable[[Scenario, int, Backhaul | None], EdgeServer]
 

@@ -4,14 +4,14 @@ import math
 
 import numpy as np
 
-from uav_mec_planner.model import Floats
-from uav_mec_planner.model.envelope import Envelope
-from uav_mec_planner.model.kinematics import leg, level
-from uav_mec_planner.model.messages import Waypoints
-from uav_mec_planner.model.propulsion import next_power_scale
-from uav_mec_planner.model.settings import MissionSettings
+from uav_mec_core import Floats
+from uav_mec_core.messages import Waypoints
+from uav_mec_core.physics.envelope import Envelope
+from uav_mec_core.physics.kinematics import leg, level
+from uav_mec_core.physics.propulsion import next_power_scale
+from uav_mec_core.scenario.settings import MissionSettings
 
-from .vehicles import Reading
+from ..vehicles import Reading
 
 _LAST_RESORT_MARGIN = 1.2
 _LASTING_S = 10.0  # a rise in power must last to end a sortie, and that of a gust does not

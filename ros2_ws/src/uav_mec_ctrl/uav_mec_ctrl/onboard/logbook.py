@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 
-from uav_mec_planner.model import Floats
+from uav_mec_core import Floats
 
 
 @dataclass(frozen=True, eq=False)

@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from uav_mec_planner.model import Floats, Ints
-from uav_mec_planner.model.compute import partitioned_s, time_shared_s
-from uav_mec_planner.model.envelope import SLACK
-from uav_mec_planner.model.kernels import Indices, Matrix, Out, Vector, kernel, subroutine
+from uav_mec_core import Floats, Ints
+from uav_mec_core.kernels import Indices, Matrix, Out, Vector, kernel, subroutine
+from uav_mec_core.physics.compute import partitioned_s, time_shared_s
+from uav_mec_core.physics.envelope import SLACK
 
 
 @subroutine

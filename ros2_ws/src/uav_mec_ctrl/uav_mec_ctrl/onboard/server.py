@@ -5,8 +5,8 @@ from itertools import compress
 
 import numpy as np
 
-from uav_mec_planner.model import Floats, Ints, Scenario
-from uav_mec_planner.model.messages import Processed, Uplink, Work, amended
+from uav_mec_core import Floats, Ints, Scenario
+from uav_mec_core.messages import Processed, Uplink, Work, amended
 
 from . import queues
 from .queues import fitting
@@ -27,8 +27,7 @@ _TOTALS = (
 
 
 def modelled_backhaul(scenario: Scenario, index: int) -> Backhaul:
-    rates_bps = scenario.backhaul([index])
-    return lambda position_m: rates_bps(position_m[None])
+    return lambda position_m: scenario.backhaul_rates_bps(position_m[None], [index])[0]
 
 
 class EdgeServer:

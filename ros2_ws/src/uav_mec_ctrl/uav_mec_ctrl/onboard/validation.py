@@ -4,12 +4,12 @@ import math
 
 import numpy as np
 
-from uav_mec_planner.model import Floats
-from uav_mec_planner.model.airframe import length
-from uav_mec_planner.model.envelope import Envelope
-from uav_mec_planner.model.kernels import Matrix, Vector, kernel
-from uav_mec_planner.model.messages import Waypoints
-from uav_mec_planner.model.separation import offset_m
+from uav_mec_core import Floats
+from uav_mec_core.kernels import Matrix, Vector, kernel
+from uav_mec_core.messages import Waypoints
+from uav_mec_core.physics.airframe import length
+from uav_mec_core.physics.envelope import Envelope
+from uav_mec_core.physics.separation import offset_m
 
 _SAME_PLACE_M = 0.01
 _TOO_FAST = 1.01  # times the top airspeed plus the wind

@@ -1,1 +1,1 @@
-"""Which processes a fleet has, the network that they use, and their supervisor. Nothing here needs ROS."""
+"""What a node's process needs of its host: a private DDS network, and a line to its supervisor."""

@@ -3,7 +3,7 @@
 from importlib.metadata import PackageNotFoundError, version
 from importlib.util import find_spec
 
-from uav_mec_planner import InputError
+from uav_mec_core import InputError
 
 _ROS_MODULES = (
     "rclpy",

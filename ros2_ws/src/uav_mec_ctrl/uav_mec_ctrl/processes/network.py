@@ -8,7 +8,7 @@ from contextlib import contextmanager
 from dataclasses import dataclass
 from pathlib import Path
 
-from uav_mec_planner import InputError
+from uav_mec_core import InputError
 
 from .installation import fastdds_major
 from .profiles import LOOPBACK, lists_interfaces, loopback_profile, marked_profile, peers_profile

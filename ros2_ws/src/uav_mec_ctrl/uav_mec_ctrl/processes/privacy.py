@@ -5,7 +5,7 @@ from collections.abc import Collection, Iterator
 from contextlib import ExitStack, contextmanager
 from ipaddress import ip_address
 
-from uav_mec_planner import InputError
+from uav_mec_core import InputError
 
 from . import sockets
 from .network import PEERS, PROFILE_KEY, Network

@@ -8,7 +8,7 @@ import re
 from collections.abc import Collection
 from pathlib import Path
 
-from uav_mec_planner import InputError
+from uav_mec_core import InputError
 
 LOOPBACK = "127.0.0.1"
 LOOPBACK_PROFILE = Path(__file__).with_name("loopback.xml")

@@ -1,1 +1,1 @@
-"""Real tasks: the gateway that devices talk to, the servers that schedule tasks, and the workers that run them."""
+"""Real tasks: a UAV's task server, the workers that run tasks, and the socket at which devices connect."""

@@ -8,8 +8,8 @@ import zmq
 from zmq.auth import certs
 from zmq.auth.thread import ThreadAuthenticator
 
-from uav_mec_planner import InputError
-from uav_mec_planner.service.keys import read_key
+from uav_mec_core import InputError
+from uav_mec_core.keys import read_key
 
 from .protocol import GATEWAY_KEY, MAX_FRAME_BYTES, device_key
 

@@ -12,9 +12,9 @@ from itertools import accumulate
 
 import numpy as np
 
-from uav_mec_planner.model import Floats, Ints, Scenario
-from uav_mec_planner.model.compute import cpu_power_w
-from uav_mec_planner.model.messages import UavState, Work
+from uav_mec_core import Floats, Ints, Scenario
+from uav_mec_core.messages import UavState, Work
+from uav_mec_core.physics.compute import cpu_power_w
 
 from ..onboard.agent import Agent
 from ..onboard.server import Backhaul, EdgeServer

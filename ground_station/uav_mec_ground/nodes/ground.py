@@ -1,0 +1,197 @@
+"""The ground station's node."""
+
+import math
+import time
+from collections.abc import Callable
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+from rclpy.node import Node
+from std_srvs.srv import Trigger
+
+from uav_mec_core.messages import Devices, TaskLoad, Tasks, Telemetry, Waypoints
+from uav_mec_core.site.site_airspace import SiteAirspace
+from uav_mec_ctrl.processes.supervision import Notice, recalled, report
+from uav_mec_ctrl.ros import briefing, topics
+from uav_mec_ctrl.ros.names import GROUND, WORLD
+from uav_mec_ctrl.ros.process import run
+from uav_mec_ctrl.ros.timing import Chore
+from uav_mec_planner import InputError
+from uav_mec_planner.service.client import PlannerClient
+
+from ..mission.operator import COMMANDS, Answer
+from ..runs.folder import RunFolder, open_run
+from ..station import Orders, Station
+from . import frames, view_topics, views
+from .commands import release_command
+from .run_shell import RunShell
+
+_PLANNER_SLOTS = 0.35  # on the wall clock, the longest wait for the planner in one tick
+_PLANNER_NAP_S = 0.005
+_JOIN_S = 2.0  # the longest wait for every peer, when the clock is already running
+_VIEW_INTERVAL_S = 0.25  # on the wall clock: views are for eyes
+
+
+class GroundShell(RunShell):
+    def __init__(self, node: Node) -> None:
+        super().__init__(node)
+        self._brief()
+        method = self.parameter("method", "default", "The planner's method.")
+        mission = self.parameter("mission", "", "Names this flight. Default: the checkpoint's, or a new one.")
+        address = self.parameter("planner", "", "tcp://HOST:PORT of `uav-mec serve`. Default: a private service.")
+        keys = self.parameter("planner_keys", "", "The folder with the keys for that address.")
+        self._planner = PlannerClient(self.scenario.mission.planner_timeout_s, address, Path(keys) if keys else None)
+        auto_release = self.parameter(
+            "auto_release", False, "Whether autopilots fly again without the operator's word."
+        )
+        self._station = Station(
+            self.scenario, self._planner, self._run_folder(), method, mission, self.speed, auto_release=auto_release
+        )
+        self._joined = self._recalled = False
+        self._observed: tuple[int, float] | None = None  # the tick whose orders are due, and since when
+        self._join_by_s, self._viewing = math.inf, Chore(_VIEW_INTERVAL_S)
+        self._unviewed: dict[int, Waypoints] = {}
+        self._telemetry: dict[int, Telemetry] = {}
+        self._devices: Devices | None = None
+        self._connect()
+
+    def advance(self, now_s: float) -> None:
+        if self._station.done:
+            self.finished = True
+        elif self._observed is not None:
+            self._planner.wait(_PLANNER_NAP_S)
+            self._command(*self._observed)
+        elif (tick := self.pace.tick(now_s)) > self.tick:
+            if not self._joined and tick > 0:
+                self._join_late(tick, now_s)
+            elif self.peers_finished(tick, now_s):
+                self._observe(tick)
+
+    def on_message(self, topic: str, kind: type, ros_message: Any) -> None:
+        super().on_message(topic, kind, ros_message)
+        if kind is Devices and ros_message.tick <= self.pace.tick(time.monotonic()) + 1:  # a gateway takes no turns
+            self.barrier.note_turn(WORLD, ros_message.tick, (), True, time.monotonic())
+
+    def close(self) -> None:
+        self._planner.close()
+        if (refusal := self._station.refusal) is not None:
+            self.log.error(refusal.reason)
+            report(refusal)
+        self._station.close("interrupted")
+
+    def _run_folder(self) -> RunFolder:
+        if self.folder is None:
+            raise InputError("the ground station needs a folder; add --ros-args -p run_folder:=DIR")
+        return open_run(self.folder.path, self.scenario) if self.node.get_parameter("scenario").value else self.folder
+
+    def _brief(self) -> None:
+        """Publish the scenario before any other topic exists, so that a UAV that hears an order waits for it."""
+        self.advertise(topics.SCENARIO)
+        self.publish(topics.SCENARIO, briefing.scenario_message(self.scenario))
+        if isinstance(self.scenario.airspace, SiteAirspace):
+            self.advertise(topics.SITE_MAP)
+            self.publish(topics.SITE_MAP, briefing.site_map_message(self.scenario.airspace))
+
+    def _connect(self) -> None:
+        self._waypoints, self._offloading, self._paths = (
+            [topic.of(name) for name in self.uav_names] for topic in (topics.WAYPOINTS, topics.OFFLOADING, topics.PATH)
+        )
+        self.advertise(*self._waypoints, *self._offloading, *self._paths, topics.DEVICE_ORDERS)
+        self.advertise(
+            topics.STATUS,
+            topics.EVENTS,
+            view_topics.MARKERS,
+            view_topics.SITE,
+            view_topics.DIAGNOSTICS,
+            topics.TF_STATIC,
+        )
+        self.publish(topics.TF_STATIC, frames.static_transforms(self.scenario.origin, self.uav_names))
+        self.publish(view_topics.SITE, views.site_markers(self.scenario.airspace))
+        for name in self.uav_names:
+            self.listen(topics.TELEMETRY.of(name), Telemetry)
+        self.listen(topics.DEVICES, Devices)
+        self.listen(topics.TASKS, Tasks)
+        if self.parameter("real_tasks", False, "Whether the gateway node runs real tasks in the world's place."):
+            from uav_mec_ctrl.ros.task_topics import LOAD
+
+            self.listen(LOAD, TaskLoad)
+        self.follow_clock()
+        for name in COMMANDS:
+            self.node.create_service(Trigger, f"fleet/{name}", partial(_answer, getattr(self._station.operator, name)))
+        for index, name in enumerate(self.uav_names):
+            if self.scenario.rotates and self.scenario.uavs[index].autopilot:
+                release = partial(self._station.operator.release, index)
+                self.node.create_service(Trigger, f"fleet/{release_command(name)}", partial(_answer, release))
+        peers = {topics.UAV_TURNS: self.uav_names, topics.WORLD_TURNS: [WORLD]}
+        self.join(GROUND, topics.GROUND_TURNS, peers, stage=3)
+
+    def _join_late(self, tick: int, now_s: float) -> None:
+        """Sit out the tick whose telemetry was sent before this node could hear it."""
+        self._join_by_s = min(self._join_by_s, now_s + _JOIN_S)
+        if self.ready or now_s > self._join_by_s:
+            self._joined = True
+            self.end_turn(tick)
+
+    def _observe(self, tick: int) -> None:
+        for message in self.inbox.take(tick):
+            self._station.receive(message)
+            if isinstance(message, Telemetry):
+                self._telemetry[message.uav] = message
+            elif isinstance(message, Devices):
+                self._devices = message
+        self._station.observe(tick)
+        if not self._recalled and recalled():
+            self._recalled = True
+            self._station.operator.return_home()
+        self._joined = True
+        self._command(tick, time.monotonic())
+
+    def _command(self, tick: int, observed_s: float) -> None:
+        patient = self.speed is None or time.monotonic() < observed_s + _PLANNER_SLOTS * self.slot_s
+        self.busy = self._station.waiting() and patient
+        self._observed = (tick, observed_s) if self.busy else None
+        if not self.busy:
+            orders = self._station.command(tick)
+            self._send(orders)
+            self.end_turn(tick)
+            self._show(orders)
+
+    def _send(self, orders: Orders) -> None:
+        for index, waypoints in orders.waypoints.items():
+            self.publish_in_turn(self._waypoints[index], waypoints)
+        for index, offloading in orders.offloading.items():
+            self.publish_in_turn(self._offloading[index], offloading)
+        self.publish_in_turn(topics.DEVICE_ORDERS, orders.devices)
+        self.publish_in_turn(topics.STATUS, orders.status, uav_ids=[uav.id for uav in self.scenario.uavs])
+        for event in orders.events:
+            self.publish_in_turn(topics.EVENTS, event)
+
+    def _show(self, orders: Orders) -> None:
+        report(orders.status)
+        for event in orders.events:
+            self.log.info(f"{event.uav or 'fleet'}: {event.kind}: {event.detail}")
+            if event.announcement:
+                report(Notice(event.announcement))
+        self._unviewed |= orders.waypoints
+        if (started_s := time.monotonic()) < self._viewing.due_s and not self._station.done:
+            return
+        while self._unviewed:
+            index, waypoints = self._unviewed.popitem()
+            self.publish(self._paths[index], views.path(waypoints, self.slot_s))
+        self.publish(view_topics.MARKERS, views.markers(self.scenario, orders.status, self._telemetry, self._devices))
+        self.publish(view_topics.DIAGNOSTICS, views.diagnostics(self.scenario, orders.status, self._telemetry))
+        self._viewing.done(started_s, time.monotonic())
+
+
+def _answer(command: Callable[[], Answer], _request: Any, response: Any) -> Any:
+    response.success, response.message = command()
+    return response
+
+
+def main() -> None:
+    run(lambda: [GroundShell(Node(GROUND))])
+
+
+if __name__ == "__main__":
+    main()

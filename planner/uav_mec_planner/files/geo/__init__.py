@@ -1,0 +1,1 @@
+"""Reads coordinates and maps: points, terrain, buildings and zones."""

@@ -1,0 +1,1 @@
+"""Reads tables, however they were saved."""

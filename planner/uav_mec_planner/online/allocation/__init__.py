@@ -1,0 +1,1 @@
+"""Who computes, sends and relays what in one slot."""

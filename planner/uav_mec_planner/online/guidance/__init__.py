@@ -1,0 +1,1 @@
+"""How each UAV flies to where it should be."""

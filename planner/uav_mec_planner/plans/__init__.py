@@ -1,0 +1,1 @@
+"""What the offline planners answer: plans, and their trajectories and timetables as arrays."""

@@ -1,0 +1,22 @@
+<?xml version="1.0"?>
+<package format="3">
+  <name>uav_mec_bringup</name>
+  <version>0.1.0</version>
+  <description>Starts and commands a uav-mec fleet. It needs the planner and the ground station, which pip installs.</description>
+  <maintainer email="maintainers@uav-mec.invalid">The uav-mec project</maintainer>
+  <license>MIT</license>
+
+  <exec_depend>diagnostic_msgs</exec_depend>
+  <exec_depend>launch</exec_depend>
+  <exec_depend>launch_ros</exec_depend>
+  <exec_depend>rclpy</exec_depend>
+  <exec_depend>std_srvs</exec_depend>
+  <exec_depend>uav_mec_core</exec_depend>
+  <exec_depend>uav_mec_ctrl</exec_depend>
+  <exec_depend>uav_mec_sim</exec_depend>
+  <exec_depend>visualization_msgs</exec_depend>
+
+  <export>
+    <build_type>ament_python</build_type>
+  </export>
+</package>

@@ -1,0 +1,1 @@
+"""One module for each command, which holds the function of the same name."""

@@ -1,0 +1,1 @@
+"""The models of flight, radio, computing and arrivals. Each formula has its one home here."""

@@ -1,0 +1,96 @@
+"""Point-mass motion in slots, under limits on speed and acceleration. Every kind of guidance is built on these."""
+
+import math
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from ..arrays import Floats
+from ..kernels import Matrix, Vector, kernel, subroutine
+
+
+class State(NamedTuple):
+    position_m: Floats  # [3]
+    velocity_mps: Floats  # [3], over the ground in the slot that led there
+
+    def after(self, path_m: Floats, slot_s: float) -> "State":
+        """The state at the end of a path [n, 3] that goes on from this one."""
+        if not len(path_m):
+            return self
+        return State(path_m[-1], last_velocity_mps(self.position_m, path_m, slot_s))
+
+
+@kernel
+def last_velocity_mps(start_m: Vector, path_m: Matrix, slot_s: float) -> Vector:
+    """In the last slot of a path [n ≥ 1, 3] that goes on from `start_m`."""
+    velocity_mps = np.empty(3)
+    for axis in range(3):
+        velocity_mps[axis] = (path_m[-1, axis] - (path_m[-2, axis] if len(path_m) > 1 else start_m[axis])) / slot_s
+    return velocity_mps
+
+
+def level(horizontal: Floats | tuple[float, float]) -> Floats:
+    """An east and north vector in three dimensions."""
+    return np.array([horizontal[0], horizontal[1], 0.0])
+
+
+@subroutine
+def approach_step(distance: Any, brake: Any) -> Any:
+    """The longest step from which a UAV can stop on a point, if each later step is `brake` shorter.
+
+    It solves s + (s − brake) + (s − 2 brake) + … = distance, for numbers or arrays.
+    """
+    steps = np.floor(np.sqrt(2 * distance / brake + 0.25) + 0.5)
+    return distance / steps + brake * (steps - 1) / 2
+
+
+@subroutine
+def ground_speed_mps(airspeed_mps: Any, wind_mps: Any) -> Any:
+    """The wind triangle: the speed along a course. `wind_mps` is complex, as tailwind + i × crosswind."""
+    return wind_mps.real + np.sqrt(np.maximum(airspeed_mps**2 - wind_mps.imag**2, 0))
+
+
+@kernel
+def leg(start: Vector, end: Vector, speed_mps: float, acceleration_mps2: float, slot_s: float) -> Matrix:
+    """A straight path from rest to rest, on a trapezoidal speed profile, without its start.
+
+    Its first and last slots use half the acceleration, so legs can be chained.
+    """
+    square_m2 = 0.0
+    for axis in range(len(start)):
+        square_m2 += (end[axis] - start[axis]) * (end[axis] - start[axis])
+    if square_m2 < 1e-18:
+        return np.zeros((0, len(start)))
+    peak_mps = min(speed_mps, math.sqrt(math.sqrt(square_m2) * acceleration_mps2))
+    slots, covered = math.ceil((math.sqrt(square_m2) / peak_mps + peak_mps / acceleration_mps2) / slot_s), 0.0
+    path_m = np.empty((slots, len(start)))
+    for slot in range(slots):
+        covered += min((min(slot, slots - 1 - slot) + 0.5) * acceleration_mps2 * slot_s, speed_mps)
+        path_m[slot, 0] = covered
+    for slot in range(slots):
+        short = path_m[slot, 0] / covered - 1
+        for axis in range(len(start)):
+            path_m[slot, axis] = end[axis] + short * (end[axis] - start[axis])
+    return path_m
+
+
+@kernel
+def stacked(first_m: Matrix, second_m: Matrix) -> Matrix:
+    """One path [n, 3] after another."""
+    both_m = np.empty((len(first_m) + len(second_m), 3))
+    for row in range(len(first_m)):
+        both_m[row, 0], both_m[row, 1], both_m[row, 2] = first_m[row, 0], first_m[row, 1], first_m[row, 2]
+    for row in range(len(second_m)):
+        at = len(first_m) + row
+        both_m[at, 0], both_m[at, 1], both_m[at, 2] = second_m[row, 0], second_m[row, 1], second_m[row, 2]
+    return both_m
+
+
+@kernel
+def motion_at(path_m: Matrix, row: int, slot_s: float) -> tuple[Vector, Vector]:
+    """The position at that row of a flight, and the velocity that led there. Before and after, it stands still."""
+    position_m, velocity_mps, last = np.empty(3), np.empty(3), len(path_m) - 1
+    for axis in range(3):
+        position_m[axis] = path_m[min(max(row, 0), last), axis]
+        velocity_mps[axis] = (position_m[axis] - path_m[min(max(row - 1, 0), last), axis]) / slot_s
+    return position_m, velocity_mps

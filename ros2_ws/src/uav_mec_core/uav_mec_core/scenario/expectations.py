@@ -1,0 +1,98 @@
+"""The scenario's `expect` section: limits on a run's summary, which make the run a pass-or-fail test."""
+
+from collections.abc import Iterator, Mapping
+from typing import Annotated, Any
+
+from pydantic import AfterValidator, model_validator
+
+from ..errors import suggest
+from .record import Number, Record
+
+_GROUPS = {
+    "": "outcome service_s availability min_separation_m mean_device_power_w mean_device_backlog_bits",
+    "objective.": "planned flown bound gap",
+    "bits.": "arrived completed queued lost",
+    "tasks.": "arrived completed late lost failed cancelled refused",
+    "tasks.latency_s.": "mean p50 p95 max",
+    "uavs.": "state sorties mean_power_w energy_queue_j battery_left_wh least_battery_wh",
+    "uavs.energy_j.": "propulsion compute radio",
+}
+KEYS = [prefix + name for prefix, names in _GROUPS.items() for name in names.split()]
+"""What can be limited. A key of `uavs` holds for every UAV, or with a row's number, as in `uavs.0.state`, for one."""
+_TEXTS = ("outcome", "uavs.state")
+
+
+class Limit(Record):
+    """What one value of the summary must be."""
+
+    min: Number | None = None
+    """The least that it may be."""
+    max: Number | None = None
+    """The most that it may be."""
+    equals: str | None = None
+    """For `outcome` and `uavs.state`."""
+
+    @model_validator(mode="before")
+    @classmethod
+    def _is_a_mapping(cls, value: Any) -> Any:
+        if isinstance(value, int | float | str):
+            raise ValueError(f"write a limit, such as {{{'equals' if isinstance(value, str) else 'min'}: {value}}}")
+        return value
+
+    @model_validator(mode="after")
+    def _can_be_met(self) -> "Limit":
+        if self.min is None and self.max is None and self.equals is None:
+            raise ValueError("give min, max or equals, as in {max: 8}")
+        if self.min is not None and self.max is not None and self.min > self.max:
+            raise ValueError("min is above max, so no run could pass; swap them")
+        return self
+
+    def miss(self, value: Any) -> str:
+        """How a value misses it, or an empty string."""
+        if value is None:
+            return "has no value in this run"
+        if self.equals is not None:
+            return "" if value == self.equals else f"is {value}, not {self.equals}"
+        if self.min is not None and value < self.min:
+            return f"is {value:.6g}, below the min of {self.min:g}"
+        return f"is {value:.6g}, above the max of {self.max:g}" if self.max is not None and value > self.max else ""
+
+
+def _known_keys(limits: dict[str, Limit]) -> dict[str, Limit]:
+    for key, limit in limits.items():
+        plain = ".".join(_parts(key)[1])
+        if plain not in KEYS:
+            raise ValueError(f'the summary has no value "{key}"; {suggest(plain, KEYS)}')
+        if plain in _TEXTS and (limit.min, limit.max) != (None, None):
+            raise ValueError(f"{key} is a word; write {{equals: {'completed' if plain == 'outcome' else 'landed'}}}")
+        if plain not in _TEXTS and limit.equals is not None:
+            raise ValueError(f"{key} is a number; give it a min, a max or both")
+    return limits
+
+
+Expectations = Annotated[dict[str, Limit], AfterValidator(_known_keys)]
+
+
+def misses(limits: Mapping[str, Limit], summary: Mapping[str, Any]) -> Iterator[str]:
+    """A sentence for each value of the summary that misses its limit."""
+    for key, limit in limits.items():
+        row, (first, *rest) = _parts(key)
+        values = {key: summary[first]}
+        if first == "uavs":
+            uavs = summary["uavs"] if row is None else summary["uavs"][row : row + 1]
+            values = {f"{'.'.join(rest)} of {uav['id']}": uav for uav in uavs} or {key: None}
+        for name, value in values.items():
+            for part in rest:
+                value = (value or {}).get(part)
+            if miss := limit.miss(value):
+                yield f"{name} {miss}"
+
+
+def _parts(key: str) -> tuple[int | None, list[str]]:
+    """The UAV's row, if the key names one, and the other parts."""
+    first, *rest = key.replace("[]", "").replace("[", ".").replace("]", "").split(".")
+    return (
+        (int(rest[0]), [first, *rest[1:]])
+        if first == "uavs" and rest and rest[0].isdecimal()
+        else (None, [first, *rest])
+    )

@@ -1,0 +1,5 @@
+"""`python -m uav_mec_ctrl.nodes.uav`."""
+
+from . import main
+
+main()

@@ -1,1 +1,0 @@
-"""The simulated world and its faults, and missions run in one process."""

@@ -1,0 +1,1 @@
+"""The simulator: the world, faults and disturbances, missions in one process, the environments and SITL."""

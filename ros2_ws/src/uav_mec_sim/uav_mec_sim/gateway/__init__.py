@@ -1,0 +1,1 @@
+"""The gateway, which takes the world's place where devices send real tasks over simulated radios."""

@@ -1,0 +1,1 @@
+"""The simulated ground: devices, their radios and tasks, and the edge clouds."""
