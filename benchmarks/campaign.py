@@ -180,10 +180,10 @@ def _work_checks(scenario: Scenario, simulation: Simulation, summary: dict[str, 
     at_clouds = world.ledger.cloud_backlog_bits
     done = (
         world.computed_bits
-        + sum(server.computed_bits + server.relayed_bits.sum(axis=1) for server in servers)
+        + sum(server.totals.computed_bits + server.totals.relayed_bits.sum(axis=1) for server in servers)
         - at_clouds
     )
-    on_board = sum(server.queued_bits.sum() for server, gone in zip(servers, failed, strict=True) if not gone)
+    on_board = sum(server.totals.queued_bits.sum() for server, gone in zip(servers, failed, strict=True) if not gone)
     queued, slack = world.backlog_bits.sum() + on_board + at_clouds.sum(), 1 + 1e-6 * bits["arrived"]
     undone_tasks = (world.arrived_bits - done) / scenario.device.task_bits
     whole = scenario.formulation.flight != "policy" and not scenario.formulation.maximises

@@ -156,9 +156,11 @@ def test_work_that_a_slow_server_still_holds_is_done_after_its_handover():
     simulation = Simulation(rotating(uavs=2, on_station=1, uav={"cpu_hz": 1e9, "turnaround_s": 60}))
     run_until(simulation, lambda orders: any(event.kind == "handover" for event in orders.events))
     server = simulation.uavs[0].agent.server
-    assert server.queued_bits.sum() > 1e7
+    assert server.totals.queued_bits.sum() > 1e7
     run_until(simulation, lambda orders: orders.status.states[0] is UavState.READY)
-    assert server.queued_bits.sum() < 1 and server.computed_bits.sum() == pytest.approx(server.received_bits.sum())
+    assert server.totals.queued_bits.sum() < 1 and server.totals.computed_bits.sum() == pytest.approx(
+        server.totals.received_bits.sum()
+    )
 
 
 @pytest.mark.parametrize("kind", ["relief", "handover", "landed"])

@@ -9,9 +9,8 @@ from hypothesis import strategies as st
 
 from tests.missions import small
 from uav_mec_core.messages import Beacon, DeviceOrders, Uplink, Work
-from uav_mec_core.messages.work import work_fault
+from uav_mec_core.messages.work import work_rejection, work_type_fault
 from uav_mec_ctrl.onboard.server import EdgeServer
-from uav_mec_planner.compiler import compile_kernels
 from uav_mec_sim.runner import simulate
 from uav_mec_sim.world.world import World
 
@@ -53,18 +52,20 @@ def shannon_bps(power_w, ground_m, band_hz, noise_w=1e-13):
 @given(st.sampled_from(PLANNERS), works())
 def test_no_work_beats_the_cpu_or_the_backhaul(planner, work):
     scenario = fleet(planner)
-    assert not work_fault(work, scenario)
+    assert not work_rejection(work, scenario)
     server = EdgeServer(scenario, 0)
     server.take_in(Uplink(0, np.arange(3), np.full(3, 1e12), 0.0))
     server.run(work, ABOVE_M)
-    cycles = server.computed_bits * 500
+    cycles = server.totals.computed_bits * 500
     assert cycles.sum() <= 3e9 * ROOM
     cores = cycles if planner in ("energy", "fairness") else cycles.sum()  # their papers give each device its own
-    assert server.compute_j * ROOM >= np.sum(KAPPA * cores**3)  # the cheapest way to run them within the slot
-    link_s = server.relayed_bits / shannon_bps(1, scenario.cloud.xy_m, 1e6)
+    assert server.totals.compute_j * ROOM >= np.sum(KAPPA * cores**3)  # the cheapest way to run them within the slot
+    link_s = server.totals.relayed_bits / shannon_bps(1, scenario.cloud.xy_m, 1e6)
     assert (link_s.max() if planner == "energy" else link_s.sum()) <= ROOM
     assert server.radio_j * ROOM >= link_s.sum()
-    assert server.queued_bits + server.computed_bits + server.relayed_bits.sum(axis=1) == pytest.approx(1e12, abs=1)
+    assert server.totals.queued_bits + server.totals.computed_bits + server.totals.relayed_bits.sum(
+        axis=1
+    ) == pytest.approx(1e12, abs=1)
 
 
 @settings(derandomize=True, max_examples=150, deadline=None)
@@ -155,7 +156,6 @@ def test_a_policy_that_steers_from_measured_positions_is_flown(policies):
 
 
 def test_work_with_rows_that_are_not_whole_numbers_is_unsound():
-    compile_kernels()
     work = Work(np.array([0.5]), np.ones(1), np.ones(1))
-    assert "whole numbers" in work_fault(work, small())
-    assert not work_fault(replace(work, link_devices=np.array([0])), small())
+    assert "whole numbers" in work_type_fault(work)
+    assert not work_type_fault(replace(work, link_devices=np.array([0])))

@@ -114,7 +114,7 @@ def test_a_relayed_bit_is_done_only_once_its_cloud_has_computed_it(tmp_path):
         small(uavs=1, edge_clouds=[{"id": "c", "x_m": 0, "y_m": 0, "cpu_hz": 1e8}]), f"{tmp_path / 'relay.py'}:policy"
     )
     status = run_until(simulation, lambda orders: orders.status.service_s == 30).status
-    assert simulation.uavs[0].agent.server.relayed_bits.sum() > 5e7
+    assert simulation.uavs[0].agent.server.totals.relayed_bits.sum() > 5e7
     assert 25 * 1e8 / 500 < status.completed_bits <= 30 * 1e8 / 500
 
 

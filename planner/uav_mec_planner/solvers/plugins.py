@@ -12,9 +12,8 @@ from typing import Any
 from uav_mec_core import InfeasibleError, InputError, Scenario
 from uav_mec_core.errors import suggest
 from uav_mec_core.messages.situation import Decision, Situation
-from uav_mec_core.messages.work import work_type_fault
 
-from ..check.decision import decision_fault
+from ..check.decision import as_float64, decision_fault, type_fault
 from ..files.disk import read_text
 from ..plans.plan import Plan
 from .search import Method, Search
@@ -44,10 +43,9 @@ def load_policy(path: Path, name: str) -> Callable[[Scenario], Callable[[Situati
             decision = deepcopy(function(scenario, deepcopy(situation)))  # it shares no array with the fleet
             if not isinstance(decision, Decision):
                 raise InputError(f"{path}: {name} gave a {type(decision).__name__}; return a Decision")
-            misformed = next(filter(None, map(work_type_fault, decision.allocation.work)), "")
-            if fault := misformed or decision_fault(scenario, decision):
+            if fault := type_fault(decision) or decision_fault(scenario, decision):
                 raise InputError(f"{path}: {name} gave an unsound decision: {fault}")
-            return decision
+            return as_float64(decision)
 
     return lambda scenario: lambda situation: decide(scenario, situation)
 

@@ -115,5 +115,5 @@ def test_the_server_does_no_more_than_its_queue_cpu_and_channel_allow():
         server.take_in(Uplink(1, both, np.array([2e6, 2e7]), 0.5))
     asked = Work(both, np.ones(2), np.full(2, 10e6), both, np.full(2, 1e9), np.full(2, 3e9))
     assert server.run(asked, np.array([0, 0, 40.0])).link_airtime.tolist() == [0.5, 0.5]
-    assert (server.computed_bits.sum(), server.queued_bits.sum()) == pytest.approx((6e6, 16e6))
-    assert (server.compute_j, server.radio_j) == pytest.approx((2.7, 0.05))
+    assert (server.totals.computed_bits.sum(), server.totals.queued_bits.sum()) == pytest.approx((6e6, 16e6))
+    assert (server.totals.compute_j, server.radio_j) == pytest.approx((2.7, 0.05))

@@ -125,7 +125,8 @@ def test_it_catches_up_after_an_outage_and_on_weak_links(changes):
 def test_a_fleet_that_cannot_keep_up_works_at_its_capacity_and_says_so():
     summary = finish(simulation := Simulation(overlapping([4e8, 3e8], [3e8])))
     done_bits = sum(
-        uav.agent.server.computed_bits + uav.agent.server.relayed_bits.sum(axis=1) for uav in simulation.uavs
+        uav.agent.server.totals.computed_bits + uav.agent.server.totals.relayed_bits.sum(axis=1)
+        for uav in simulation.uavs
     )
     assert done_bits.min() > 0.7 * done_bits.mean()  # no device is starved
     assert summary["outcome"] == "degraded" and summary["objective"]["flown"] is None

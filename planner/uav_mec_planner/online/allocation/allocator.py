@@ -84,7 +84,7 @@ class Allocator:
         # On board: what is left afterwards sets the price at which each UAV takes more.
         allowances = self.budget.allowances(situation)
         servers, offers = _terms(self._servers, allowances, situation.available, self._sharing != "never")
-        backhaul_bps = scenario.backhaul_rates_bps(positions_m)
+        backhaul_bps = scenario.backhaul_rate_bps(positions_m, scenario.uav.tx_power_w)
         board = situation.available, situation.onboard_bits, devices, backhaul_bps
         queues = process(servers, *board, cloud_hz, slot_s)
         airtime_s = _open_market(servers, offers, slot_s)

@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from uav_mec_core import Floats
-from uav_mec_core.physics.radio import shannon_bps
+from uav_mec_core.physics.link import shannon_bps
 
 from .avoidance import Records, advance, steer
 from .prices import best_snr

@@ -9,7 +9,7 @@ import math
 from typing import Any
 
 from uav_mec_core import Floats, Ints
-from uav_mec_core.physics.radio import shannon_bps
+from uav_mec_core.physics.link import shannon_bps
 
 from .avoidance import Records, advance, along, free_step, steer
 from .rollout import gain_to, record, rest_of, spend

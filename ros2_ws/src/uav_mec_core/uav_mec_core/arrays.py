@@ -1,5 +1,9 @@
-"""Names for the array types. In shapes, U counts UAVs, K devices, C edge clouds and N slots."""
+"""Names for the array types, and two tests of a column.
 
+In shapes, U counts UAVs, K devices, C edge clouds and N slots.
+"""
+
+import math
 from typing import TypeAlias
 
 import numpy as np
@@ -9,3 +13,15 @@ Floats: TypeAlias = NDArray[np.float64]
 Ints: TypeAlias = NDArray[np.int64]
 Bools: TypeAlias = NDArray[np.bool_]
 Values: TypeAlias = Floats | float
+
+
+def are_amounts(values: Floats) -> bool:
+    """Whether all of [n] values are finite, and none is negative."""
+    numbers = values.tolist()  # the columns of a message are short, and then Python is quicker than NumPy
+    return not numbers or (min(numbers) >= 0 and math.isfinite(sum(numbers)))
+
+
+def are_indices(values: Ints, count: int) -> bool:
+    """Whether each of [n] values is the number of one of so many rows."""
+    numbers = values.tolist()
+    return not numbers or (min(numbers) >= 0 and max(numbers) < count)

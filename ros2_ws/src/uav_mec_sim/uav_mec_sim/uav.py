@@ -92,4 +92,4 @@ class SimulatedUav:
         scenario = self._scenario
         points = len(scenario.devices) + np.arange(len(scenario.edge_clouds))
         gain_scale = self._shadowing.gain_scale(self.true_m, points, scenario.cloud.xy_m)
-        return scenario.backhaul_rates_bps(self.true_m[None], [self._index], gain_scale)[0]
+        return scenario.backhaul_rate_bps(self.true_m, scenario.uavs[self._index].tx_power_w, gain_scale)

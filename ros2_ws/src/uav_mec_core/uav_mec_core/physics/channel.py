@@ -8,8 +8,8 @@ import numpy as np
 
 from ..arrays import Bools, Floats, Ints, Values
 from ..site.airspace import Airspace
-from .link import LinkModel, link_rates_bps
-from .radio import Radio, distance_m, from_db, rise_m
+from .link import LinkModel, clear_gain, link_rates_bps
+from .radio import Radio, from_db, offsets_m
 
 
 class Channel:
@@ -22,21 +22,27 @@ class Channel:
 
     def __init__(self, radio: Radio, site: Airspace | None = None) -> None:
         """`site` is the airspace, unless all is open ground."""
-        self._radio, self._site = radio, site
-        fixed_w, per_hz = float(radio.noise_w(0.0)), float(radio.noise_w(1.0)) * (radio.noise_dbm_per_hz is not None)
+        self._radio = radio
+        self._site = site
+        noise_grows = radio.noise_dbm_per_hz is not None
         plain = LinkModel(
-            radio.reference_gain, radio.path_loss_exponent, fixed_w, per_hz, from_db(-radio.blocked_loss_db)
+            reference_gain=radio.reference_gain,
+            path_loss_exponent=radio.path_loss_exponent,
+            noise_w=float(radio.noise_w(0.0)),
+            noise_w_per_hz=float(radio.noise_w(1.0)) if noise_grows else 0.0,
+            indoor_gain=from_db(-radio.blocked_loss_db),
         )
-        self.model = LinkModel(*map(float, self._fitted(plain)))
-        """For kernels."""
+        self.model = LinkModel._make(map(float, self._with_fading(plain)))
+        """The channel as plain numbers, for the formulas in `link`."""
 
     def gain(self, uav_m: Floats, ground_m: Floats) -> Floats:
         """The power gain of each link."""
         if self._site is None:
-            return self._clear_gain(uav_m, ground_m)
-        ground_m = antennas_m(self._site, ground_m) if ground_m.shape[-1] == 2 else ground_m
-        loss = np.where(self.blocked(uav_m, ground_m), from_db(-self._radio.blocked_loss_db), 1)
-        return np.asarray(self._clear_gain(uav_m, ground_m) * loss)
+            return np.asarray(clear_gain(self.model, *offsets_m(uav_m, ground_m)))
+        if ground_m.shape[-1] == 2:
+            ground_m = antennas_m(self._site, ground_m)
+        loss = np.where(self.blocked(uav_m, ground_m), self.model.indoor_gain, 1)
+        return np.asarray(clear_gain(self.model, *offsets_m(uav_m, ground_m)) * loss)
 
     def blocked(self, uav_m: Floats, ground_m: Floats) -> Bools:
         """Whether each link to an antenna meets the ground or a building."""
@@ -61,7 +67,7 @@ class Channel:
     def link_rates_bps(
         self, uavs_m: Floats, ground_m: Floats, uavs: Ints, points: Ints, power_w: Floats, band_hz: Floats
     ) -> Floats:
-        """As `rate_bps`, and far sooner, for a table of links from rows of `uavs_m` to rows of the antennas."""
+        """The rates of a table of links from rows of `uavs_m` to rows of the antennas."""
         if self._site is not None:
             power_w = power_w * self.obstruction(uavs_m[uavs], ground_m[points])
         return link_rates_bps(self.model, uavs_m, ground_m, uavs, points, power_w, band_hz)
@@ -74,10 +80,8 @@ class Channel:
         """For how long a device draws its transmit power, if it sends for `sending_s` of a slot."""
         return sending_s
 
-    def _clear_gain(self, uav_m: Floats, ground_m: Floats) -> Floats:
-        return self._radio.gain_at(distance_m(uav_m, ground_m))
-
-    def _fitted(self, model: LinkModel) -> LinkModel:
+    def _with_fading(self, model: LinkModel) -> LinkModel:
+        """The model of path loss, with whatever this kind of channel adds to it."""
         return model
 
 
@@ -96,30 +100,18 @@ class DedicatedBackhaulChannel(Channel):
 class OutageChannel(Channel):
     """Rician fading, as the gain that holds outside an outage: φ g / Γ, with φ logistic in elevation (Sun et al.)."""
 
-    def _clear_gain(self, uav_m: Floats, ground_m: Floats) -> Floats:
-        gain = super()._clear_gain(uav_m, ground_m) / self._radio.snr_gap
+    def _with_fading(self, model: LinkModel) -> LinkModel:
+        model = model._replace(reference_gain=model.reference_gain / self._radio.snr_gap)
         if self._radio.outage_fit is None:
-            return gain
+            return model
         floor, span, offset, slope = self._radio.outage_fit
-        return np.asarray(gain * (floor + span / (1 + np.exp(-offset - slope * _sin_elevation(uav_m, ground_m)))))
-
-    def _fitted(self, model: LinkModel) -> LinkModel:
-        fit = dict(zip(LinkModel._fields[-4:], self._radio.outage_fit or (), strict=False))
-        return model._replace(reference_gain=model.reference_gain / self._radio.snr_gap, **fit)
+        return model._replace(outage_floor=floor, outage_span=span, outage_offset=offset, outage_slope=slope)
 
 
 class ProbabilisticLosChannel(Channel):
     """The mean gain over clear and blocked paths, by the chance of a line of sight at the link's elevation."""
 
-    def _clear_gain(self, uav_m: Floats, ground_m: Floats) -> Floats:
-        gain, sight = super()._clear_gain(uav_m, ground_m), self._radio.line_of_sight
-        if sight is None:
-            return gain
-        elevation_deg = np.degrees(np.arcsin(_sin_elevation(uav_m, ground_m)))
-        clear = 1 / (1 + sight.a * np.exp(-sight.b * (elevation_deg - sight.a)))
-        return np.asarray(gain * (clear + (1 - clear) * sight.attenuation))
-
-    def _fitted(self, model: LinkModel) -> LinkModel:
+    def _with_fading(self, model: LinkModel) -> LinkModel:
         sight = self._radio.line_of_sight
         return model._replace(sight_a=sight.a, sight_b=sight.b, unsighted_gain=sight.attenuation) if sight else model
 
@@ -140,7 +132,3 @@ def antennas_m(airspace: Airspace, points_m: Floats, height_m: Values = 0.0, ind
     """Antennas [..., 4] at that height above the surface at points [..., 2]; one indoors is above the ground."""
     z_m = np.where(indoor, airspace.ground_m(points_m), airspace.surface_m(points_m)) + height_m
     return np.stack(np.broadcast_arrays(points_m[..., 0], points_m[..., 1], z_m, indoor), axis=-1)
-
-
-def _sin_elevation(uav_m: Floats, ground_m: Floats) -> Floats:
-    return np.asarray(np.clip(rise_m(uav_m, ground_m) / distance_m(uav_m, ground_m), -1, 1))

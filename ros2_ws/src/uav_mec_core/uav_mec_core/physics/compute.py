@@ -3,7 +3,7 @@
 import numpy as np
 
 from ..arrays import Floats, Ints, Values
-from ..kernels import subroutine, total
+from ..kernels import subroutine
 
 
 def compute_rate_bps(cpu_hz: Values, cycles_per_bit: Values) -> Floats:
@@ -36,17 +36,16 @@ def time_shared_s(cycles: Floats, cpu_hz: Floats) -> float:
 
 
 @subroutine
-def partitioned_s(devices: Ints, cycles: Floats, cpu_hz: Floats, top_hz: float, scratch: Floats) -> float:
-    """The same if each device has its own part of the server's top frequency, on which its rows take turns.
-
-    `scratch` [K] is all 0 before and after.
-    """
-    busy_s = total(cycles) / top_hz
-    for row, k in enumerate(devices):
-        scratch[k] += cycles[row] / max(cpu_hz[row], 1e-9)
-    for k in devices:
-        busy_s, scratch[k] = max(busy_s, scratch[k]), 0.0
-    return busy_s
+def partitioned_s(devices: Ints, device_count: int, cycles: Floats, cpu_hz: Floats, top_hz: float) -> float:
+    """How long a server is busy if each device has its own part of the top frequency, on which its rows take turns."""
+    devices_s = np.zeros(device_count)
+    all_cycles = 0.0
+    longest_s = 0.0
+    for row, device in enumerate(devices):
+        all_cycles += cycles[row]
+        devices_s[device] += cycles[row] / max(cpu_hz[row], 1e-9)
+        longest_s = max(longest_s, devices_s[device])
+    return max(all_cycles / top_hz, longest_s)
 
 
 def first_come(needs: Floats, supply: Values) -> Floats:
@@ -57,5 +56,6 @@ def first_come(needs: Floats, supply: Values) -> Floats:
 def fair_shares(needs: Floats, supply: Values) -> Floats:
     """What each of the needs [..., n] gets of a supply [...], by max-min fairness: small ones are met in full."""
     rising = np.sort(needs, axis=-1)
-    levels = (np.asarray(supply)[..., None] - (np.cumsum(rising, axis=-1) - rising)) / np.arange(needs.shape[-1], 0, -1)
+    smaller_needs = np.cumsum(rising, axis=-1) - rising
+    levels = (np.asarray(supply)[..., None] - smaller_needs) / np.arange(needs.shape[-1], 0, -1)
     return np.asarray(np.minimum(needs, levels.max(axis=-1, keepdims=True)))

@@ -14,19 +14,11 @@ class State(NamedTuple):
     velocity_mps: Floats  # [3], over the ground in the slot that led there
 
     def after(self, path_m: Floats, slot_s: float) -> "State":
-        """The state at the end of a path [n, 3] that goes on from this one."""
+        """The state at the end of a path [n, 3] that goes on from this state."""
         if not len(path_m):
             return self
-        return State(path_m[-1], last_velocity_mps(self.position_m, path_m, slot_s))
-
-
-@kernel
-def last_velocity_mps(start_m: Vector, path_m: Matrix, slot_s: float) -> Vector:
-    """In the last slot of a path [n ≥ 1, 3] that goes on from `start_m`."""
-    velocity_mps = np.empty(3)
-    for axis in range(3):
-        velocity_mps[axis] = (path_m[-1, axis] - (path_m[-2, axis] if len(path_m) > 1 else start_m[axis])) / slot_s
-    return velocity_mps
+        before_m = path_m[-2] if len(path_m) > 1 else self.position_m
+        return State(path_m[-1], (path_m[-1] - before_m) / slot_s)
 
 
 def level(horizontal: Floats | tuple[float, float]) -> Floats:
@@ -60,18 +52,33 @@ def leg(start: Vector, end: Vector, speed_mps: float, acceleration_mps2: float, 
     for axis in range(len(start)):
         square_m2 += (end[axis] - start[axis]) * (end[axis] - start[axis])
     if square_m2 < 1e-18:
-        return np.zeros((0, len(start)))
-    peak_mps = min(speed_mps, math.sqrt(math.sqrt(square_m2) * acceleration_mps2))
-    slots, covered = math.ceil((math.sqrt(square_m2) / peak_mps + peak_mps / acceleration_mps2) / slot_s), 0.0
+        return np.empty((0, len(start)))
+    length_m = math.sqrt(square_m2)
+    peak_mps = min(speed_mps, math.sqrt(length_m * acceleration_mps2))
+    slots = math.ceil((length_m / peak_mps + peak_mps / acceleration_mps2) / slot_s)
+
+    # Whole slots of the profile cover a little more than the leg, so it is scaled to fit.
+    covered = np.empty(slots)
+    total = 0.0
+    for slot in range(slots):
+        slots_from_rest = min(slot, slots - 1 - slot) + 0.5
+        total += min(slots_from_rest * acceleration_mps2 * slot_s, speed_mps)
+        covered[slot] = total
     path_m = np.empty((slots, len(start)))
     for slot in range(slots):
-        covered += min((min(slot, slots - 1 - slot) + 0.5) * acceleration_mps2 * slot_s, speed_mps)
-        path_m[slot, 0] = covered
-    for slot in range(slots):
-        short = path_m[slot, 0] / covered - 1
+        share_left = 1 - covered[slot] / total
         for axis in range(len(start)):
-            path_m[slot, axis] = end[axis] + short * (end[axis] - start[axis])
+            path_m[slot, axis] = end[axis] - share_left * (end[axis] - start[axis])
     return path_m
+
+
+@kernel
+def last_velocity_mps(start_m: Vector, path_m: Matrix, slot_s: float) -> Vector:
+    """In the last slot of a path [n ≥ 1, 3] that goes on from `start_m`."""
+    velocity_mps = np.empty(3)
+    for axis in range(3):
+        velocity_mps[axis] = (path_m[-1, axis] - (path_m[-2, axis] if len(path_m) > 1 else start_m[axis])) / slot_s
+    return velocity_mps
 
 
 @kernel

@@ -1,12 +1,11 @@
 """The scenario's `radio` section, with path loss and Shannon's rate. `channel` builds each link model on them."""
 
-from typing import Any
-
 import numpy as np
 from pydantic import Field, model_validator
 
 from ..arrays import Floats, Values
 from ..scenario.record import NonNegative, Number, Positive, Record
+from .link import path_gain, shannon_bps, squared_range_m2
 
 _DEFAULT_NOISE_DBM = -100.0
 
@@ -75,7 +74,7 @@ class Radio(Record):
 
     def gain_at(self, range_m: Floats) -> Floats:
         """Power gain from path loss alone, at a slant range."""
-        return np.asarray(self.reference_gain / range_m**self.path_loss_exponent)
+        return np.asarray(path_gain(self.reference_gain, self.path_loss_exponent, range_m * range_m))
 
     def rate_bps(self, signal_w: Values, bandwidth_hz: Values, interference_w: Values = 0.0) -> Floats:
         """Shannon's rate.
@@ -94,11 +93,6 @@ class Radio(Record):
         return self.rate_bps(signal_w, self.bandwidth_hz, others_w + fading_w)
 
 
-def shannon_bps(bandwidth_hz: Any, signal_w: Any, noise_w: Any) -> Any:
-    """B log2(1 + S / N), for numbers or arrays. numba compiles it too."""
-    return bandwidth_hz * np.log2(1 + signal_w / noise_w)
-
-
 def elasticity(rate_bps: Floats, bandwidth_hz: Values) -> Floats:
     """The share by which Shannon's rate grows for each share that the signal-to-noise ratio does."""
     nats = np.log(2) * rate_bps / bandwidth_hz
@@ -111,10 +105,14 @@ def from_db(decibels: float) -> float:
 
 def distance_m(uav_m: Floats, ground_m: Floats) -> Floats:
     """Slant range from UAVs [..., 3] to antennas [..., 2 or more], never under the 1 m of the reference gain."""
-    east, north = uav_m[..., 0] - ground_m[..., 0], uav_m[..., 1] - ground_m[..., 1]
-    return np.asarray(np.sqrt(np.maximum(east**2 + north**2 + rise_m(uav_m, ground_m) ** 2, 1)))
+    return np.asarray(np.sqrt(squared_range_m2(*offsets_m(uav_m, ground_m))))
+
+
+def offsets_m(uav_m: Floats, ground_m: Floats) -> tuple[Floats, Floats, Floats]:
+    """How far UAVs are east of, north of and above antennas."""
+    return uav_m[..., 0] - ground_m[..., 0], uav_m[..., 1] - ground_m[..., 1], rise_m(uav_m, ground_m)
 
 
 def rise_m(uav_m: Floats, ground_m: Floats) -> Floats:
-    """How far UAVs are above antennas. One with no z is at 0."""
+    """How far UAVs are above antennas. An antenna with no z is at 0."""
     return uav_m[..., 2] if ground_m.shape[-1] == 2 else uav_m[..., 2] - ground_m[..., 2]

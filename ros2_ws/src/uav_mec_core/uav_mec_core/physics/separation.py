@@ -1,37 +1,50 @@
 """Distances between UAVs that fly straight from each position to the next: the closest point of approach."""
 
 import math
+from typing import Any
 
 import numpy as np
 
 from ..arrays import Bools, Floats, Ints
-from ..kernels import Matrix, Out, Vector, kernel, subroutine
+from ..kernels import Flags, Matrix, kernel, subroutine
+
+
+@subroutine
+def _closest_share(start_dot_step: Any, step_dot_step: Any) -> Any:
+    """How far along its step an offset is shortest, from 0 to 1. For numbers or arrays."""
+    return np.minimum(np.maximum(-start_dot_step / np.maximum(step_dot_step, 1e-18), 0.0), 1.0)
 
 
 def closest_offset_m(start_m: Floats, end_m: Floats) -> Floats:
     """The shortest that an offset [..., 2 or 3] gets while it changes linearly from `start_m` to `end_m`."""
-    step = end_m - start_m
-    along = -(start_m * step).sum(axis=-1) / np.maximum((step * step).sum(axis=-1), 1e-18)
-    return np.asarray(start_m + np.minimum(np.maximum(along, 0), 1)[..., None] * step)
+    step_m = end_m - start_m
+    share = _closest_share((start_m * step_m).sum(axis=-1), (step_m * step_m).sum(axis=-1))
+    return np.asarray(start_m + share[..., None] * step_m)
 
 
 def closest_approach_m(start_m: Floats, end_m: Floats) -> Floats:
     """The length of `closest_offset_m`."""
-    nearest = closest_offset_m(start_m, end_m)
-    return np.asarray(np.sqrt((nearest * nearest).sum(axis=-1)))
+    nearest_m = closest_offset_m(start_m, end_m)
+    return np.asarray(np.sqrt((nearest_m * nearest_m).sum(axis=-1)))
 
 
 @subroutine
-def closest_square_m2(start_m: tuple[float, float, float], end_m: tuple[float, float, float]) -> float:
-    """The square of `closest_approach_m`, for kernels."""
-    (x, y, z), (dx, dy, dz) = start_m, (end_m[0] - start_m[0], end_m[1] - start_m[1], end_m[2] - start_m[2])
-    along = min(max(-(x * dx + y * dy + z * dz) / max(dx * dx + dy * dy + dz * dz, 1e-18), 0.0), 1.0)
-    x, y, z = x + along * dx, y + along * dy, z + along * dz
+def closest_square_m2(start_m: tuple[float, float, float], end_m: tuple[float, float, float]) -> Any:
+    """The square of `closest_approach_m` for one offset, as kernels need it."""
+    x, y, z = start_m
+    dx = end_m[0] - x
+    dy = end_m[1] - y
+    dz = end_m[2] - z
+    share = _closest_share(x * dx + y * dy + z * dz, dx * dx + dy * dy + dz * dz)
+    x += share * dx
+    y += share * dy
+    z += share * dz
     return x * x + y * y + z * z
 
 
 @subroutine
 def offset_m(points_m: Matrix, row: int, others_m: Matrix, other: int) -> tuple[float, float, float]:
+    """From a row of `others_m` to a row of `points_m`."""
     return (
         points_m[row, 0] - others_m[other, 0],
         points_m[row, 1] - others_m[other, 1],
@@ -46,36 +59,33 @@ def passing_m(offsets_m: Floats) -> Floats:
 
 def separations_m(paths_m: Floats) -> Floats:
     """For paths [U, N + 1, 3], each pair's least distance in each slot, as [U, U, max(N, 1)]; ∞ on the diagonal."""
-    offsets = paths_m[:, None] - paths_m[None]
-    distances = closest_approach_m(offsets, offsets) if paths_m.shape[1] == 1 else passing_m(offsets)
-    distances[np.diag_indices(len(paths_m))] = np.inf
-    return distances
+    offsets_m = paths_m[:, None] - paths_m[None]
+    distances_m = closest_approach_m(offsets_m, offsets_m) if paths_m.shape[1] == 1 else passing_m(offsets_m)
+    distances_m[np.diag_indices(len(paths_m))] = np.inf
+    return distances_m
 
 
 def least_separation_m(moves: list[tuple[Floats, Floats, bool]]) -> float:
-    """From each UAV's start and end in one slot, and whether it flew: the least distance of one that did to another."""
-    table = np.empty((len(moves), 7))
-    for row, move in enumerate(moves):
-        _enter_move(table, row, *move)
-    return _least_separation_m(table)
+    """The least distance in one slot from a UAV that flew to any other. A move is a start, an end and `flew`."""
+    if len(moves) < 2:
+        return math.inf
+    starts_m, ends_m, flew = zip(*moves, strict=True)
+    return _least_separation_m(np.array(starts_m, float), np.array(ends_m, float), np.array(flew, bool))
 
 
 @kernel
-def _enter_move(table: Out[Matrix], row: int, start_m: Vector, end_m: Vector, flew: bool) -> None:
-    for axis in range(3):
-        table[row, axis], table[row, 3 + axis], table[row, 6] = start_m[axis], end_m[axis], flew
-
-
-@kernel
-def _least_separation_m(table: Matrix) -> float:
-    starts_m, ends_m, flew, least_m2 = table[:, :3], table[:, 3:6], table[:, 6], math.inf
+def _least_separation_m(starts_m: Matrix, ends_m: Matrix, flew: Flags) -> float:
+    least_m2 = math.inf
     for one in range(len(flew)):
         for other in range(one):
-            if flew[one] or flew[other]:
-                before_m, after_m = offset_m(starts_m, one, starts_m, other), offset_m(ends_m, one, ends_m, other)
-                east_m = min(abs(before_m[0]), abs(after_m[0])) * (before_m[0] * after_m[0] > 0)  # no nearer than this
-                if east_m * east_m < least_m2:
-                    least_m2 = min(least_m2, closest_square_m2(before_m, after_m))
+            if not (flew[one] or flew[other]):
+                continue
+            before_m = offset_m(starts_m, one, starts_m, other)
+            after_m = offset_m(ends_m, one, ends_m, other)
+            # Most pairs are ruled out by how far east of the other one stays.
+            east_m = min(abs(before_m[0]), abs(after_m[0])) if before_m[0] * after_m[0] > 0 else 0.0
+            if east_m * east_m < least_m2:
+                least_m2 = min(least_m2, closest_square_m2(before_m, after_m))
     return math.sqrt(least_m2)
 
 

@@ -296,21 +296,10 @@ class Scenario(Record):
         gains = (self.link_gain(path_m[:-1, None], antennas_m) for path_m in positions_m)
         return np.array([self.radio.shared_rate_bps(tx_power_w.T * gain).T for gain in gains])
 
-    def backhaul_rates_bps(self, uavs_m: Floats, uavs: list[int] | None = None, gain_scale: Values = 1.0) -> Floats:
-        """The rate from each UAV at its own transmit power to each edge cloud, as [U, C].
-
-        Args:
-            uavs_m: Positions [U, 3].
-            uavs: The rows of those UAVs. Default: all.
-            gain_scale: Each link's true gain over the model's.
-        """
-        if not self.edge_clouds:
-            return np.zeros((len(uavs_m), 0))
-        tx_power_w = self.uav.tx_power_w if uavs is None else self.uav.tx_power_w[uavs]
-        return self.backhaul_rate_bps(uavs_m, tx_power_w, gain_scale)
-
     def backhaul_rate_bps(self, uav_m: Floats, tx_power_w: Values, gain_scale: Values = 1.0) -> Floats:
         """The rate from UAVs [..., 3] to each edge cloud, as [..., C]."""
+        if not self.edge_clouds:
+            return np.zeros((*uav_m.shape[:-1], 0))
         power_w = np.asarray(tx_power_w)[..., None] * gain_scale
         return self.channel.rate_bps(
             uav_m[..., None, :], self.cloud_antennas_m, power_w, self.radio.backhaul_bandwidth_hz

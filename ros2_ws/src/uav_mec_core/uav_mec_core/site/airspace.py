@@ -61,10 +61,13 @@ class Airspace(Record):
     def high_m(self) -> Floats:
         return np.array([self.x_m[1], self.y_m[1], self.ceiling_m])
 
+    def box_m(self, tolerance_m: Values = 0.0) -> Floats:
+        """Its low and high corners [2, 3], moved outward by the tolerance, with heights above the ground."""
+        return np.asarray(self._corners_m + _OUTWARD * tolerance_m)
+
     @property
-    def _box_m(self) -> Floats:
-        """Its low and high corners, with heights above the ground."""
-        return _box_m(self.x_m, self.y_m, self.altitude_m)
+    def _corners_m(self) -> Floats:
+        return _corners_m(self.x_m, self.y_m, self.altitude_m)
 
     @property
     def size_m(self) -> Floats:
@@ -90,7 +93,8 @@ class Airspace(Record):
     def above_ground(self, points_m: Floats, height_m: Values = 0.0) -> Floats:
         """The positions at that height over points [..., 2 or 3]; by default, on the ground."""
         placed_m = np.empty((*points_m.shape[:-1], 3))
-        placed_m[..., :2], placed_m[..., 2] = points_m[..., :2], self.ground_m(points_m) + height_m
+        placed_m[..., :2] = points_m[..., :2]
+        placed_m[..., 2] = self.ground_m(points_m) + height_m
         return placed_m
 
     def at_floor(self, points_m: Floats) -> Floats:
@@ -98,12 +102,16 @@ class Airspace(Record):
         return self.above_ground(points_m, self.floor_m)
 
     def lowest_clear(self, points_m: Floats) -> Floats:
-        """As `at_floor`, but raised over what is solid, as far as the band allows."""
+        """The lowest positions in the band over points, raised over what is solid as far as the band allows."""
         return self.at_floor(points_m)
 
     def height_m(self, positions_m: Floats) -> Floats:
-        """Above the ground below; 0 for a UAV that stands on it."""
+        """The height above the ground below; 0 for a UAV that stands on it."""
         return positions_m[..., 2]
+
+    def flattened(self, path_m: Floats) -> Floats:
+        """A path [n, 3] with each z as a height above the ground, to be held against `box_m`."""
+        return path_m
 
     def surface_m(self, points_m: Floats) -> Values:
         """The z of the roof over points [..., 2 or 3] where there is one, and else of the ground."""
@@ -132,7 +140,7 @@ class Airspace(Record):
 
     def clip(self, points_m: Floats) -> Floats:
         """The nearest points inside it, for points [..., 2 or 3]."""
-        low_m, high_m = self._box_m[:, : points_m.shape[-1]]
+        low_m, high_m = self._corners_m[:, : points_m.shape[-1]]
         return np.asarray(np.minimum(np.maximum(points_m, low_m), high_m))
 
     def inward(self, point_m: Floats) -> Floats:
@@ -146,7 +154,7 @@ class Airspace(Record):
 
     def last_outside(self, path_m: Floats, tolerance_m: Values = 0.0) -> int:
         """The last row of a path [n, 3] that the airspace does not contain, or −1."""
-        return last_beyond(self._box_m + _OUTWARD * tolerance_m, path_m)
+        return last_beyond(self.box_m(tolerance_m), self.flattened(path_m))
 
     def in_band(self, position_m: Floats, tolerance_m: float) -> bool:
         """Whether a UAV is at a height at which it may serve, even if beside the airspace."""
@@ -158,13 +166,14 @@ class Airspace(Record):
 
     def overhang_m(self, centres_m: NDArray[np.complex128], radius_m: Values = 0.0) -> Floats:
         """How far level circles reach past its sides, summed over the axes. A centre is east + i × north."""
-        (west, east), (south, north) = self.x_m, self.y_m
+        west, east = self.x_m
+        south, north = self.y_m
         across_m = np.abs(centres_m.real - (west + east) / 2) + radius_m - (east - west) / 2
         along_m = np.abs(centres_m.imag - (south + north) / 2) + radius_m - (north - south) / 2
         return np.asarray(np.maximum(across_m, 0) + np.maximum(along_m, 0))
 
 
 @lru_cache(maxsize=8)
-def _box_m(*spans_m: tuple[float, float]) -> Floats:
-    """Kept apart from the record, which is compared and copied with all that it holds."""
+def _corners_m(*spans_m: tuple[float, float]) -> Floats:
+    """The low and the high ends of some spans. The cache is not on the record, which is compared and copied whole."""
     return np.array(spans_m, float).T.copy()

@@ -5,19 +5,21 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from ..arrays import Bools, Floats, Values
+from ..arrays import Bools, Floats
 from .airspace import Airspace
 from .site import Site
 
 if TYPE_CHECKING:
     from .height_map import HeightMap
 
-_MARGIN_M, _WINGED_MARGIN_M = 150.0, 700.0  # the room to stop and turn beyond the airspace
+_MARGIN_M = 150.0  # the room to stop and turn beyond the airspace
+_WINGED_MARGIN_M = 700.0
+# Where a UAV looks for open ground, nearest first, as east + i × north.
 _SPOTS_M = np.append(0, np.outer([5, 10, 20, 30, 45, 60, 80], np.exp(2j * np.pi * np.arange(16) / 16)))
 
 
 class SiteAirspace(Airspace):
-    """A scenario puts it in place of its `airspace`."""
+    """A scenario with a site puts one of these in place of its `airspace`."""
 
     site: Site
 
@@ -41,11 +43,14 @@ class SiteAirspace(Airspace):
     def height_m(self, positions_m: Floats) -> Floats:
         return positions_m[..., 2] - self.ground_m(positions_m)
 
-    def last_outside(self, path_m: Floats, tolerance_m: Values = 0.0) -> int:
-        if not np.isfinite(path_m).all():
-            return int(np.flatnonzero(~np.isfinite(path_m).all(axis=1))[-1])
-        outside = np.flatnonzero(~self.contains(path_m, tolerance_m))
-        return int(outside[-1]) if len(outside) else -1
+    def flattened(self, path_m: Floats) -> Floats:
+        flat_m = path_m.copy()
+        if self.site.terrain:
+            west_m, east_m = self.x_m
+            south_m, north_m = self.y_m
+            inside_m = np.fmin(np.fmax(path_m[:, :2], (west_m, south_m)), (east_m, north_m))  # which leaves no NaN
+            flat_m[:, 2] -= self.ground_m(inside_m)
+        return flat_m
 
     def in_band(self, position_m: Floats, tolerance_m: float) -> bool:
         return bool(abs(position_m[2] - self.clip(position_m)[2]) <= tolerance_m)
@@ -54,9 +59,8 @@ class SiteAirspace(Airspace):
         return self.map.landscape.surface_m(points_m)
 
     def lowest_clear(self, points_m: Floats) -> Floats:
-        return self.above_ground(
-            points_m, np.minimum(self.room_m(points_m)[0] - self.ground_m(points_m), self.ceiling_m)
-        )
+        lowest_m, _ = self.room_m(points_m)
+        return self.above_ground(points_m, np.minimum(lowest_m - self.ground_m(points_m), self.ceiling_m))
 
     def room_m(self, points_m: Floats) -> tuple[Floats, Floats]:
         """The lowest and highest z at which a UAV may serve over points [..., 2 or 3]; crossed where none may."""
@@ -72,7 +76,7 @@ class SiteAirspace(Airspace):
         return self.map.blocked(uav_m, antenna_m)
 
     def landing_spot_m(self, position_m: Floats) -> Floats:
-        spots_m = position_m + np.pad(_SPOTS_M[:, None].view(float), ((0, 0), (0, 1)))
+        spots_m = position_m + np.column_stack([_SPOTS_M.real, _SPOTS_M.imag, np.zeros(len(_SPOTS_M))])
         for spot_m in spots_m[self.map.open_ground(spots_m)]:
             if self.is_clear(np.array([position_m, spot_m]), position_m):
                 return self.above_ground(spot_m)

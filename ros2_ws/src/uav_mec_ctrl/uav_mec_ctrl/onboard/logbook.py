@@ -2,12 +2,12 @@
 
 from dataclasses import dataclass
 
-from uav_mec_core import Floats
+from .server import ServerTotals
 
 
 @dataclass(frozen=True, eq=False)
 class Logbook:
-    """As it stands on the ground, between two sorties."""
+    """The totals as they stand on the ground, between two sorties."""
 
     mission: str
     landed_tick: int
@@ -16,4 +16,8 @@ class Logbook:
     propulsion_j: float
     modelled_propulsion_j: float
     earlier_batteries_j: float
-    server: dict[str, Floats | float]
+    server: ServerTotals
+
+
+LOGBOOK_TYPES = (Logbook, ServerTotals)
+"""All that a packed logbook is made of."""

@@ -36,7 +36,7 @@ class TaskServer(EdgeServer):
         self._waiting: dict[int, Task] = {}  # by ticket, oldest first
         self._came: dict[int, int] = {}  # the slot in which each of those did
         self._started: dict[int, Task] = {}  # handed to the runner
-        self._relay_credit_bits = np.zeros_like(self.relayed_bits)
+        self._relay_credit_bits = np.zeros_like(self.totals.relayed_bits)
         self._relays: dict[int, list[Task]] = defaultdict(list)
         self._slot, self._begun_tick, self._reported_tick = 0, -1, -1
         self._unbilled_s = 0.0
@@ -48,7 +48,7 @@ class TaskServer(EdgeServer):
             self._started.pop(ticket, None)
             self._runner.drop(ticket)
         for task in batch.tasks:
-            if task.ticket not in self._started and 0 <= task.device < len(self.queued_bits):
+            if task.ticket not in self._started and 0 <= task.device < len(self.totals.queued_bits):
                 self._waiting[task.ticket], self._came[task.ticket] = task, self._slot
 
     def attend(self, tick: int, agent: Agent) -> tuple[TaskReport | None, dict[int, TaskBatch]]:
@@ -68,10 +68,10 @@ class TaskServer(EdgeServer):
 
     def run(self, work: Work, position_m: Floats) -> Work:
         """Relay what the backhaul has carried, and start what is overdue or what no order has moved for long."""
-        relayed_bits = self.relayed_bits.copy()
+        relayed_bits = self.totals.relayed_bits.copy()
         work, self._slot = super().run(work, position_m), self._slot + 1
         self._bill()
-        self._relay_credit_bits += self.relayed_bits - relayed_bits
+        self._relay_credit_bits += self.totals.relayed_bits - relayed_bits
         done_bits = self._done_bits()
         for task in list(self._waiting.values()):
             credit_bits = self._relay_credit_bits[task.device]
@@ -88,7 +88,7 @@ class TaskServer(EdgeServer):
 
     def _begin(self, work: Work) -> None:
         """Start the tasks that would end later than their shares do, if they waited for the next slot."""
-        devices, done_bits = len(self.queued_bits), self._done_bits()
+        devices, done_bits = len(self.totals.queued_bits), self._done_bits()
         relay_bits = np.bincount(work.relay_devices, work.relay_bits, devices)
         slot_bits = np.bincount(work.compute_devices, work.compute_bits, devices) + relay_bits
         credit_bits, due = self._relay_credit_bits.max(axis=1, initial=0), list[tuple[int, Task]]()
@@ -111,8 +111,8 @@ class TaskServer(EdgeServer):
         """No more orders will come: start everything, for the gateway to take back what it can place elsewhere."""
         for task in list(self._waiting.values()):
             self._start(task)
-        devices = np.flatnonzero(self.queued_bits)
-        self._count_as_computed(devices, self.queued_bits[devices])
+        devices = np.flatnonzero(self.totals.queued_bits)
+        self._count_as_computed(devices, self.totals.queued_bits[devices])
 
     def _take_results(self) -> tuple[TaskResult, ...]:
         results = self._runner.take_results()
@@ -124,8 +124,8 @@ class TaskServer(EdgeServer):
     def _bill(self) -> None:
         """Measured CPU time, at the power of the top frequency. A long run is spread, or it would look like a fault."""
         cpu_s = min(self._unbilled_s, _MOST_BILLED_SLOTS * self._slot_s)
-        self._unbilled_s, self.compute_s = self._unbilled_s - cpu_s, self.compute_s + cpu_s
-        self.compute_j += cpu_s * float(cpu_power_w(self._uav.cpu_hz, self._uav.capacitance))
+        self._unbilled_s, self.totals.compute_s = self._unbilled_s - cpu_s, self.totals.compute_s + cpu_s
+        self.totals.compute_j += cpu_s * float(cpu_power_w(self._uav.cpu_hz, self._uav.capacitance))
 
     def _compute(self, devices: Ints, bits: Floats, cpu_hz: Floats) -> None:
         """The real CPU is the limit: while it is behind its shares they stand still, and the controller sees that."""
@@ -135,12 +135,12 @@ class TaskServer(EdgeServer):
 
     def _count_as_computed(self, devices: Ints, bits: Floats) -> None:
         """As far as they are queued, at no cost."""
-        taken_bits = np.minimum(np.bincount(devices, bits, len(self.queued_bits)), self.queued_bits)
-        self.queued_bits -= taken_bits
-        self.computed_bits += taken_bits
+        taken_bits = np.minimum(np.bincount(devices, bits, len(self.totals.queued_bits)), self.totals.queued_bits)
+        self.totals.queued_bits -= taken_bits
+        self.totals.computed_bits += taken_bits
 
     def _done_bits(self) -> Floats:
-        return np.asarray(self.received_bits - self.queued_bits)
+        return np.asarray(self.totals.received_bits - self.totals.queued_bits)
 
     def _left_bits(self, task: Task, done_bits: Floats) -> float:
         """Until the shares have reached its last bit."""

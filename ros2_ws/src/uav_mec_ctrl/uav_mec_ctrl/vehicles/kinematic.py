@@ -6,9 +6,8 @@ from typing import Protocol
 import numpy as np
 
 from uav_mec_core import Floats
-from uav_mec_core.kernels import Vector, kernel
 from uav_mec_core.messages import Waypoints
-from uav_mec_core.physics.airframe import Airframe, length, next_velocity_mps
+from uav_mec_core.physics.airframe import length
 from uav_mec_core.physics.envelope import Envelope
 from uav_mec_core.physics.kinematics import level
 
@@ -51,13 +50,18 @@ class KinematicVehicle:
         start_m: Floats | None = None,
     ) -> None:
         """It starts at rest, at home unless `start_m` says where."""
+        self._envelope = envelope
+        self._tracking = tracking
+        self._wind_mps = level(wind_mps)
         self.power_factor = 1.0
         """True propulsion power over the model's."""
-        self._envelope, self._tracking, self._wind_mps = envelope, tracking, level(wind_mps)
-        self._steady_mps = self._wind_mps[:2]
-        self.true_m = self._measured_m = self._course_m = envelope.home_m if start_m is None else start_m
-        self._velocity_mps = self._course_mps = np.zeros(3)
-        self._propulsion_j, self._height_m = 0.0, 0.0 if start_m is None else float(envelope.airspace.height_m(start_m))
+        self.true_m = envelope.home_m if start_m is None else start_m
+        self._measured_m = self.true_m
+        self._velocity_mps = np.zeros(3)
+        self._course_m = self.true_m
+        self._course_mps = np.zeros(3)
+        self._height_m = 0.0 if start_m is None else float(envelope.height_m(start_m))  # of the course
+        self._propulsion_j = 0.0
         self._waypoints: Waypoints | None = None
         self._tick = 0
 
@@ -65,13 +69,19 @@ class KinematicVehicle:
         self._waypoints = waypoints
 
     def read(self, tick: int) -> Reading:
-        """The wind that it reports is the steady one, as from an estimator that averages gusts out."""
+        """Fly the slots up to that tick. The wind that it reports is the steady one, with gusts averaged out."""
         if self._waypoints is not None:
             for slot in range(self._tick, tick):
                 self._fly(self._waypoints.at(slot), self._waypoints.at(slot + 1))
         self._tick = tick
-        measured = self._measured_m, self._velocity_mps, self._steady_mps
-        return Reading(*measured, self._height_m > 0, self._propulsion_j, self.true_m)
+        return Reading(
+            position_m=self._measured_m,
+            velocity_mps=self._velocity_mps,
+            wind_mps=self._wind_mps[:2],
+            airborne=self._height_m > 0,
+            propulsion_j=self._propulsion_j,
+            true_position_m=self.true_m,
+        )
 
     def turn_around(self) -> None:
         """It is always ready."""
@@ -80,56 +90,44 @@ class KinematicVehicle:
         """There is nothing to release."""
 
     def _fly(self, from_m: Floats, to_m: Floats) -> None:
+        """One slot, in which the waypoints go from one position to another."""
         if self._height_m <= 0 and to_m[2] <= from_m[2]:
             self._velocity_mps = self._course_mps = np.zeros(3)
             return
         self._steer(from_m, to_m)
-        slot_s, wind_mps = self._envelope.slot_s, self._wind_mps
+        wind_mps = self._wind_mps
         if self._tracking is None:
-            self.true_m, self._measured_m, self._velocity_mps = self._course_m, self._course_m, self._course_mps
+            self.true_m = self._measured_m = self._course_m
+            self._velocity_mps = self._course_mps
         else:
-            self._tracking.step()
-            fade, before_m = min(max(self._height_m, 0) / _FADE_M, 1), self.true_m
-            self.true_m = self._course_m + fade * self._tracking.offset_m
-            self.true_m[2] = max(
-                self.true_m[2], self._course_m[2] - self._height_m / 2
-            )  # it is not blown into the ground
-            self._measured_m = self.true_m + fade * self._tracking.error_m
-            self._velocity_mps, wind_mps = (self.true_m - before_m) / slot_s, wind_mps + level(self._tracking.gust_mps)
-        self._propulsion_j += self.power_factor * self._envelope.power_w(self._velocity_mps, wind_mps) * slot_s
+            self._stray(self._tracking)
+            wind_mps = wind_mps + level(self._tracking.gust_mps)
+        power_w = self.power_factor * self._envelope.power_w(self._velocity_mps, wind_mps)
+        self._propulsion_j += power_w * self._envelope.slot_s
 
     def _steer(self, from_m: Floats, to_m: Floats) -> None:
-        envelope, airspace = self._envelope, self._envelope.airspace
-        course = self._course_m, self._course_mps, self._height_m <= 0
-        self._course_m, self._course_mps = _steered(
-            envelope.airframe, envelope.gentle_mps2, *course, from_m, to_m, self._wind_mps
-        )
+        """Move the course on. It closes an error within the slot, but no faster than can be braked again."""
+        envelope = self._envelope
+        error_m = from_m - self._course_m
+        distance_m = length(*error_m.tolist())
+        if distance_m >= _TOUCHDOWN_M:
+            error_m *= min(math.sqrt(envelope.gentle_mps2 / distance_m) * envelope.slot_s, 1.0)
+        wanted_mps = (to_m - from_m + error_m) / envelope.slot_s
+        launched = self._height_m <= 0 and envelope.uav.fixed_wing
+        before_mps = wanted_mps if launched else self._course_mps
+        self._course_mps = envelope.next_velocity_mps(before_mps, wanted_mps, self._wind_mps)
+        self._course_m = self._course_m + self._course_mps * envelope.slot_s
         self._height_m = float(envelope.height_m(self._course_m))
-        if self._height_m < _TOUCHDOWN_M and airspace.height_m(to_m) <= 0:
-            self._course_m, self._height_m = airspace.above_ground(self._course_m), 0.0
+        if self._height_m < _TOUCHDOWN_M and envelope.height_m(to_m) <= 0:
+            self._course_m = envelope.airspace.above_ground(self._course_m)
+            self._height_m = 0.0
 
-
-@kernel
-def _steered(
-    frame: Airframe,
-    gentle_mps2: float,
-    position_m: Vector,
-    velocity_mps: Vector,
-    grounded: bool,
-    from_m: Vector,
-    to_m: Vector,
-    wind_mps: Vector,
-) -> tuple[Vector, Vector]:
-    """Its course and velocity after a slot. It closes an error within that, but no faster than can be braked again."""
-    error_m = length(from_m[0] - position_m[0], from_m[1] - position_m[1], from_m[2] - position_m[2])
-    share = 1.0 if error_m < _TOUCHDOWN_M else min(math.sqrt(gentle_mps2 / error_m) * frame.slot_s, 1.0)
-    wanted_mps, after_m = np.empty(3), np.empty(3)
-    for axis in range(3):
-        wanted_mps[axis] = (to_m[axis] - from_m[axis] + share * (from_m[axis] - position_m[axis])) / frame.slot_s
-    if grounded and frame.fixed_wing:
-        flown_mps = next_velocity_mps(frame, wanted_mps, wanted_mps, wind_mps)
-    else:
-        flown_mps = next_velocity_mps(frame, velocity_mps, wanted_mps, wind_mps)
-    for axis in range(3):
-        after_m[axis] = position_m[axis] + flown_mps[axis] * frame.slot_s
-    return after_m, flown_mps
+    def _stray(self, tracking: TrackingError) -> None:
+        """Put the UAV off its course, though never into the ground."""
+        tracking.step()
+        fade = min(max(self._height_m, 0) / _FADE_M, 1)
+        before_m = self.true_m
+        self.true_m = self._course_m + fade * tracking.offset_m
+        self.true_m[2] = max(self.true_m[2], self._course_m[2] - self._height_m / 2)
+        self._measured_m = self.true_m + fade * tracking.error_m
+        self._velocity_mps = (self.true_m - before_m) / self._envelope.slot_s

@@ -61,7 +61,7 @@ class Pilot:
             level = cmath.rect(max(speed_mps, frame.min_speed_mps), cmath.phase(now) + turn_rad)
             aim_m = here_m + np.array([level.real, level.imag, wanted_mps[2]]) * slot_s
             up_mps = (self._airspace.clip(aim_m)[2] - here_m[2]) / slot_s
-            return next_velocity_mps(frame, now_mps, np.array([level.real, level.imag, up_mps]), wind_mps)
+            return np.array(next_velocity_mps(frame, now_mps, (level.real, level.imag, up_mps), wind_mps))
 
         def overhangs_m(at: complex, velocity: complex) -> Floats:
             """Of its circles to the left and to the right."""
@@ -115,7 +115,7 @@ def _steer(
     for turn in range(first_turn, len(_TURNS_RAD)):
         cos, sin, east, north = math.cos(_TURNS_RAD[turn]), math.sin(_TURNS_RAD[turn]), row[_WANTED, 0], row[_WANTED, 1]
         turned_mps = np.array((cos * east - sin * north, sin * east + cos * north, row[_WANTED, 2]))
-        flown_mps = next_velocity_mps(frame, velocity_mps, turned_mps, wind_mps)
+        flown_mps = np.array(next_velocity_mps(frame, velocity_mps, turned_mps, wind_mps))
         reach_s = (_slots_to_stop(flown_mps, frame.acceleration_mps2 * frame.slot_s) + 1) * frame.slot_s / 2
         for axis in range(3):
             row[_FLOWN, axis], row[_NEW_STOP, axis] = flown_mps[axis], row[_HERE, axis] + flown_mps[axis] * reach_s

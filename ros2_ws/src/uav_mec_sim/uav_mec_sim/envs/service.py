@@ -89,8 +89,11 @@ class _Uav:
         """With its totals, from which the station counts bits."""
         now, server = self.reading, self.server
         who, motion = (tick, self._index, "", UavState.SERVING, tick), (now.position_m, now.velocity_mps, now.wind_mps)
-        charge, spent = (math.inf, False, True), (now.propulsion_j, now.propulsion_j, server.compute_j, server.radio_j)
-        work = server.receive_s, server.compute_s, *server.tally()
+        charge, spent = (
+            (math.inf, False, True),
+            (now.propulsion_j, now.propulsion_j, server.totals.compute_j, server.radio_j),
+        )
+        work = server.totals.receive_s, server.totals.compute_s, *server.tally()
         return Telemetry(*who + motion + charge + spent + work, 0, "")
 
 
@@ -116,7 +119,7 @@ class Service:
         for index, uav in enumerate(self._uavs):
             world.receive(uav.fly(tick, paths_m[index], allocation.work[index]))
             states[0, index], states[1, index] = uav.reading.position_m, uav.reading.velocity_mps
-            spent_j[index] = uav.reading.propulsion_j + uav.server.compute_j + uav.server.radio_j
+            spent_j[index] = uav.reading.propulsion_j + uav.server.totals.compute_j + uav.server.radio_j
         self._tick, self.over = tick, tick >= self._slots
         self._step_world()
         accounts.update(tick, [], self._fleet)
@@ -131,7 +134,7 @@ class Service:
         world.receive(DeviceOrders(self._tick, "", 0, False, idle, idle))
         for slots in range(scenario.time.ticks(scenario.airspace.floor_m / scenario.mission.vertical_speed_mps), 0, -1):
             if (
-                world.ledger.cloud_backlog_bits.sum() + sum(u.server.queued_bits.sum() for u in self._uavs)
+                world.ledger.cloud_backlog_bits.sum() + sum(u.server.totals.queued_bits.sum() for u in self._uavs)
                 < _ROUNDING_BITS
             ):
                 break
@@ -170,7 +173,7 @@ class Service:
             power_scale=accounts.power_scale,
             spent_j=accounts.spent_j,
             energy_queue_j=accounts.energy_queue_j,
-            onboard_bits=np.array([uav.server.queued_bits for uav in self._uavs]),
+            onboard_bits=np.array([uav.server.totals.queued_bits for uav in self._uavs]),
             device_positions_m=devices.positions_m,
             backlog_bits=devices.backlog_bits + devices.arriving_bits,
             arrived_bits=devices.arrived_bits + devices.arriving_bits,

@@ -8,7 +8,7 @@ from uav_mec_core.disk import write_file
 from uav_mec_core.messages import Offloading, Waypoints
 
 from ...onboard.agent import Agent
-from ...onboard.logbook import Logbook
+from ...onboard.logbook import LOGBOOK_TYPES, Logbook
 
 
 class LogbookFile:
@@ -56,7 +56,7 @@ class LogbookFile:
 
     def _read(self) -> Logbook | None:
         try:
-            found = wire.unpack(self._path.read_bytes(), [Logbook])
+            found = wire.unpack(self._path.read_bytes(), LOGBOOK_TYPES)
         except (OSError, ValueError):
             return None
         return found if isinstance(found, Logbook) else None
