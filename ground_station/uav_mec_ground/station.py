@@ -7,7 +7,7 @@ import numpy as np
 
 from uav_mec_core import Scenario
 from uav_mec_core.kernels import total
-from uav_mec_core.messages import DeviceOrders, FleetStatus, Offloading, Phase, Waypoints, message
+from uav_mec_core.messages import DeviceOrders, Devices, FleetStatus, Offloading, Phase, Telemetry, Waypoints, message
 from uav_mec_core.messages.situation import Allocation, Situation
 from uav_mec_planner.requests import Planner, Refusal, Request
 
@@ -102,6 +102,16 @@ class Station:
     def situation(self) -> Situation | None:
         """The latest of the service, which after it is that at its end."""
         return self._mission.situation
+
+    @property
+    def telemetry(self) -> dict[int, Telemetry]:
+        """The latest telemetry that passed validation, by the row of each UAV that has sent some."""
+        return {telemetry.uav: telemetry for telemetry in self._context.fleet.telemetry if telemetry}
+
+    @property
+    def devices(self) -> Devices | None:
+        """The devices' latest report that passed validation."""
+        return self._context.fleet.devices
 
     def receive(self, message: Report) -> None:
         self._context.fleet.receive(message)

@@ -5,13 +5,13 @@ from dataclasses import replace
 
 import numpy as np
 
-from uav_mec_core.kernels import Cube, Out, Vector, kernel
 from uav_mec_core.messages import Phase
 from uav_mec_core.messages.situation import Allocation, Situation
 from uav_mec_core.messages.work import draining_work
 from uav_mec_planner.requests import Request
 
 from ..execution.context import Context, Execution
+from ..fleet.situation import build_situation
 from ..fleet.state import ON_GROUND
 from .rotation import Rotation
 from .sorties import Absence, Sorties, Stage
@@ -213,40 +213,17 @@ class Mission:
                 work[uav] = draining_work(self._scenario, uav, situation.onboard_bits[uav], situation.positions_m[uav])
         return replace(allocation, work=tuple(work))
 
-    def _observe(self, slot: int, available: list[int]) -> Situation:
-        context, accounts, devices = self._context, self._context.accounts, self._context.fleet.devices
-        assert devices is not None
-        measured, ordered, present = (
-            np.empty((2, len(self._uavs), 3)),
-            np.empty((2, len(self._uavs), 3)),
-            np.zeros(len(self._uavs), bool),
-        )
-        for uav, told in enumerate(context.fleet.telemetry):
-            state = context.dispatcher.state(uav, context.log.tick)
-            _enter_state(ordered, uav, *state)
-            _enter_state(measured, uav, *((told.position_m, told.velocity_mps) if told else state))
-        for uav in available:
-            present[uav] = True
-        return Situation(
+    def _observe(self, slot: int, uavs: list[int]) -> Situation:
+        context = self._context
+        available = np.zeros(len(self._uavs), bool)
+        available[uavs] = True
+        states = [context.dispatcher.state(uav, context.log.tick) for uav in self._uavs]
+        return build_situation(
+            context.fleet,
+            context.accounts,
+            context.links,
             slot=slot,
-            available=present,
-            positions_m=measured[0],
-            velocities_mps=measured[1],
-            wind_mps=context.dispatcher.wind_mps[:2],
-            power_scale=accounts.power_scale.copy(),
-            spent_j=accounts.budgeted_j(slot),
-            energy_queue_j=accounts.energy_queue_j.copy(),
-            onboard_bits=context.fleet.onboard_bits(),
-            device_positions_m=devices.positions_m,
-            backlog_bits=devices.backlog_bits + devices.arriving_bits,
-            arrived_bits=devices.arrived_bits + devices.arriving_bits,
-            device_energy_j=devices.energy_j,
-            setpoints=ordered,
-            gain_scale=context.links.gain_scale,
+            available=available,
+            setpoints=np.array(list(zip(*states, strict=True))),
+            wind_mps=context.dispatcher.wind_mps,
         )
-
-
-@kernel
-def _enter_state(states: Out[Cube], uav: int, position_m: Vector, velocity_mps: Vector) -> None:
-    for axis in range(3):
-        states[0, uav, axis], states[1, uav, axis] = position_m[axis], velocity_mps[axis]

@@ -1,5 +1,6 @@
 """Sets an `online` run's mean device power against the proven bound for the same work, where that bound holds."""
 
+from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
@@ -19,14 +20,21 @@ class Bound(NamedTuple):
     no_bound: str | None = None  # the reason
 
 
-class RunBound:
+@dataclass(eq=False)
+class RunBoundState:
+    """What the checkpoint keeps of a `RunBound`."""
+
+    lowest_m: float  # the airspace's floor, or the least height at which a UAV received, if that was lower
+    devices: Devices | None = None  # the report from which the mean device power is taken
+
+
+class RunBound(RunBoundState):
     """Call `update` in each tick, after the accounts. `stated` is the scenario with its disturbances."""
 
     def __init__(self, stated: Scenario, context: Context) -> None:
         self._stated, self._context = stated, context
         self._heard: list[Telemetry | None] = []  # a tick ago
-        self.devices: Devices | None = None  # the report from which the mean device power is taken
-        self.lowest_m = stated.airspace.floor_m  # or the least height at which a UAV received, if that was lower
+        super().__init__(lowest_m=stated.airspace.floor_m)
 
     def update(self) -> None:
         accounts, fleet, heard = self._context.accounts, self._context.fleet, self._heard

@@ -2,6 +2,7 @@
 
 import json
 import weakref
+from dataclasses import dataclass
 from functools import cached_property
 from io import FileIO
 from pathlib import Path
@@ -103,13 +104,20 @@ def open_run(path: Path, scenario: Scenario) -> RunFolder:
     return folder
 
 
-class PlanArchive:
+@dataclass(eq=False)
+class PlanArchiveState:
+    """What the checkpoint keeps of a `PlanArchive`."""
+
+    count: int = 0
+
+
+class PlanArchive(PlanArchiveState):
     """The plans that a run has issued, by number."""
 
     def __init__(self, folder: RunFolder | None, log: EventLog) -> None:
         self._folder, self._log = folder, log
         self._plans: dict[int, Plan] = {}
-        self.count = 0
+        super().__init__()
 
     def add(self, plan: Plan, problem: Scenario) -> None:
         number, self.count = self.count, self.count + 1
