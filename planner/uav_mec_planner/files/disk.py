@@ -4,23 +4,28 @@ import codecs
 import os
 import re
 from contextlib import suppress
-from itertools import islice
 from pathlib import Path
+from typing import BinaryIO
 
 from uav_mec_core import InputError
 from uav_mec_core.errors import warn
 
-from .limits import FILE_BYTES
+from .limits import FILE_BYTES, MIB
 
-_MARKS = (  # UTF-32 first, since its mark starts as UTF-16's does
-    (codecs.BOM_UTF32_LE, "utf-32"),
-    (codecs.BOM_UTF32_BE, "utf-32"),
-    (codecs.BOM_UTF16_LE, "utf-16"),
-    (codecs.BOM_UTF16_BE, "utf-16"),
-    (codecs.BOM_UTF8, "utf-8"),
-)
-ZIP, ULOG, DATAFLASH = b"PK\x03\x04", b"ULog\x01\x12\x35", b"\xa3\x95\x80"
-_FORMATS = {  # by how they start: what a file is, where it is not what was asked for
+# The first bytes of some formats.
+GZIP = b"\x1f\x8b"
+ZIP = b"PK\x03\x04"
+ULOG = b"ULog\x01\x12\x35"
+DATAFLASH = b"\xa3\x95\x80"
+
+_BYTE_ORDER_MARKS = {  # UTF-32 first, since its mark starts as UTF-16's does
+    codecs.BOM_UTF32_LE: "utf-32",
+    codecs.BOM_UTF32_BE: "utf-32",
+    codecs.BOM_UTF16_LE: "utf-16",
+    codecs.BOM_UTF16_BE: "utf-16",
+    codecs.BOM_UTF8: "utf-8",
+}
+_BINARY_FORMATS = {  # by their first bytes: what to call a file that was given in place of text
     b"%PDF-": "a PDF document",
     b"\x89PNG": "a PNG picture",
     b"\xff\xd8\xff": "a JPEG picture",
@@ -33,24 +38,29 @@ _FORMATS = {  # by how they start: what a file is, where it is not what was aske
     b"\xd0\xcf\x11\xe0": "an old or locked Excel workbook",
     b"7z\xbc\xaf": "a 7-Zip archive",
     b"Rar!\x1a": "a RAR archive",
-    b"\x1f\x8b": "a gzip file",
+    GZIP: "a gzip file",
     ZIP: "a zip file or a workbook",
     ULOG: "a PX4 flight log",
     DATAFLASH: "an ArduPilot flight log",
 }
+_PADDING = "\x1a\0"  # which old programs leave at the end of a text
+
+
+def beside(path: Path, name: str) -> Path:
+    """The file that the scenario at `path` names. The name may have been typed on Windows."""
+    return path.parent / name.strip().replace("\\", "/")
 
 
 def read_bytes(path: Path, most_bytes: int = FILE_BYTES) -> bytes:
     try:
         with path.open("rb") as file:
-            fits = os.fstat(file.fileno()).st_size <= most_bytes
-            chunks = iter(lambda: file.read(2**20), b"")  # a pipe has no size, so count as it comes
-            data = b"".join(islice(chunks, most_bytes // 2**20 + 1)) if fits else b""
+            data = _read_at_most(file, most_bytes)
     except (OSError, ValueError) as error:
-        raise InputError(f"{path}: {getattr(error, 'strerror', error)}; check the path") from None
-    if not fits or len(data) > most_bytes:
-        mend = "keep less in it, or move a long table to a CSV file"
-        raise InputError(f"{path}: the file is over the limit of {most_bytes // 2**20} MiB; {mend}")
+        reason = getattr(error, "strerror", error)
+        raise InputError(f"{path}: {reason}; check the path") from None
+    if data is None:
+        fix = "keep less in it, or move a long table to a CSV file"
+        raise InputError(f"{path}: the file is over the limit of {most_bytes // MIB} MiB; {fix}")
     return data
 
 
@@ -63,27 +73,54 @@ def decode(data: bytes, path: Path, wanted: str = "YAML or JSON") -> str:
 
     `wanted` names the formats to ask for, should the file be no text.
     """
-    if kind := next((kind for magic, kind in _FORMATS.items() if data.startswith(magic)), None):
+    if kind := _by_first_bytes(data, _BINARY_FORMATS):
         raise InputError(f"{path}: this is {kind}, which is not read here; give {wanted}")
     not_text = InputError(f"{path}: this is not a text file; give {wanted}")
-    encoding = next((name for mark, name in _MARKS if data.startswith(mark)), None)
-    if encoding is None and b"\0" in data[:16]:
-        encoding = "utf-16-le" if data[1:64:2].count(0) > data[:64:2].count(0) else "utf-16-be"
+    marked_encoding = _by_first_bytes(data, _BYTE_ORDER_MARKS)
+    encoding = marked_encoding or _unmarked_utf16(data)
     try:
         text = data.decode(encoding or "utf-8")
     except UnicodeDecodeError as error:
-        if b"\0" in data.rstrip(b"\0") and not data.startswith(tuple(mark for mark, _ in _MARKS)):
+        if not marked_encoding and b"\0" in data.rstrip(b"\0"):
             raise not_text from None
         if encoding:
             raise InputError(f"{path}: byte {error.start} is not {encoding} text; save the file as UTF-8") from None
-        text = _in_a_code_page(data, path)
-    text = text.rstrip("\x1a\0").replace("\ufeff", "")
+        text = _decode_code_page(data, path)
+    text = text.rstrip(_PADDING).replace("\ufeff", "")
     if "\0" in text:
         raise not_text
     return text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
 
 
-def _in_a_code_page(data: bytes, path: Path) -> str:
+def _read_at_most(file: BinaryIO, most_bytes: int) -> bytes | None:
+    """All of a file; None if it is larger than `most_bytes`."""
+    if os.fstat(file.fileno()).st_size > most_bytes:
+        return None
+    chunks = []
+    size = 0
+    while chunk := file.read(MIB):  # a pipe states no size, so count the bytes as they come
+        size += len(chunk)
+        if size > most_bytes:
+            return None
+        chunks.append(chunk)
+    return b"".join(chunks)
+
+
+def _by_first_bytes(data: bytes, names: dict[bytes, str]) -> str | None:
+    return next((name for start, name in names.items() if data.startswith(start)), None)
+
+
+def _unmarked_utf16(data: bytes) -> str | None:
+    """The kind of UTF-16 in a file that has no byte-order mark, told by where its zero bytes are; or None."""
+    if b"\0" not in data[:16]:
+        return None
+    odd_zeros = data[1:64:2].count(0)
+    even_zeros = data[0:64:2].count(0)
+    return "utf-16-le" if odd_zeros > even_zeros else "utf-16-be"
+
+
+def _decode_code_page(data: bytes, path: Path) -> str:
+    """Text in the encoding that its XML declaration names, or else in Windows-1252."""
     if declared := re.match(rb"""\s*<\?xml[^>]*encoding=["']([\w-]+)""", data):
         with suppress(LookupError, UnicodeError):
             return data.decode(declared[1].decode())

@@ -16,7 +16,7 @@ from uav_mec_core import InputError
 
 from . import limits
 from .disk import read_text
-from .numbers import spelling
+from .numbers import DecimalMark, decimal_mark
 
 _TEXT, _NULL, _DATE = (f"tag:yaml.org,2002:{kind}" for kind in ("str", "null", "timestamp"))
 _NAME_KEYS = ("id", "name", "uav", "edge_cloud")  # whose values stay as typed: 007 is not 7
@@ -136,6 +136,6 @@ def _prepare_entries(node: MappingNode, source: object) -> list[Node]:
         key.tag = key.tag if key.value == "<<" else _TEXT
         if isinstance(value, ScalarNode) and key.value in _NAME_KEYS and value.value:
             value.tag = _TEXT
-        elif isinstance(value, ScalarNode) and value.tag == _TEXT and spelling(value.value) == ",":
+        elif isinstance(value, ScalarNode) and value.tag == _TEXT and decimal_mark(value.value) is DecimalMark.COMMA:
             value.value = value.value.replace(".", "").replace(",", ".")
     return [value for _, value in node.value]

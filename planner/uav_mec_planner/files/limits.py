@@ -1,7 +1,9 @@
 """How much input is taken. Each limit is far above real use, and is checked before the memory is spent."""
 
-YAML_BYTES = 4 * 2**20
-FILE_BYTES = 128 * 2**20  # any other file, and the unpacked size of a workbook
+MIB = 2**20
+
+YAML_BYTES = 4 * MIB
+FILE_BYTES = 128 * MIB  # any other file, and the unpacked size of a workbook
 NESTING = 32
 YAML_VALUES = 2_000_000  # with every alias expanded
 TABLE_ROWS = 1_000_000  # of a trace or of tracks

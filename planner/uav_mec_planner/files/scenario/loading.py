@@ -15,13 +15,14 @@ from uav_mec_core.scenario.scenario import Origin, Seed
 from uav_mec_core.site.airspace import Airspace
 
 from ...check.preflight import obstacles
+from ..disk import beside
 from ..documents import read_document
 from ..explain import MOST_SHOWN, refuse_other_format, refuse_unknown, validated
 from .homes import LaunchSite
 from .places import box_around, locate, read_origin
 from .rows import COUNTS, TABLES, Table, attach_tracks, gather
 from .sanity import mistakes
-from .sources import TableFile, beside
+from .sources import TableFile
 from .traces import read_trace
 from .unused import unused_input
 

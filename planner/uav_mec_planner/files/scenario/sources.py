@@ -13,6 +13,7 @@ from uav_mec_core.scenario.record import Name, Positive, Record
 from uav_mec_core.scenario.scenario import Origin
 
 from .. import limits
+from ..disk import beside
 from ..geo.coordinates import coordinate_system, in_degrees
 from ..tables.table import POSITION, Rows, read_table
 from ..tables.times import TIME_COLUMNS
@@ -50,11 +51,6 @@ class TableFile(Record):
     """Leave out the rows with no position, and those farther than this from `origin`, or else from the middle."""
     other_columns: Literal["warn", "ignore"] = "warn"
     """What to do about a column that is not read, and looks as if it should be."""
-
-
-def beside(path: Path, name: str) -> Path:
-    """A file that a scenario names. The name may have been typed on Windows."""
-    return path.parent / name.strip().replace("\\", "/")
 
 
 def read_rows(path: Path, key: str, given: TableFile, known: Collection[str], most: int, origin: Origin | None) -> Rows:

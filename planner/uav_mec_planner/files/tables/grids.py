@@ -16,8 +16,8 @@ from .. import limits
 from ..archives import read_unpacked
 from ..disk import ZIP, decode
 from ..documents import parse_json, parse_xml
-from ..geo.features import Row, geojson_points, xml_points
-from ..numbers import EITHER, spelling
+from ..geo.points import PointRow, geojson_points, xml_points
+from ..numbers import DecimalMark, decimal_mark
 
 Line = tuple[int, list[str]]  # with its number, from 1
 
@@ -122,12 +122,18 @@ def _cell_text(cell: Any) -> str:
 
 
 def _text(value: object) -> str:
-    """A value that is already a number gets a spelling that no locale can misread."""
-    if isinstance(value, float):
-        return str(int(value)) if value.is_integer() else repr(value) + "0" * (spelling(repr(value)) == EITHER)
-    return "" if value is None else str(value)
+    """A value as a cell's text. A number gets a spelling that no locale can misread."""
+    if value is None:
+        return ""
+    if not isinstance(value, float):
+        return str(value)
+    if value.is_integer():
+        return str(int(value))
+    if decimal_mark(repr(value)) is DecimalMark.AMBIGUOUS:
+        return f"{value!r}0"
+    return repr(value)
 
 
-def _lines(rows: list[Row]) -> list[Line]:
+def _lines(rows: list[PointRow]) -> list[Line]:
     names = list(dict.fromkeys(name for row in rows for name, value in row.items() if value is not None))
     return [(0, names), *((number, [_text(row.get(name)) for name in names]) for number, row in enumerate(rows, 1))]

@@ -15,7 +15,7 @@ from uav_mec_core.errors import listed, suggest, warn
 
 from .. import limits
 from ..geo.coordinates import split_position
-from ..numbers import EITHER, spelling, tidy, with_point
+from ..numbers import DecimalMark, decimal_mark, tidy, with_point
 from .grids import Grid, Line, read_grids, too_long
 
 POSITION = "position"  # the name for a column that holds both latitude and longitude
@@ -231,22 +231,22 @@ def _split_positions(path: Path, rows: Rows) -> None:
 
 def _settle_numbers(rows: list[TableRow], columns: list[str], semicolons: bool) -> None:
     """Read 1,234 and 1.234 as the other numbers of their column, or else of the table, are written."""
-    marks: dict[str, set[str]] = {column: set() for column in columns}
+    marks: dict[str, set[DecimalMark]] = {column: set() for column in columns}
     doubtful = []
     for row in rows:
         for column in marks.keys() & row.keys():
-            mark = spelling(cell := tidy(row[column]))
-            if mark == EITHER and column in ("lat_deg", "lon_deg"):  # which are never in the thousands
-                mark = "," if "," in cell else "."
-            row[column] = with_point(cell, mark) if mark in (".", ",") else cell
-            if mark == EITHER:
+            mark = decimal_mark(cell := tidy(row[column]))
+            if mark is DecimalMark.AMBIGUOUS and column in ("lat_deg", "lon_deg"):  # which are never in the thousands
+                mark = DecimalMark.COMMA if "," in cell else DecimalMark.POINT
+            row[column] = with_point(cell, mark) if mark in (DecimalMark.POINT, DecimalMark.COMMA) else cell
+            if mark is DecimalMark.AMBIGUOUS:
                 doubtful.append((row, column))
             elif mark:
                 marks[column].add(mark)
     everywhere = set().union(*marks.values())
     for row, column in doubtful:
         cell = row[column]
-        seen = marks[column] or everywhere or ({"."} if "." in cell and not semicolons else set())
+        seen = marks[column] or everywhere or ({DecimalMark.POINT} if "." in cell and not semicolons else set())
         if len(seen) != 1:
             readings = f"{cell.replace(',', '.')}0 or {re.sub('[.,]', '', cell)}"
             raise InputError(f"{row.where}: {column} is {cell}, which could mean {readings}; write one of those")
