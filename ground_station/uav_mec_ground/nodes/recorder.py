@@ -21,7 +21,7 @@ from uav_mec_ctrl.ros.timing import Chore
 from uav_mec_ctrl.ros.topics import Topic
 from uav_mec_planner import InputError
 
-from ..runs.recording import Channel, Recording
+from ..runs.recording import BagChannel, Recording
 from . import view_topics
 from .run_shell import RunShell
 
@@ -97,13 +97,13 @@ class RecorderShell(RunShell):
             self.warn(f"the recording ends here: {error.strerror}")
 
 
-def _channel(name: str, topic: Topic) -> Channel:
+def _channel(name: str, topic: Topic) -> BagChannel:
     package, kind = topic.kind.__module__.split(".")[0], topic.kind.__name__
     qos = topic.writer_qos
     profile = {name: int(getattr(qos, name)) for name in ("history", "depth", "reliability", "durability")}
     rest = dict.fromkeys(("deadline", "lifespan", "liveliness_lease_duration"), _FOREVER)
     offered = json.dumps([profile | rest | {"liveliness": 1, "avoid_ros_namespace_conventions": False}])
-    return Channel(name, f"{package}/msg/{kind}", _definition(f"{package}/{kind}"), offered)
+    return BagChannel(name, f"{package}/msg/{kind}", _definition(f"{package}/{kind}"), offered)
 
 
 @cache
