@@ -11,7 +11,6 @@ LEAST_TESTS ?= tests/planner/files tests/planner/site/test_files.py tests/planne
 	tests/ground/test_report.py tests/bringup/test_commands.py tests/bringup/test_supervisor.py \
 	tests/bringup/test_usage.py tests/ctrl/mavlink/test_vehicle.py
 SOURCES := pyproject.toml constraints.txt $(shell find ros2_ws/src/uav_mec_interfaces -type f)
-ONBOARD_SOURCES := ros2_ws/pyproject.toml $(SOURCES) $(shell find ros2_ws/src/uav_mec_core ros2_ws/src/uav_mec_ctrl -name '*.py')
 ROS_WHEELS := $(filter Linux-x86_64,$(shell uname -s)-$(shell uname -m))
 ONE_THREAD := OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1
 
@@ -33,7 +32,7 @@ $(VENV)/.product: $(SOURCES) | $(BIN)/uv
 	$(BIN)/uv pip install --quiet --python $(BIN)/python --constraints constraints.txt \
 		--compile-bytecode --reinstall-package uav-mec --editable .
 	$(BIN)/python -m compileall -q planner ground_station ros2_ws/src
-	@echo "Compiling the kernels; this takes another minute."
+	@echo "Compiling the kernels; this takes half a minute."
 	$(BIN)/python -m uav_mec_bringup.warm
 	@touch $@
 
@@ -43,11 +42,12 @@ $(VENV)/.installed: $(VENV)/.product
 		--compile-bytecode --requirements pyproject.toml --extra cameras --extra cluster --extra dev
 	@touch $@
 
-# A copy, so that it needs no checkout. Where ROS 2 has no wheels, the environment sees the system's packages.
-$(ONBOARD)/.installed: $(ONBOARD_SOURCES)
+# Where ROS 2 has no wheels, the environment sees the system's packages.
+$(ONBOARD)/.installed: ros2_ws/pyproject.toml $(SOURCES)
 	@echo "Installing a UAV's node into $(ONBOARD); this takes a minute."
 	$(PYTHON) -m venv $(if $(ROS_WHEELS),,--system-site-packages) $(ONBOARD)
-	$(ONBOARD)/bin/python -m pip install --quiet --disable-pip-version-check --constraint constraints.txt ./ros2_ws
+	$(ONBOARD)/bin/python -m pip install --quiet --disable-pip-version-check --constraint constraints.txt \
+		--editable ./ros2_ws
 	@touch $@
 
 # An isolated build would compile the messages against Kilted, so this one uses the environment's own wheels.
@@ -70,7 +70,7 @@ cameras: $(VENV)/.product
 	$(BIN)/python examples/cameras/run.py
 
 # A third worker uses the time in which the others wait for a flight on the wall clock.
-test: install
+test: install install-onboard
 	$(ONE_THREAD) $(BIN)/pytest --numprocesses 3 --dist worksteal
 
 test-jazzy: install-jazzy

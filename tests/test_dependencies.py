@@ -30,3 +30,12 @@ def test_every_library_that_is_imported_is_declared():
     imported = {plain(name) for module in modules - sys.stdlib_module_names for name in owners.get(module, ())}
     assert {"numpy", "highspy"} <= imported
     assert {name for name in imported - declared if not re.search(ROS, name)} == set()
+
+
+def test_the_onboard_install_is_a_part_of_the_full_one():
+    def lines(path, start, end):
+        return set(path.read_text().split(start)[1].split(end)[0].splitlines())
+
+    full, onboard = ROOT / "pyproject.toml", ROOT / "ros2_ws" / "pyproject.toml"
+    assert lines(onboard, "\ndependencies = [", "\n]") < lines(full, "\ndependencies = [", "\n]")
+    assert lines(onboard, "\nrequires = [", "\n]") == lines(full, "\nrequires = [", "\n]")

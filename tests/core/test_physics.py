@@ -69,7 +69,7 @@ def test_separation_is_the_least_distance_along_the_lines(seed):
         ("fairness", {"noise_dbm_per_hz": -170}),
     ],
 )
-def test_the_compiled_link_is_its_channels_twin(planner, radio):
+def test_a_table_of_links_has_its_channels_rates(planner, radio):
     rng = np.random.default_rng(0)
     devices = [row.replace(height_m=3 * k, indoor=k % 3 == 0) for k, row in enumerate(small().devices)]
     for changes in ({}, {"devices": devices}):
@@ -80,5 +80,5 @@ def test_the_compiled_link_is_its_channels_twin(planner, radio):
             rng.integers(9, size=50),
         )
         terms, antennas_m = (rng.uniform(0, 1, 50), rng.uniform(1e4, 1e7, 50)), scenario.antennas_m()
-        twin_bps = scenario.channel.link_rates_bps(uavs_m, antennas_m, uavs, points, *terms)
-        assert twin_bps == pytest.approx(scenario.channel.rate_bps(uavs_m[uavs], antennas_m[points], *terms), rel=1e-9)
+        table_bps = scenario.channel.link_rates_bps(uavs_m, antennas_m, uavs, points, *terms)
+        assert table_bps == pytest.approx(scenario.channel.rate_bps(uavs_m[uavs], antennas_m[points], *terms), rel=1e-9)

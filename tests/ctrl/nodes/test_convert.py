@@ -14,9 +14,10 @@ serialization = pytest.importorskip("rclpy.serialization")
 
 
 def through_ros(message):
-    twin = convert.to_ros(message, slot_s=0.5)
+    ros_message = convert.to_ros(message, slot_s=0.5)
     return convert.from_ros(
-        type(message), serialization.deserialize_message(serialization.serialize_message(twin), type(twin))
+        type(message),
+        serialization.deserialize_message(serialization.serialize_message(ros_message), type(ros_message)),
     )
 
 
@@ -34,10 +35,14 @@ def samples():
     return {type(message).__name__: message for message in (*said, processed, tasks, Event(3, None, "phase", "é"))}
 
 
-def test_every_twin_has_the_fields_of_its_message(samples):
+def test_every_ros_message_has_the_fields_of_its_message(samples):
     for name, message in (samples | {"Work": messages.Work()}).items():
-        twin_fields = set(getattr(convert.msg, name).get_fields_and_field_types()) - {"header", "uav_id", "uav_ids"}
-        assert twin_fields == {field.name for field in fields(message)}, name
+        ros_message_fields = set(getattr(convert.msg, name).get_fields_and_field_types()) - {
+            "header",
+            "uav_id",
+            "uav_ids",
+        }
+        assert ros_message_fields == {field.name for field in fields(message)}, name
 
 
 def test_every_message_survives_serialisation(samples):

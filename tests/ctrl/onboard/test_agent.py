@@ -5,6 +5,7 @@ import pytest
 
 from tests.missions import small
 from uav_mec_core.messages import Offloading, UavState, Uplink, Waypoints, Work
+from uav_mec_core.messages.rejections import Rejection
 from uav_mec_core.physics.envelope import Envelope
 from uav_mec_ctrl.onboard.agent import Agent
 from uav_mec_ctrl.onboard.server import EdgeServer
@@ -63,6 +64,31 @@ def test_a_bad_order_is_refused_and_reported(order, reason):
     telemetry, _ = agent.step(7)
     assert (telemetry.refused_orders, telemetry.state, telemetry.sequence) == (1, UavState.READY, 0)
     assert reason in telemetry.notice
+
+
+@pytest.mark.parametrize(
+    ("devices", "sent_bits", "airtime_s", "rejection"),
+    [
+        ([9], [1e6], 0.5, Rejection.UNKNOWN_DEVICE),
+        ([-1], [1e6], 0.5, Rejection.UNKNOWN_DEVICE),
+        ([0, 1], [1e6], 0.5, Rejection.RAGGED),
+        ([0, 0], [1e6, 2e6], 0.5, Rejection.REPEATED_DEVICE),
+        ([0], [np.inf], 0.5, Rejection.BAD_AMOUNT),
+        ([0, 1], [1e6, np.nan], 0.5, Rejection.BAD_AMOUNT),
+        ([0], [-1.0], 0.5, Rejection.BAD_AMOUNT),
+        ([0], [1e6], np.inf, Rejection.BAD_AMOUNT),
+        ([0], [1e6], np.nan, Rejection.BAD_AMOUNT),
+        ([0], [1e300], 0.5, Rejection.IMPOSSIBLE_AMOUNT),
+        ([0], [1e6], 1e7, Rejection.IMPOSSIBLE_AMOUNT),
+    ],
+)
+def test_a_bad_uplink_is_refused_and_leaves_the_totals_sound(devices, sent_bits, airtime_s, rejection):
+    agent, _ = ready_agent()
+    agent.receive(Uplink(5, np.array(devices), np.array(sent_bits), airtime_s))
+    agent.receive(Uplink(5, np.array([2]), np.array([3e6]), 0.25))
+    telemetry, _ = agent.step(6)
+    assert (telemetry.refused_orders, Rejection.of_notice(telemetry.notice)) == (1, rejection)
+    assert (telemetry.received_bits, telemetry.receive_s, telemetry.devices.tolist()) == (3e6, 0.25, [2])
 
 
 def test_a_repeated_order_is_refused():

@@ -11,7 +11,7 @@ _MOST_CHOICES = 30
 
 
 class InputError(ValueError):
-    """Bad input (exit status 2). The message says where, what, and how to mend it."""
+    """Bad input (exit status 2). The message says where, what, and how to fix it."""
 
 
 class InfeasibleError(RuntimeError):
@@ -29,18 +29,20 @@ def warn(*notes: str) -> None:
 
 def nearest(word: str, known: Iterable[str]) -> str | None:
     """The known name of which `word` is a misspelling, a part, or a form with another unit; None if there is none."""
-    given, alike = _words(word), {}
+    given = _words(word)
+    likeness = {}
     for name in known:
         own = _words(name)
         fewer, more = sorted((given, own), key=len)
         misspelt_or_part = fewer and all(any(_same(part, other) for other in more) for part in fewer)
-        if misspelt_or_part or "".join(given) in ("".join(own), re.sub(r"[\W_]", "", name.lower())):
-            alike[name] = SequenceMatcher(None, word.lower(), name.lower()).ratio()
-    return max(reversed(alike), key=alike.__getitem__, default=None)
+        run_together = "".join(given) in ("".join(own), re.sub(r"[\W_]", "", name.lower()))
+        if misspelt_or_part or run_together:
+            likeness[name] = SequenceMatcher(None, word.lower(), name.lower()).ratio()
+    return max(reversed(likeness), key=likeness.__getitem__, default=None)  # the last of equals
 
 
 def suggest(word: str, known: Iterable[str]) -> str:
-    """The mend for an unknown name: the one that was meant, or else those to choose from."""
+    """The fix for an unknown name: the one that was meant, or else those to choose from."""
     names = list(dict.fromkeys(known))
     if meant := nearest(word, names):
         return f'did you mean "{meant}"?'
@@ -48,16 +50,21 @@ def suggest(word: str, known: Iterable[str]) -> str:
 
 
 def listed(names: Sequence[str], last: str = "and", most: int = 4) -> str:
-    """As in "a, b and c", or "a, b, c and 7 more"."""
-    shown = [*names[: most - 1], f"{len(names) - most + 1:,} more"] if len(names) > most else names
-    return f" {last} ".join(filter(None, [", ".join(shown[:-1]), shown[-1]]))
+    """Names as a phrase: "a, b and c", or with over `most` of them, "a, b, c and 7 more"."""
+    if len(names) > most:
+        names = [*names[: most - 1], f"{len(names) - most + 1:,} more"]
+    others = ", ".join(names[:-1])
+    return f"{others} {last} {names[-1]}" if others else names[-1]
 
 
 def _words(name: str) -> list[str]:
-    words = re.findall(r"[^\W_]+", re.sub(r"(?<=[a-z])(?=[A-Z][a-z])", "_", name).lower())
+    """The words of a name in snake case or camel case, without a unit at its end."""
+    snake_case = re.sub(r"(?<=[a-z])(?=[A-Z][a-z])", "_", name).lower()
+    words = re.findall(r"[^\W_]+", snake_case)
     return words[:-1] if len(words) > 1 and words[-1] in _UNITS else words
 
 
 def _same(word: str, other: str) -> bool:
+    """Whether one word is the other, shortened or misspelt."""
     shortened = min(len(word), len(other)) >= 3 and (word.startswith(other) or other.startswith(word))
     return shortened or (word[0] == other[0] and SequenceMatcher(None, word, other).ratio() >= _TYPO)

@@ -6,7 +6,8 @@ from zmq.auth import certs
 
 from . import InputError
 
-SERVER_PUBLIC, SERVER_SECRET = "server.key", "server.key_secret"
+SERVER_PUBLIC = "server.key"
+SERVER_SECRET = "server.key_secret"
 CLIENT_SECRET = "client.key_secret"
 _KEY_LENGTH = 40
 
@@ -19,12 +20,12 @@ def create_keys(folder: Path) -> None:
         certs.create_certificates(folder, name)
 
 
-def read_key(path: Path, mend: str = "copy the file from the folder that `uav-mec serve` made") -> tuple[bytes, bytes]:
-    """The public key and the secret one, which is empty in a public file."""
+def read_key(path: Path, fix: str = "copy the file from the folder that `uav-mec serve` made") -> tuple[bytes, bytes]:
+    """A file's public key and its secret one, which is empty in a public file. `fix` is the advice if it has none."""
     try:
         public, secret = certs.load_certificate(path)
     except (OSError, ValueError):
         public, secret = b"", None
     if len(public) != _KEY_LENGTH or (path.suffix == ".key_secret" and len(secret or b"") != _KEY_LENGTH):
-        raise InputError(f"{path}: no CURVE key here; {mend}")
+        raise InputError(f"{path}: no CURVE key here; {fix}")
     return public, secret or b""

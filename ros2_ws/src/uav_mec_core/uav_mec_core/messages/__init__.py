@@ -1,7 +1,7 @@
-"""What the ground station, the UAVs and the world say to each other. Each has a ROS twin with the same fields.
+"""What the ground station, the UAVs and the world send each other. Each is a ROS message too, with the same fields.
 
 Time is a `tick`: the number of slots since the clock started. The slot that starts at a tick has the same number. In
-each tick the UAVs speak first, then the world, then the ground station. UAVs, devices and edge clouds are numbered by
+each tick the UAVs publish first, then the world, then the ground station. UAVs, devices and edge clouds are numbered by
 their row in the scenario. Energy and bits are running totals, so that a lost message loses nothing.
 """
 
@@ -71,20 +71,21 @@ class Timed:
         return self.tick + len(self.positions_m) - 1
 
     def at(self, tick: int) -> Floats:
-        """Before and after the flight, the UAV stands still."""
-        row = tick - self.tick
-        position_m: Floats = self.positions_m[0 if row < 0 else row if row < len(self.positions_m) else -1]
+        """The position at that tick. Before and after the flight, the UAV stands still."""
+        row = min(max(tick - self.tick, 0), len(self.positions_m) - 1)
+        position_m: Floats = self.positions_m[row]
         return position_m
 
     def onward(self, tick: int) -> Floats:
         """The positions from that tick to the end; at least one."""
-        if tick >= self.tick:
-            return self.positions_m[tick - self.tick if tick - self.tick < len(self.positions_m) else -1 :]
-        return self.between(tick, self.end_tick)
+        if tick < self.tick:
+            return self.between(tick, self.end_tick)
+        return self.positions_m[min(tick - self.tick, len(self.positions_m) - 1) :]
 
     def between(self, first_tick: int, last_tick: int) -> Floats:
         """The positions at those ticks and all between."""
-        first, end = first_tick - self.tick, last_tick - self.tick + 1
+        first = first_tick - self.tick
+        end = last_tick - self.tick + 1
         if 0 <= first <= end <= len(self.positions_m):
             return self.positions_m[first:end]
         return self.positions_m.take(np.arange(first, end), axis=0, mode="clip")

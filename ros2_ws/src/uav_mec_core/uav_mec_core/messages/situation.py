@@ -1,9 +1,9 @@
 """What a policy sees at the start of a slot, and what it answers."""
 
-from dataclasses import field
+from dataclasses import field, replace
 
 from ..arrays import Bools, Floats, Values
-from . import Work, amended, message
+from . import Work, message
 
 
 @message
@@ -31,10 +31,10 @@ class Situation:
     gain_scale: Values = 1.0  # [U, K]: each link's gain over the model's, by what it has delivered
 
     def on_waypoints(self) -> "Situation":
-        """With each UAV where its waypoints have it. New ones go on from there, whatever its tracking error."""
+        """The same situation with each UAV where its waypoints have it, from where new waypoints go on."""
         if self.setpoints is None:
             return self
-        return amended(self, positions_m=self.setpoints[0], velocities_mps=self.setpoints[1])
+        return replace(self, positions_m=self.setpoints[0], velocities_mps=self.setpoints[1])
 
 
 @message

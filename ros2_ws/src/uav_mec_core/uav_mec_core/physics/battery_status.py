@@ -16,15 +16,15 @@ class BatteryStatus(Protocol):
 
 def monitor_parameter(battery_id: int) -> str:
     """The ArduPilot parameter that holds the kind of that battery's monitor."""
-    return f"BATT{'' if battery_id == 0 else f'{battery_id + 1:X}'}_MONITOR"
+    return "BATT_MONITOR" if battery_id == 0 else f"BATT{battery_id + 1:X}_MONITOR"
 
 
 def battery_voltage_v(status: BatteryStatus) -> float:
-    """0 where it is not measured."""
+    """The whole battery's voltage; 0 where it is not measured."""
     return sum(cell for cell in (*status.voltages, *status.voltages_ext) if cell != _NO_CELL) / 1000
 
 
 def battery_power_w(status: BatteryStatus) -> float | None:
-    """None without a sensor: the standard says −1 for that, PX4's simulator −100, and an unwired sensor 0."""
+    """The power drawn; None with no sensor, for which the standard sends −1, PX4's simulator −100, and some 0."""
     power_w = battery_voltage_v(status) * status.current_battery / 100
     return power_w if power_w > 0 else None

@@ -22,10 +22,11 @@ class Circuit(NamedTuple):
     radius_m: float
 
     def distance_m(self, positions_m: Floats) -> Floats:
-        """Of positions [..., 3] from it; 0 inside."""
+        """How far positions [..., 3] are from the circuit; 0 inside."""
         offsets_m = positions_m - self.home_m
         beside_m = np.maximum(np.hypot(offsets_m[..., 0], offsets_m[..., 1]) - self.radius_m, 0)
-        return np.asarray(np.hypot(beside_m, np.maximum(offsets_m[..., 2] - CIRCUIT_HEIGHT_M, 0)))
+        above_m = np.maximum(offsets_m[..., 2] - CIRCUIT_HEIGHT_M, 0)
+        return np.asarray(np.hypot(beside_m, above_m))
 
 
 class Crowding(NamedTuple):
@@ -34,7 +35,7 @@ class Crowding(NamedTuple):
 
 
 def circuit_radius_m(scenario: Scenario, index: int) -> float:
-    """The scenario's, or what the UAV's spiral climb from its home takes; 0 for a UAV that has no circuit."""
+    """The scenario's radius, or more if the UAV's spiral climb takes it; 0 for a UAV that has no circuit."""
     uav = scenario.uavs[index]
     if not (uav.autopilot and uav.fixed_wing):
         return 0.0
@@ -52,10 +53,10 @@ def crowded_circuit(scenario: Scenario, index: int, separation_m: float) -> Crow
 
 
 def circuits(scenario: Scenario, grounds_m: Floats) -> dict[int, Circuit]:
-    """Those that can be kept clear, by UAV. `grounds_m` has the z on which each UAV stands."""
-    return {
-        index: Circuit(np.append(scenario.uav.xy_m[index], grounds_m[index]), radius_m)
-        for index in range(len(scenario.uavs))
-        if (radius_m := circuit_radius_m(scenario, index))
-        and not crowded_circuit(scenario, index, scenario.airspace.separation_m)
-    }
+    """The circuits that can be kept clear, by UAV. `grounds_m` has the z on which each UAV stands."""
+    found = {}
+    for index in range(len(scenario.uavs)):
+        radius_m = circuit_radius_m(scenario, index)
+        if radius_m and not crowded_circuit(scenario, index, scenario.airspace.separation_m):
+            found[index] = Circuit(home_m=np.append(scenario.uav.xy_m[index], grounds_m[index]), radius_m=radius_m)
+    return found

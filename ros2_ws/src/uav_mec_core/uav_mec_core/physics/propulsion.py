@@ -60,21 +60,23 @@ Propulsion = RotaryWing | FixedWing
 
 @subroutine
 def rotary_power_w(wing: Any, speed_mps: Any) -> Any:
-    """For numbers or arrays, as are the next two. `wing` is anything with the model's fields."""
+    """A rotary wing's power in level flight, for numbers or arrays. `wing` is anything with the model's fields."""
     square = speed_mps * speed_mps
     ratio = square / (2 * wing.induced_speed_mps * wing.induced_speed_mps)
     blade = wing.blade_power_w * (1 + 3 * square / (wing.tip_speed_mps * wing.tip_speed_mps))
-    induced = wing.induced_power_w / np.sqrt(np.sqrt(1 + ratio * ratio) + ratio)  # no cancellation
+    induced = wing.induced_power_w / np.sqrt(np.sqrt(1 + ratio * ratio) + ratio)  # this form does not cancel
     return blade + induced + wing.drag_w_per_mps3 * square * speed_mps
 
 
 @subroutine
 def lifting_power_w(wing: Any, climb_mps: Any) -> Any:
+    """What a rotary wing draws beyond that to climb, for numbers or arrays."""
     return wing.induced_power_w / (_INDUCED_CORRECTION * wing.induced_speed_mps) * climb_mps
 
 
 @subroutine
 def fixed_wing_power_w(wing: Any, speed_mps: Any) -> Any:
+    """A fixed wing's power, for numbers or arrays."""
     return wing.c1 * speed_mps * speed_mps * speed_mps + wing.c2 / speed_mps
 
 

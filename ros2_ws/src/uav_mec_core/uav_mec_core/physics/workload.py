@@ -18,8 +18,10 @@ class Workload(ABC):
     """One run's arrivals."""
 
     def __init__(self, scenario: "Scenario", rng: np.random.Generator) -> None:
-        self._scenario, self._rng = scenario, rng
-        self._task_bits, self._slots = scenario.device.task_bits, scenario.time.slots
+        self._scenario = scenario
+        self._rng = rng
+        self._task_bits = scenario.device.task_bits
+        self._slots = scenario.time.slots
         self._mean = scenario.device.arrival_rate_hz * scenario.time.slot_s  # tasks in a slot
 
     def bits(self, slot: int) -> Floats:
@@ -27,7 +29,8 @@ class Workload(ABC):
         return self._task_bits * (self._tasks(slot) if slot < self._slots else 0.0)
 
     @abstractmethod
-    def _tasks(self, slot: int) -> Values: ...
+    def _tasks(self, slot: int) -> Values:
+        """How many tasks reach each device in that slot."""
 
 
 class Batch(Workload):
@@ -57,7 +60,9 @@ class Stochastic(Workload):
     def __init__(self, scenario: "Scenario", rng: np.random.Generator) -> None:
         super().__init__(scenario, rng)
         self._drawn: list[Floats] = []  # for the slots to come, last first
-        if not isinstance(trace := scenario.online.arrivals, str):  # in mean gaps, so that a loop of n arrivals lasts n
+        trace = scenario.online.arrivals
+        if not isinstance(trace, str):
+            # Its times are kept in mean gaps, so that a loop of n arrivals lasts n.
             times_s = np.sort(trace.times_s)
             self._trace = (times_s - times_s[0]) * (len(times_s) - 1) / max(np.ptp(times_s), 1e-12)
             self._offsets = rng.uniform(0, len(times_s), len(scenario.devices))
@@ -69,14 +74,18 @@ class Stochastic(Workload):
 
     def _draw(self, slot: int) -> NDArray[Any]:
         """The tasks [n, K] of several slots from that one on: the same as one slot at a time would give."""
-        kind, shape = self._scenario.online.arrivals, (max(_DRAWS // len(self._mean), 1), len(self._mean))
+        kind = self._scenario.online.arrivals
+        devices = len(self._mean)
+        slots = max(_DRAWS // devices, 1)
         if kind == "poisson":
-            return self._rng.poisson(self._mean, shape)
+            return self._rng.poisson(self._mean, (slots, devices))
         if kind == "bernoulli":
-            return self._rng.random(shape) < self._mean
-        return np.diff(self._replayed(np.arange(slot, slot + shape[0] + 1)[:, None] * self._mean), axis=0)
+            return self._rng.random((slots, devices)) < self._mean
+        elapsed_gaps = np.arange(slot, slot + slots + 1)[:, None] * self._mean
+        return np.diff(self._replayed(elapsed_gaps), axis=0)
 
     def _replayed(self, gaps: Floats) -> Floats:
+        """How many of the trace's arrivals lie before each device's offset plus so many mean gaps."""
         loops, into = np.divmod(self._offsets + gaps, len(self._trace))
         return np.asarray(loops * len(self._trace) + np.searchsorted(self._trace, into))
 
@@ -86,7 +95,8 @@ def overlap_warning(scenario: "Scenario") -> str:
     if scenario.formulation.workload is not Fluid:
         return ""
     tasks = scenario.device.arrival_rate_hz * scenario.device.deadline_s
-    if not (count := int((tasks > 1 + 1e-9).sum())):
+    count = int((tasks > 1 + 1e-9).sum())
+    if not count:
         return ""
     return (
         f"arrival_rate_hz × deadline_s is above 1 for {count:,} of {len(tasks):,} devices (up to {tasks.max():.3g} for "

@@ -48,14 +48,16 @@ class Limit(Record):
         return self
 
     def miss(self, value: Any) -> str:
-        """How a value misses it, or an empty string."""
+        """How a value misses this limit, or an empty string."""
         if value is None:
             return "has no value in this run"
         if self.equals is not None:
             return "" if value == self.equals else f"is {value}, not {self.equals}"
         if self.min is not None and value < self.min:
             return f"is {value:.6g}, below the min of {self.min:g}"
-        return f"is {value:.6g}, above the max of {self.max:g}" if self.max is not None and value > self.max else ""
+        if self.max is not None and value > self.max:
+            return f"is {value:.6g}, above the max of {self.max:g}"
+        return ""
 
 
 def _known_keys(limits: dict[str, Limit]) -> dict[str, Limit]:
@@ -76,23 +78,32 @@ Expectations = Annotated[dict[str, Limit], AfterValidator(_known_keys)]
 def misses(limits: Mapping[str, Limit], summary: Mapping[str, Any]) -> Iterator[str]:
     """A sentence for each value of the summary that misses its limit."""
     for key, limit in limits.items():
-        row, (first, *rest) = _parts(key)
-        values = {key: summary[first]}
-        if first == "uavs":
-            uavs = summary["uavs"] if row is None else summary["uavs"][row : row + 1]
-            values = {f"{'.'.join(rest)} of {uav['id']}": uav for uav in uavs} or {key: None}
-        for name, value in values.items():
-            for part in rest:
-                value = (value or {}).get(part)
+        for name, value in _values(key, summary).items():
             if miss := limit.miss(value):
                 yield f"{name} {miss}"
 
 
+def _values(key: str, summary: Mapping[str, Any]) -> dict[str, Any]:
+    """The values that a key stands for, by their names in a message: one, or one for each UAV."""
+    row, parts = _parts(key)
+    if parts[0] != "uavs":
+        return {key: _nested(summary, parts)}
+    uavs = summary["uavs"] if row is None else summary["uavs"][row : row + 1]
+    if not uavs:
+        return {key: None}
+    return {f"{'.'.join(parts[1:])} of {uav['id']}": _nested(uav, parts[1:]) for uav in uavs}
+
+
+def _nested(value: Any, parts: list[str]) -> Any:
+    """The value under those keys in turn, or None where one is missing."""
+    for part in parts:
+        value = (value or {}).get(part)
+    return value
+
+
 def _parts(key: str) -> tuple[int | None, list[str]]:
-    """The UAV's row, if the key names one, and the other parts."""
+    """The UAV's row, if the key names one, and the other parts of the key."""
     first, *rest = key.replace("[]", "").replace("[", ".").replace("]", "").split(".")
-    return (
-        (int(rest[0]), [first, *rest[1:]])
-        if first == "uavs" and rest and rest[0].isdecimal()
-        else (None, [first, *rest])
-    )
+    if first == "uavs" and rest and rest[0].isdecimal():
+        return int(rest[0]), [first, *rest[1:]]
+    return None, [first, *rest]

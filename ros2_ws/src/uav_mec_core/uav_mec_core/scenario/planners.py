@@ -40,7 +40,7 @@ class Formulation:
     steady: bool = False
     """Whether its work keeps coming at the same rate, so that one UAV can relieve another."""
     fixed_horizon: bool = True
-    """Without one, the service ends when its tasks do, and the objective is its length."""
+    """Whether the service lasts `time.horizon_s`. If not, it ends with its tasks, and the objective is its length."""
 
 
 FORMULATIONS = {

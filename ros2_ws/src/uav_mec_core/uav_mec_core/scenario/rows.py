@@ -89,7 +89,8 @@ class Uav(Place):
     @field_validator("propulsion", mode="before")
     @classmethod
     def _propulsion_of_airframe(cls, value: Any, info: ValidationInfo) -> Propulsion:
-        return (FixedWing if info.data.get("airframe") == "fixed_wing" else RotaryWing).model_validate(value)
+        model = FixedWing if info.data.get("airframe") == "fixed_wing" else RotaryWing
+        return model.model_validate(value)
 
     @model_validator(mode="after")
     def _speeds_in_order(self) -> "Uav":
@@ -105,12 +106,12 @@ class Uav(Place):
 
     @property
     def endurance_mps(self) -> float:
-        """The airspeed at which it draws least."""
+        """The airspeed at which the UAV draws the least power."""
         return endurance_speed_mps(self.propulsion, self.min_speed_mps, self.max_speed_mps)
 
     @property
     def flown_acceleration_mps2(self) -> float | None:
-        """A real airframe has a limit even where its row has none."""
+        """The limit within which the UAV is flown. A real airframe has one even where its row has none."""
         return self.max_acceleration_mps2 or (_AUTOPILOT_MPS2[self.airframe] if self.autopilot else None)
 
 
@@ -205,6 +206,7 @@ Columns = TypeVar("Columns", bound=PlaceColumns)
 
 
 def columns_of(rows: Sequence[Place], kind: type[Columns]) -> Columns:
+    """The rows of a table as one array for each field of `kind`."""
     arrays = {"xy_m": np.array([(row.x_m, row.y_m) for row in rows], dtype=float).reshape(-1, 2)}
     for name in (field.name for field in fields(kind) if field.name not in ("ids", "xy_m")):
         values = (getattr(row, name) for row in rows)

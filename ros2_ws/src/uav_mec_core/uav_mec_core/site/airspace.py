@@ -132,7 +132,7 @@ class Airspace(Record):
             home_m: Where it may go straight up and down.
             glides: Whether it climbs out from there and comes down at a slant instead, as a fixed wing does.
         """
-        return last_beyond(_SKY_M, path_m) < 0
+        return last_beyond(_SKY_M, np.asarray(path_m, float)) < 0
 
     def dips(self, path_m: Floats) -> bool:
         """Whether a path [n, 3] lacks the clearance anywhere but on its first climb and its last descent."""

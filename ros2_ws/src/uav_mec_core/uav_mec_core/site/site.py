@@ -37,13 +37,14 @@ class Terrain(Record):
     @classmethod
     def of(cls, x_m: float, y_m: float, cell_m: float, z_m: Floats) -> "Terrain":
         """`z_m` is [rows from the south, columns], with NaN where the ground is unknown."""
-        steps = np.diff(np.where(np.isnan(z_m), _VOID, np.round(100 * z_m)).ravel(), prepend=0).astype("<i4")
+        whole_cm = np.where(np.isnan(z_m), _VOID, np.round(100 * z_m))
+        steps = np.diff(whole_cm.ravel(), prepend=0).astype("<i4")
         z_cm = base64.b64encode(zlib.compress(steps.tobytes())).decode()
         return cls(x_m=x_m, y_m=y_m, cell_m=cell_m, columns=z_m.shape[1], z_cm=z_cm)
 
     @cached_property
     def z_m(self) -> Floats:
-        """As `of` takes it."""
+        """The ground's z as [rows from the south, columns], with NaN where it is unknown."""
         data = zlib.decompressobj().decompress(base64.b64decode(self.z_cm), 4 * MOST_NODES + 1)
         z_cm = np.frombuffer(data, "<i4").cumsum(dtype=np.int64).reshape(-1, self.columns)
         return np.where(z_cm == _VOID, np.nan, z_cm / 100)
@@ -114,5 +115,5 @@ class Site(Record):
     """South and north edges, likewise."""
 
     def __hash__(self) -> int:
-        """Without the outlines, since a site is looked up in every tick."""
+        """A hash without the outlines, since a site is looked up in every tick."""
         return hash((self.terrain, len(self.buildings), len(self.zones), self.clearance_m, self.x_m, self.y_m))

@@ -22,17 +22,19 @@ _REPORT_INTERVAL_S = 0.2  # on the wall clock
 
 
 class CloudShell(Shell):
-    """It takes no turns, so no other node ever waits for it."""
+    """An edge cloud takes no turns, so no other node ever waits for it."""
 
     def __init__(self, node: Node) -> None:
         self._source = ScenarioSource(node)
         super().__init__(node, self._source.scenario)
-        names, name = cloud_names(self.scenario), node.get_name()
+        names = cloud_names(self.scenario)
+        name = node.get_name()
         if name not in names:
             raise InputError(f'the scenario has no edge cloud for the node "{name}"; name it one of {names}')
         application = self.parameter("application", "", "FILE.py:FUNCTION, which runs real tasks.")
         self._runner = start_runner(self, application, cloud_workers(self.scenario, names.index(name)))
-        self._server, self._reported_s = len(self.uav_names) + names.index(name), -math.inf
+        self._server = len(self.uav_names) + names.index(name)
+        self._reported_s = -math.inf
         self.advertise(task_topics.REPORTS)
         self.subscribe(task_topics.BATCHES.of(name), self._on_batch)
         self.follow_clock()
@@ -42,7 +44,13 @@ class CloudShell(Shell):
             raise InputError(self._source.conflict)
         results = tuple(result for result in self._runner.take_results() if result.error != DROPPED)
         if results or now_s > self._reported_s + _REPORT_INTERVAL_S:
-            report = TaskReport(max(self.pace.tick(now_s), 0), self._server, False, tuple(self._runner.held()), results)
+            report = TaskReport(
+                tick=max(self.pace.tick(now_s), 0),
+                server=self._server,
+                leaving=False,
+                held=tuple(self._runner.held()),
+                results=results,
+            )
             self.publish(task_topics.REPORTS, to_ros(report, self.slot_s))
             self._reported_s = now_s
 

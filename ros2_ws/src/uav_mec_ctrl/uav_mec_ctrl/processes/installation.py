@@ -19,7 +19,7 @@ _KILTED_RCLPY = 9
 
 
 def fastdds_major() -> int:
-    """Kilted has Fast DDS 3, and earlier releases 2."""
+    """The major version of Fast DDS: 3 from Kilted on, and 2 in earlier releases."""
     try:
         return 3 if int(version("rclpy").split(".")[0]) >= _KILTED_RCLPY else 2
     except PackageNotFoundError:

@@ -14,8 +14,10 @@ from .installation import fastdds_major
 from .profiles import LOOPBACK, lists_interfaces, loopback_profile, marked_profile, peers_profile
 
 PEERS = "UAV_MEC_PEERS"
-PROFILE_KEY, _OLD_PROFILE_KEY = "FASTDDS_DEFAULT_PROFILES_FILE", "FASTRTPS_DEFAULT_PROFILES_FILE"  # Fast DDS 3 and 2
-_FREE_DOMAINS, _LAST_DOMAIN = range(102), 232  # above 101 the ports are among Linux's ephemeral ones
+PROFILE_KEY = "FASTDDS_DEFAULT_PROFILES_FILE"
+_OLD_PROFILE_KEY = "FASTRTPS_DEFAULT_PROFILES_FILE"  # of Fast DDS 2
+_FREE_DOMAINS = range(102)  # above 101 the ports are among Linux's ephemeral ones
+_LAST_DOMAIN = 232
 
 
 @dataclass(frozen=True)
@@ -26,7 +28,7 @@ class Network:
     peers: tuple[str, ...] = ()
     own_addresses: tuple[str, ...] = ()  # those that lead to the peers, other than loopback
     own_profile: Path | None = None
-    lists_interfaces: bool = False  # whether that profile does
+    lists_interfaces: bool = False  # whether that profile keeps DDS to some interfaces
 
     @property
     def fast_dds(self) -> bool:
@@ -36,7 +38,8 @@ class Network:
 @contextmanager
 def dds_settings(middleware: str = "rmw_fastrtps_cpp") -> Iterator[Network]:
     """Sets this process's environment. Start ROS, and make the first node, inside it."""
-    if not (network := Network(middleware)).fast_dds:  # a profile would mean nothing
+    network = Network(middleware)
+    if not network.fast_dds:  # a profile would mean nothing
         if os.environ.get(PEERS):
             raise InputError(f"{PEERS} works with Fast DDS only; set RMW_IMPLEMENTATION=rmw_fastrtps_cpp, or unset it")
         os.environ.setdefault("ROS_AUTOMATIC_DISCOVERY_RANGE", "LOCALHOST")
@@ -54,20 +57,23 @@ def dds_settings(middleware: str = "rmw_fastrtps_cpp") -> Iterator[Network]:
 
 
 def _choose_profile(middleware: str) -> tuple[Network, str]:
+    """The network that the environment asks for, and the XML of its profile."""
     if peers := named_peers(os.environ):
         own = sorted({_address_towards(peer) for peer in peers} - {LOOPBACK})
-        return Network(middleware, tuple(peers), tuple(own)), peers_profile(fastdds_major(), own or [LOOPBACK], peers)
+        network = Network(middleware, peers=tuple(peers), own_addresses=tuple(own))
+        return network, peers_profile(fastdds_major(), own or [LOOPBACK], peers)
     for key in (PROFILE_KEY, _OLD_PROFILE_KEY):
         if os.environ.get(key):
-            if not (path := Path(os.environ[key])).is_file():
-                raise InputError(f"{path}: there is no such DDS profile; mend or unset {key}")
+            path = Path(os.environ[key])
+            if not path.is_file():
+                raise InputError(f"{path}: there is no such DDS profile; correct or unset {key}")
             profile = marked_profile(path)
             return Network(middleware, own_profile=path, lists_interfaces=lists_interfaces(profile)), profile
     return Network(middleware), loopback_profile(fastdds_major())
 
 
 def named_peers(environment: Mapping[str, str]) -> list[str]:
-    """Their IPv4 addresses."""
+    """The IPv4 addresses of the hosts in `UAV_MEC_PEERS`."""
     addresses = []
     for host in environment.get(PEERS, "").replace(",", " ").split():
         try:

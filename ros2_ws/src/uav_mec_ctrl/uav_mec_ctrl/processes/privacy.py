@@ -19,7 +19,7 @@ class NotPrivateError(InputError):
 
 @contextmanager
 def confined(network: Network, bound: Collection[Bound]) -> Iterator[list[str]]:
-    """Raises `NotPrivateError` if DDS listens more widely than was asked. Gives warnings of what is not private."""
+    """Raises `NotPrivateError` if DDS listens more widely than was asked. Yields warnings of what is not private."""
     if network.peers:
         spare = [each for each in bound if sockets.multicast_ttl(each) == SPARE_TTL]
         for each in spare:
@@ -69,7 +69,10 @@ def _check_addresses(network: Network, bound: Collection[Bound], exposed: list[s
 
 
 def _unlisted(network: Network) -> list[str]:
-    """With its VPN down, the way to a peer is the default route. A host's own name often stands for loopback."""
+    """Warnings of own addresses that are not among the peers, as when a VPN is down and the default route is taken.
+
+    There are none if a peer is loopback, for which a host's own name often stands.
+    """
     if any(ip_address(peer).is_loopback for peer in network.peers):
         return []
     return [

@@ -1,7 +1,7 @@
 """The XML profiles that configure Fast DDS: for loopback, for named peers, and a user's own.
 
 Fast DDS drops a whole file for one tag that it does not know, and then listens on every interface. So nothing here is
-trusted: `nodes/middleware.py` checks the outcome.
+trusted: `ros/middleware.py` checks the outcome.
 """
 
 import re
@@ -12,13 +12,15 @@ from uav_mec_core import InputError
 
 LOOPBACK = "127.0.0.1"
 LOOPBACK_PROFILE = Path(__file__).with_name("loopback.xml")
-MARKER_TOPIC, MARKER_LIFESPAN_S = "/_uav_mec_profile", 7
-"""A writer on this topic has this lifespan only if Fast DDS has accepted the user's profile."""
+MARKER_TOPIC = "/_uav_mec_profile"
+MARKER_LIFESPAN_S = 7
+"""A writer on `MARKER_TOPIC` has this lifespan only if Fast DDS has accepted the user's profile."""
 SPARE_TTL = 0
 """The multicast TTL by which the spare transport's sockets are known."""
 
 # How soon a lost message is sent again; the default waits 3 s. Over a radio, an order must come again within its slot.
-_LOOPBACK_RESEND_NS, _PEERS_RESEND_NS = 500_000_000, 50_000_000
+_LOOPBACK_RESEND_NS = 500_000_000
+_PEERS_RESEND_NS = 50_000_000
 
 # A heartbeat with every message would cost lock-step 5%.
 _WRITER = """<data_writer profile_name="fleet" is_default_profile="true">
@@ -66,13 +68,14 @@ def marked_profile(path: Path) -> str:
     """The user's own profile, with the writer of `MARKER_TOPIC`."""
     profile = path.read_text(encoding="utf-8", errors="replace")
     if "</profiles>" not in profile:
-        raise InputError(f"{path}: this is no Fast DDS profile, for it has no <profiles>…</profiles>; mend it")
+        raise InputError(f"{path}: this is no Fast DDS profile, for it has no <profiles>…</profiles>; correct it")
     return _append(profile, "profiles", _MARKER)
 
 
 def lists_interfaces(profile: str) -> bool:
-    """Whether its author meant to keep DDS to some interfaces."""
-    return bool(re.search(r"<(interfaceWhiteList|allowlist|blocklist)\b", re.sub(r"(?s)<!--.*?-->", "", profile)))
+    """Whether a profile's author meant to keep DDS to some interfaces."""
+    uncommented = re.sub(r"(?s)<!--.*?-->", "", profile)
+    return bool(re.search(r"<(interfaceWhiteList|allowlist|blocklist)\b", uncommented))
 
 
 def _with_writer(profile: str, fastdds_major: int, resend_ns: int) -> str:

@@ -13,9 +13,12 @@ import psutil
 
 # From Linux's asm/socket.h and linux/filter.h.
 _SO_ATTACH_FILTER = 26
-_LOAD_WORD, _JUMP_IF_EQUAL, _RETURN = 0x20, 0x15, 0x06
+_LOAD_WORD = 0x20
+_JUMP_IF_EQUAL = 0x15
+_RETURN = 0x06
 _INTERFACE_INDEX = 0xFFFFF008  # SKF_AD_OFF + SKF_AD_IFINDEX
-_NOTHING, _WHOLE_PACKET = 0, 0xFFFFFFFF
+_NOTHING = 0
+_WHOLE_PACKET = 0xFFFFFFFF
 
 _REFRESH_S = 1.0
 
@@ -27,9 +30,9 @@ class Bound(NamedTuple):
 
 
 def bound_sockets() -> set[Bound]:
-    """Those that anyone may send or connect to: every UDP socket, and the TCP listeners."""
+    """The sockets that anyone may send or connect to: every UDP socket, and the TCP listeners."""
     return {
-        Bound(each.fd, *each.laddr)
+        Bound(descriptor=each.fd, address=each.laddr.ip, port=each.laddr.port)
         for each in psutil.Process().net_connections("inet")
         if each.laddr and (each.type == socket.SOCK_DGRAM or each.status == psutil.CONN_LISTEN)
     }

@@ -14,24 +14,31 @@ from uav_mec_interfaces.msg import Bundle
 
 
 class Bundler:
-    """One for all the nodes of a process."""
+    """Gathers the messages of all the nodes of a process."""
 
     def __init__(self) -> None:
         self.topics: list[str] = []
         self._messages: list[bytes] = []
 
     def add(self, topic: str, ros_message: Any) -> bytes:
-        """Returns it serialised, which a publisher takes too."""
+        """Keep a copy of a message, and return it serialised, which a publisher takes too."""
+        data: bytes = serialize_message(ros_message)
         self.topics.append(topic)
-        self._messages.append(serialize_message(ros_message))
-        return self._messages[-1]
+        self._messages.append(data)
+        return data
 
     def take(self) -> Bundle:
-        sizes, data = array.array("q", map(len, self._messages)), array.array("B", b"".join(self._messages))
-        topics, self.topics, self._messages = self.topics, [], []
-        return Bundle(topics=topics, sizes=sizes, data=data)
+        """All that has been added since the last call."""
+        sizes = array.array("q", map(len, self._messages))
+        bundle = Bundle(topics=self.topics, sizes=sizes, data=array.array("B", b"".join(self._messages)))
+        self.topics = []
+        self._messages = []
+        return bundle
 
 
 def unbundled(bundle: Bundle) -> Iterator[tuple[str, bytes]]:
-    data, spans = bundle.data.tobytes(), pairwise(accumulate(bundle.sizes, initial=0))
-    return ((topic, data[start:end]) for topic, (start, end) in zip(bundle.topics, spans, strict=False))
+    """The topic and the serialised form of each message in a bundle."""
+    data = bundle.data.tobytes()
+    spans = pairwise(accumulate(bundle.sizes, initial=0))
+    for topic, (start, end) in zip(bundle.topics, spans, strict=False):
+        yield topic, data[start:end]

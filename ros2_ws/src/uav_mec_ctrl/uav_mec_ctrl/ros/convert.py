@@ -1,4 +1,4 @@
-"""The plain messages to and from their ROS twins, field by field.
+"""Converts the plain messages to and from the ROS messages of the same name, field by field.
 
 rclpy corrupts a number of the wrong Python type without a word, so every value is cast here to its field's type.
 """
@@ -34,40 +34,55 @@ def header(time_s: float, frame: str = FRAME) -> Header:
     return Header(stamp=stamp(time_s), frame_id=frame)
 
 
-def to_ros(message: Any, slot_s: float, ros_message: Any = None, **labels: Any) -> Any:
-    """`labels` fills the fields that only the twin has. Filling an earlier `twin` again is twice as fast."""
-    ros_message = _twin(message, ros_message)
+def to_ros(message: Any, slot_s: float, reused: Any = None, **labels: Any) -> Any:
+    """The ROS message for a plain one, stamped with its tick.
+
+    Args:
+        reused: An earlier ROS message of that type to fill again, which is twice as fast as building one.
+        labels: The fields that only the ROS message has.
+    """
+    ros_message = _filled(message, reused)
     restamp(ros_message.header, message.tick * slot_s)
-    for field, value in labels.items():
-        setattr(ros_message, field, value)
+    for name, value in labels.items():
+        setattr(ros_message, name, value)
     return ros_message
 
 
 def restamp(old: Header, time_s: float, frame: str = FRAME) -> None:
+    """Give a header that is being reused its new time and frame."""
     old.stamp.sec, old.stamp.nanosec = divmod(round(time_s * 1e9), 10**9)
     old.frame_id = frame
 
 
 def from_ros(kind: Callable[..., T], ros_message: Any) -> T:
-    """Raises `ValueError` for an unknown state. Whether the values make sense is for the receiver to judge."""
+    """The plain message of that kind. Whether its values make sense is for the receiver to judge.
+
+    Raises:
+        ValueError: A field that is an enum, such as a state, has an unknown value.
+    """
     return kind(*[cast(getattr(ros_message, name)) for name, cast in _readers(kind)])
 
 
-def _twin(message: Any, ros_message: Any = None) -> Any:
+def _filled(message: Any, reused: Any = None) -> Any:
     kind: Any = type(message)
-    ros_message = ros_message or getattr(msg, kind.__name__)()
-    for field, cast in _writers(kind):
-        value = getattr(message, field)
-        setattr(ros_message, field, _twin(value, getattr(ros_message, field)) if cast is _twin else cast(value))
+    ros_message = reused or getattr(msg, kind.__name__)()
+    for name, cast in _writers(kind):
+        value = getattr(message, name)
+        if cast is _filled:
+            setattr(ros_message, name, _filled(value, getattr(ros_message, name)))
+        else:
+            setattr(ros_message, name, cast(value))
     return ros_message
-
-
-def _twins(messages: Any) -> list[Any]:
-    return [_twin(message) for message in messages]
 
 
 @cache
 def _writers(kind: Any) -> list[tuple[str, Cast]]:
+    """For each field that the ROS message has too, its name and the cast to the ROS type."""
+    ros_types = getattr(msg, kind.__name__).get_fields_and_field_types()
+    return [(field.name, _writer(ros_types[field.name])) for field in fields(kind) if field.name in ros_types]
+
+
+def _writer(ros_type: str) -> Cast:
     casts: dict[str, Cast] = {
         "boolean": bool,
         "double": float,
@@ -80,15 +95,18 @@ def _writers(kind: Any) -> list[tuple[str, Cast]]:
         "sequence<string>": lambda values: [_text(value) for value in values],
         "sequence<uint8>": lambda data: array.array("B", data),
     }
-    types = getattr(msg, kind.__name__).get_fields_and_field_types()
-    names = [field.name for field in fields(kind) if field.name in types]
-    return [(name, casts.get(types[name], _twins if types[name].startswith("sequence") else _twin)) for name in names]
+    if ros_type in casts:
+        return casts[ros_type]
+    if ros_type.startswith("sequence"):
+        return lambda messages: [_filled(message) for message in messages]
+    return _filled
 
 
 @cache
 def _readers(kind: Any) -> list[tuple[str, Cast]]:
+    """For each field of a plain message, its name and the cast from the ROS type."""
     hints = get_type_hints(kind)
-    return [(f.name, _reader(hints[f.name], _COLUMNS.get((kind, f.name)))) for f in fields(kind)]
+    return [(field.name, _reader(hints[field.name], _COLUMNS.get((kind, field.name)))) for field in fields(kind)]
 
 
 def _reader(hint: Any, columns: int | None = None) -> Cast:
@@ -101,7 +119,7 @@ def _reader(hint: Any, columns: int | None = None) -> Cast:
         return lambda values: tuple(map(cast, values))
     if isinstance(hint, type):
         return partial(from_ros, hint) if is_dataclass(hint) else hint
-    return lambda text: text or None
+    return lambda text: text or None  # an optional string
 
 
 def _text(value: str | Enum | None) -> str:

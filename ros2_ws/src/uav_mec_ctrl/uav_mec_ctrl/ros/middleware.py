@@ -20,7 +20,7 @@ from ..processes.sockets import bound_sockets
 
 @contextmanager
 def starting_ros(lasting: ExitStack, arguments: list[str] | None = None) -> Iterator[list[str]]:
-    """Make the process's nodes inside this. It gives warnings for the user, and raises `InputError`.
+    """Make the process's nodes inside this. It yields warnings for the user, and raises `InputError`.
 
     A process's nodes share one set of sockets, which its first node opens. That is a hidden one here, so the check
     comes before any topic or service exists.
@@ -36,14 +36,14 @@ def starting_ros(lasting: ExitStack, arguments: list[str] | None = None) -> Iter
         if network.own_profile and not _profile_accepted(probe):
             raise NotPrivateError(
                 f"{network.own_profile}: Fast DDS has rejected this profile, and would listen on every interface; "
-                f"mend what its XMLPARSER error names, or unset {PROFILE_KEY}"
+                f"fix what its XMLPARSER error names, or unset {PROFILE_KEY}"
             )
         yield lasting.enter_context(confined(network, bound_sockets() - earlier))
         probe.destroy_node()  # never as the last node: Fast DDS can crash if it is shut down in mid-discovery
 
 
 def quiet_node(name: str, **options: object) -> Node:
-    """Without the services, which would be most of what a large fleet has to discover."""
+    """A node without the standard services, which would be most of what a large fleet has to discover."""
     quiet = [Parameter("start_type_description_service", value=False)]
     return Node(name, start_parameter_services=False, parameter_overrides=quiet, **options)
 

@@ -7,7 +7,10 @@ from collections.abc import Sequence
 from uav_mec_core import InputError, Scenario
 from uav_mec_core.errors import suggest
 
-GROUND, WORLD, RECORDER, DASHBOARD = "ground", "world", "recorder", "dashboard"
+GROUND = "ground"
+WORLD = "world"
+RECORDER = "recorder"
+DASHBOARD = "dashboard"
 _RESERVED = (GROUND, WORLD, RECORDER, DASHBOARD, "clock", "devices", "diagnostics", "fleet", "rosout", "turns")
 _LONGEST = 60
 
@@ -18,7 +21,8 @@ def uav_names(scenario: Scenario) -> list[str]:
 
 def cloud_names(scenario: Scenario) -> list[str]:
     uavs = uav_names(scenario)
-    return ros_names([*uavs, *(f"cloud {cloud.id}" for cloud in scenario.edge_clouds)])[len(uavs) :]
+    clouds = [f"cloud {cloud.id}" for cloud in scenario.edge_clouds]
+    return ros_names([*uavs, *clouds])[len(uavs) :]  # no edge cloud takes a UAV's name
 
 
 def find_uav(scenario: Scenario, wanted: str) -> int:
@@ -33,7 +37,8 @@ def find_uav(scenario: Scenario, wanted: str) -> int:
 def ros_names(ids: Sequence[str]) -> list[str]:
     """A valid, unique name for each id. An id that is one already stays as it is."""
     kept = {text for text in ids if _valid(text) == text and text not in _RESERVED}
-    taken, names = {*kept, *_RESERVED}, []
+    taken = {*kept, *_RESERVED}
+    names = []
     for text in ids:
         name = stem = _valid(text)
         number = 1

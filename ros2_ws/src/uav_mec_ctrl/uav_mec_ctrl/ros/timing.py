@@ -1,6 +1,6 @@
 """When a node takes its turn. Nothing here touches ROS, and the time is always passed in.
 
-In each tick the UAVs speak, then the world, then the ground station. Each ends with a turn that names its messages,
+In each tick the UAVs publish, then the world, then the ground station. Each ends with a turn that names its messages,
 and the next waits for those. In lock-step it waits as long as its peers show signs of life; on the wall clock, for a
 share of the slot.
 """
@@ -18,27 +18,29 @@ from uav_mec_core import InputError
 _REMEMBERED_TICKS = 8  # of each topic
 _EARLY_TICKS = 2  # a peer may be this far ahead in good faith
 _CLOCK_JITTER_SLOTS = 0.1
-_CHORE_SHARE, _LONGEST_PUT_OFF_S = 0.05, 5.0
+_CHORE_SHARE = 0.05  # of a node's time
+_LONGEST_PUT_OFF_S = 5.0
 
 
 @dataclass
 class _Peer:
-    tick: int = -1
+    tick: int = -1  # of its last turn
     topics: list[str] = field(default_factory=list)  # named in that turn, and not yet in
     ready: bool = False
-    turn_s: float = -math.inf
-    heard_s: float = -math.inf
-    dropped: bool = True  # until it speaks
+    turn_s: float = -math.inf  # when that turn was first heard
+    heard_s: float = -math.inf  # its last sign of life
+    dropped: bool = True  # not waited for, until it is heard
 
 
 class Barrier:
-    """Tells whether a node's peers have finished a tick, and all that they said in it has arrived."""
+    """Tells whether a node's peers have finished a tick, and all that they published in it has arrived."""
 
     def __init__(self, peers: Iterable[str], topics: Iterable[str], patience_s: float, lock_step: bool) -> None:
         """`topics` are those that this node reads. In lock-step each sign of life renews a peer's `patience_s`."""
         self._peers = {name: _Peer() for name in peers}
         self._arrived = {topic: deque[int](maxlen=_REMEMBERED_TICKS) for topic in topics}
-        self._patience_s, self._lock_step = patience_s, lock_step
+        self._patience_s = patience_s
+        self._lock_step = lock_step
         self._awaited = ""  # asked first, so that a large fleet is not gone through for each of its messages
 
     def unheard(self) -> list[str]:
@@ -57,15 +59,19 @@ class Barrier:
         self._arrived[topic].append(tick)
 
     def note_turn(self, name: str, tick: int, topics: Iterable[str], ready: bool, now_s: float) -> None:
-        if (peer := self._peers.get(name)) is None:
+        peer = self._peers.get(name)
+        if peer is None:
             return
-        peer.heard_s, peer.ready, peer.dropped = now_s, ready, False
+        peer.heard_s = now_s
+        peer.ready = ready
+        peer.dropped = False
         if tick > peer.tick:
-            peer.tick, peer.turn_s = tick, now_s
+            peer.tick = tick
+            peer.turn_s = now_s
             peer.topics = list(self._arrived.keys() & topics)
 
     def passed(self, tick: int, since_s: float, now_s: float, names: Collection[str] | None = None) -> bool:
-        """Whether to go on, having waited `since_s`. A peer that takes too long is dropped until it speaks again."""
+        """Whether to go on, after a wait that began at `since_s`. A peer that takes too long is dropped."""
         names = self._peers if names is None else names
         for name in chain([self._awaited] if self._awaited in names else [], names):
             if not self._passed(self._peers[name], tick, since_s, now_s):
@@ -92,20 +98,24 @@ class Pace:
 
     def __init__(self, slot_s: float, speed: float | None) -> None:
         """`speed` is None in lock-step."""
-        self._slot_s, self._period_s = slot_s, slot_s / speed if speed else math.inf
+        self._slot_s = slot_s
+        self._period_s = slot_s / speed if speed else math.inf
         # Faster than real time, the world may still spend a whole slot on one tick.
         self._grace_s = max(slot_s - self._period_s, 0) + _CLOCK_JITTER_SLOTS * slot_s
-        self._clock_tick, self._clock_s = -1, math.inf
+        self._clock_tick = -1
+        self._clock_s = math.inf  # when that tick was heard
         self._tick = -1
 
     def note_clock(self, time_s: float, now_s: float) -> None:
-        if (tick := math.floor(time_s / self._slot_s + 1e-6)) > self._clock_tick:
-            self._clock_tick, self._clock_s = tick, now_s
+        tick = math.floor(time_s / self._slot_s + 1e-6)
+        if tick > self._clock_tick:
+            self._clock_tick = tick
+            self._clock_s = now_s
 
     def tick(self, now_s: float) -> int:
-        """−1 until the clock starts. It never falls."""
-        tick = self._clock_tick + int(max(now_s - self._clock_s - self._grace_s, 0) / self._period_s)
-        self._tick = max(self._tick, tick)
+        """The present tick, which is −1 until the clock starts, and never falls."""
+        silent_s = max(now_s - self._clock_s - self._grace_s, 0)
+        self._tick = max(self._tick, self._clock_tick + int(silent_s / self._period_s))
         return self._tick
 
 
@@ -113,10 +123,13 @@ class Chore:
     """Work that need not be done in every tick: at most so often, and in a small share of the node's time."""
 
     def __init__(self, interval_s: float) -> None:
-        self._interval_s, self.due_s = interval_s, -math.inf
+        self._interval_s = interval_s
+        self.due_s = -math.inf
 
     def done(self, started_s: float, now_s: float) -> None:
-        self.due_s = started_s + max(self._interval_s, min((now_s - started_s) / _CHORE_SHARE, _LONGEST_PUT_OFF_S))
+        """Put the chore off for longer, the longer it took."""
+        put_off_s = min((now_s - started_s) / _CHORE_SHARE, _LONGEST_PUT_OFF_S)
+        self.due_s = started_s + max(self._interval_s, put_off_s)
 
 
 class Inbox:
@@ -129,11 +142,14 @@ class Inbox:
         self._messages.append(message)
 
     def take(self, tick: int) -> list[Any]:
-        """A message from far ahead is passed on at once, to be refused."""
+        """The messages that are due at that tick. One from far ahead is passed on at once, to be refused."""
         due: list[Any] = []
         early: list[Any] = []
         for message in self._messages:
-            (early if tick < message.tick <= tick + _EARLY_TICKS else due).append(message)
+            if tick < message.tick <= tick + _EARLY_TICKS:
+                early.append(message)
+            else:
+                due.append(message)
         self._messages = early
         return sorted(due, key=lambda message: (message.tick, getattr(message, "uav", math.inf)))
 

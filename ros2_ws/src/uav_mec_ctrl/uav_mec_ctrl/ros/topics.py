@@ -13,6 +13,8 @@ from uav_mec_interfaces import msg
 
 @dataclass(frozen=True)
 class Topic:
+    """A topic's name, its ROS type, and how its messages are delivered."""
+
     name: str
     kind: Any
     latched: bool = False  # a late reader gets the last message, and only the last is ever sent again
@@ -21,6 +23,7 @@ class Topic:
     bundled: bool = False  # its copies may reach the recorder in `BUNDLES`
 
     def of(self, uav_name: str) -> "Topic":
+        """The same topic in a UAV's or an edge cloud's namespace."""
         return replace(self, name=f"{uav_name}/{self.name}")
 
     @property

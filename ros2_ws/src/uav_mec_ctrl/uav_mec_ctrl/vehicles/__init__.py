@@ -18,19 +18,19 @@ class Reading:
     true_position_m: Floats | None = None  # where a simulator tells
     energy_measured: bool = True
     battery_left_j: float | None = None  # where the battery itself tells
-    charge: float | None = None  # likewise, as a share of a full one
+    charge: float | None = None  # where the battery itself tells, as a share of a full one
     ready: bool = True  # fit to take off
     overridden: bool = False  # a pilot or a failsafe has taken over, for good
     notice: str = ""  # why it is not ready, or was overridden
 
     @property
     def true_m(self) -> Floats:
-        """For the world alone, which judges by the truth where that is known."""
+        """The true position where a simulator knows it, and else the measured one. Only the world judges by it."""
         return self.position_m if self.true_position_m is None else self.true_position_m
 
 
 class Vehicle(Protocol):
-    """No method may block."""
+    """What flies a UAV. No method may block."""
 
     def follow(self, waypoints: Waypoints) -> None:
         """Fly these from now on: take off where they leave the ground, and land where they end."""
