@@ -15,7 +15,7 @@ def test_only_the_name_may_differ():
     [
         (lambda s: s.replace(origin=ORIGIN | {"lat_deg": 47.001}), ("origin.lat_deg", "47.0", "47.001")),
         (lambda s: s.replace(origin=None), ("origin", '{"lat_deg": 47.0, "lon_deg": 8.0, "alt_m": 0.0}', "left out")),
-        (lambda s: s.replace(uavs=s.uavs[::-1]), ("uavs[0].id", '"uav1"', '"uav2"')),
+        (lambda s: s.replace(uavs=s.uavs[::-1]), ("uavs[0].id", '"u0"', '"u1"')),
         (lambda s: s.replace(uavs=s.uavs[:1]), ("uavs", "a list of 2", "a list of 1")),
     ],
 )

@@ -3,6 +3,7 @@
 import json
 import os
 import signal
+import socket
 import subprocess
 from pathlib import Path
 
@@ -34,6 +35,14 @@ def start_onboard(domain, start, onboard_environment):
         return start(*command, env=onboard_environment | {"ROS_DOMAIN_ID": str(domain)})
 
     return start_onboard
+
+
+@pytest.fixture
+def silent_port():
+    """Where an autopilot that never answers listens."""
+    with socket.socket(type=socket.SOCK_DGRAM) as autopilot:
+        autopilot.bind(("127.0.0.1", 0))
+        yield autopilot.getsockname()[1]
 
 
 def test_the_onboard_install_has_nothing_of_the_ground(onboard_environment):
@@ -90,14 +99,16 @@ def test_a_uav_whose_file_differs_from_the_stations_refuses_by_key(domain, start
 
 
 @pytest.mark.parametrize(("sitl", "reports"), [("false", True), ("true", False)])
-def test_faults_act_on_an_autopilot_only_in_sitl(domain, start_node, write_scenario, outsider, sitl, reports):
+def test_faults_act_on_an_autopilot_only_in_sitl(
+    domain, start_node, write_scenario, outsider, silent_port, sitl, reports
+):
     from rosgraph_msgs.msg import Clock
     from uav_mec_interfaces.msg import Offloading, Telemetry, Turn, Uplink
 
     from uav_mec_ctrl.ros.convert import stamp
     from uav_mec_ctrl.ros.topics import OFFLOADING
 
-    row = {"id": "uav1", "x_m": 0, "y_m": 0, "cpu_hz": 3e9, "autopilot": {"url": "udpin:127.0.0.1:0"}}
+    row = {"id": "uav1", "x_m": 0, "y_m": 0, "cpu_hz": 3e9, "autopilot": {"url": f"udpout:127.0.0.1:{silent_port}"}}
     path = write_scenario(origin=ORIGIN, uavs=[row], faults=[FAILURE])
     uav = start_node("uav", scenario=path, uav="uav1", sitl=sitl)
     node, spin = outsider(domain)

@@ -120,17 +120,16 @@ class HeightMap:
 
     def blocked(self, uav_m: Floats, antenna_m: Floats) -> Bools:
         """Whether the line between each pair of points [..., 3] meets the ground or a building. They broadcast."""
-        if uav_m.shape != antenna_m.shape:
-            uav_m, antenna_m = np.broadcast_arrays(uav_m, antenna_m)
-        starts_m = np.asarray(antenna_m, float).reshape(-1, 3)
-        ends_m = np.asarray(uav_m, float).reshape(-1, 3)
+        shape = np.broadcast_shapes(uav_m.shape, antenna_m.shape)
+        starts_m = np.broadcast_to(np.asarray(antenna_m, float), shape).reshape(-1, 3)
+        ends_m = np.broadcast_to(np.asarray(uav_m, float), shape).reshape(-1, 3)
         landscape = self.landscape
         blocked = np.zeros(len(starts_m), bool)
         if landscape.buildings:
             blocked |= rays_blocked(self._grid, self.roofs_m, False, self._highest_roof_m, starts_m, ends_m)
         if landscape.site.terrain:
             blocked |= rays_blocked(landscape.grid, landscape.nodes_m, True, landscape.highest_m, starts_m, ends_m)
-        return blocked.reshape(uav_m.shape[:-1])
+        return blocked.reshape(shape[:-1])
 
     def _near_home(self, points_m: Floats, home_m: Floats, glides: bool) -> Bools:
         """For each point [n, 3] that lacks the clearance, whether it is on the way up from the home or down to it."""
