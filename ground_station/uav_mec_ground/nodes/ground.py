@@ -52,8 +52,8 @@ class GroundShell(RunShell):
         self._observed: tuple[int, float] | None = None  # the tick whose orders are due, and since when
         self._join_by_s, self._viewing = math.inf, Chore(_VIEW_INTERVAL_S)
         self._unviewed: dict[int, Waypoints] = {}
-        self._telemetry: dict[int, Telemetry] = {}
-        self._devices: Devices | None = None
+        self._telemetry_senders = {topics.TELEMETRY.of(name).name: uav for uav, name in enumerate(self.uav_names)}
+        self._misnumbered: set[int] = set()  # the UAVs whose telemetry has claimed to be another's
         self._connect()
 
     def advance(self, now_s: float) -> None:
@@ -69,6 +69,9 @@ class GroundShell(RunShell):
                 self._observe(tick)
 
     def on_message(self, topic: str, kind: type, ros_message: Any) -> None:
+        if kind is Telemetry and ros_message.uav != self._telemetry_senders[topic]:
+            self._refuse_misnumbered(topic, ros_message)
+            return
         super().on_message(topic, kind, ros_message)
         if kind is Devices and ros_message.tick <= self.pace.tick(time.monotonic()) + 1:  # a gateway takes no turns
             self.barrier.note_turn(WORLD, ros_message.tick, (), True, time.monotonic())
@@ -79,6 +82,17 @@ class GroundShell(RunShell):
             self.log.error(refusal.reason)
             report(refusal)
         self._station.close("interrupted")
+
+    def _refuse_misnumbered(self, topic: str, ros_message: Any) -> None:
+        """Drop telemetry that names another row than that of its topic's UAV, and warn once for each such UAV."""
+        self.barrier.note_message(topic, ros_message.tick)  # so that the tick does not wait for it
+        sender = self._telemetry_senders[topic]
+        if sender not in self._misnumbered:
+            self._misnumbered.add(sender)
+            self.warn(
+                f"{self.scenario.uav.ids[sender]}: telemetry on {topic} is refused, for it has uav={ros_message.uav}, "
+                f"and this UAV is row {sender}; give every node the same scenario"
+            )
 
     def _run_folder(self) -> RunFolder:
         if self.folder is None:
@@ -136,10 +150,6 @@ class GroundShell(RunShell):
     def _observe(self, tick: int) -> None:
         for message in self.inbox.take(tick):
             self._station.receive(message)
-            if isinstance(message, Telemetry):
-                self._telemetry[message.uav] = message
-            elif isinstance(message, Devices):
-                self._devices = message
         self._station.observe(tick)
         if not self._recalled and recalled():
             self._recalled = True
@@ -179,8 +189,9 @@ class GroundShell(RunShell):
         while self._unviewed:
             index, waypoints = self._unviewed.popitem()
             self.publish(self._paths[index], views.path(waypoints, self.slot_s))
-        self.publish(view_topics.MARKERS, views.markers(self.scenario, orders.status, self._telemetry, self._devices))
-        self.publish(view_topics.DIAGNOSTICS, views.diagnostics(self.scenario, orders.status, self._telemetry))
+        telemetry = self._station.telemetry
+        self.publish(view_topics.MARKERS, views.markers(self.scenario, orders.status, telemetry, self._station.devices))
+        self.publish(view_topics.DIAGNOSTICS, views.diagnostics(self.scenario, orders.status, telemetry))
         self._viewing.done(started_s, time.monotonic())
 
 
