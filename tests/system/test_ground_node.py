@@ -91,3 +91,30 @@ def test_telemetry_that_claims_to_be_another_uavs_is_refused(reporter):
     reporter.repeat(report, lambda: positions_m()[0])
     assert positions_m() == [[-90, 0, 0], None]
     assert warned() == 1
+
+
+def test_lock_step_goes_on_after_the_clock_has_passed_the_station(
+    domain, start_node, outsider, write_scenario, tmp_path
+):
+    """The world gave up on the station in tick 1. The UAV did not, and shows life while it waits for that turn."""
+    from rosgraph_msgs.msg import Clock
+    from uav_mec_interfaces.msg import Turn
+
+    from uav_mec_ctrl.ros.convert import stamp
+
+    ground = start_node("ground", scenario=write_scenario(), run_folder=tmp_path / "run", speed="max")
+    node, spin = outsider(domain)
+    clock = node.create_publisher(Clock, "/clock", 1)
+    uav_turns = node.create_publisher(Turn, "/turns/uavs", 9)
+    ended = []
+    node.create_subscription(Turn, "/turns/ground", lambda turn: ended.append(turn.tick), 9)
+    ground.until(lambda: clock.get_subscription_count() and uav_turns.get_subscription_count())
+
+    def station_has_ended(tick, clock_tick):
+        uav_turns.publish(Turn(node="uav1", tick=tick, ready=True))
+        clock.publish(Clock(clock=stamp(clock_tick)))
+        spin()
+        return max(ended, default=-1) >= tick
+
+    ground.until(lambda: station_has_ended(0, clock_tick=0))
+    ground.until(lambda: station_has_ended(1, clock_tick=2), "the turn that the UAV waits for")

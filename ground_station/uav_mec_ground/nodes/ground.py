@@ -65,6 +65,8 @@ class GroundShell(RunShell):
         elif (tick := self.pace.tick(now_s)) > self.tick:
             if not self._joined and tick > 0:
                 self._join_late(tick, now_s)
+            elif self.speed is None and tick > self.tick + 1:
+                self.end_turn(tick - 1)  # the clock has passed that tick, but the UAVs would wait for it for ever
             elif self.peers_finished(tick, now_s):
                 self._observe(tick)
 
