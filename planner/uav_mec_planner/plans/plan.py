@@ -50,7 +50,8 @@ class BasePlan(PlanRecord):
         if self.objective is None or self.bound is None:
             return None
         sense = -1 if FORMULATIONS[self.planner].maximises else 1
-        return (sense * self.objective - sense * self.bound) / (max(abs(self.objective), abs(self.bound)) or 1.0)
+        larger = max(abs(self.objective), abs(self.bound))
+        return (sense * self.objective - sense * self.bound) / (larger or 1.0)
 
 
 def uav_paths(ids: tuple[str, ...], positions_m: Floats) -> list[UavPath]:
@@ -92,6 +93,8 @@ class EnergyDevice(PlanRecord):
 
 
 class EnergyColumns(NamedTuple):
+    """The devices' rows of an `energy` plan, as arrays."""
+
     owner: Ints  # [K]: each device's UAV
     bandwidth_hz: Floats  # [K]
     shares: Floats  # [K, 1 + C], with on board first
@@ -104,12 +107,22 @@ class EnergyPlan(BasePlan):
 
     def columns(self, uavs: tuple[str, ...], clouds: tuple[str, ...]) -> EnergyColumns:
         """The rows as arrays, with UAVs and edge clouds numbered as in those ids."""
-        shares, cpu_hz = np.zeros((2, len(self.devices), 1 + len(clouds)))
-        for index, row in enumerate(self.devices):
-            for branch, part in [(0, row.onboard), *((1 + clouds.index(to.edge_cloud), to) for to in row.relayed)]:
-                shares[index, branch], cpu_hz[index, branch] = part.share, part.cpu_hz
-        owner = np.array([uavs.index(row.uav) for row in self.devices])
-        return EnergyColumns(owner, np.array([row.bandwidth_hz for row in self.devices]), shares, cpu_hz)
+        shape = (len(self.devices), 1 + len(clouds))
+        shares = np.zeros(shape)
+        cpu_hz = np.zeros(shape)
+        for device, row in enumerate(self.devices):
+            shares[device, 0] = row.onboard.share
+            cpu_hz[device, 0] = row.onboard.cpu_hz
+            for part in row.relayed:
+                branch = 1 + clouds.index(part.edge_cloud)
+                shares[device, branch] = part.share
+                cpu_hz[device, branch] = part.cpu_hz
+        return EnergyColumns(
+            owner=np.array([uavs.index(row.uav) for row in self.devices]),
+            bandwidth_hz=np.array([row.bandwidth_hz for row in self.devices]),
+            shares=shares,
+            cpu_hz=cpu_hz,
+        )
 
 
 class Link(PlanRecord):

@@ -20,16 +20,30 @@ class Timetable(NamedTuple):
 
 
 def timetable_of(scenario: Scenario, plan: DeadlinesPlan, slots: slice = slice(None)) -> Timetable:
-    """Those slots of a plan, in the scenario's rows. Rows are matched by id; one that the plan lacks is idle."""
-    uavs = {name: u for u, name in enumerate(scenario.uav.ids)}
-    devices = {name: k for k, name in enumerate(scenario.device.ids)}
-    shape = (len(uavs), len(devices), len(plan.uavs[0].positions_m[:-1][slots]))
-    table = Timetable(*np.zeros((2, *shape[1:])), *np.zeros((2, *shape)))
+    """The timetable of some slots of a plan, in the scenario's rows.
+
+    Rows are matched by id. A UAV or device that the plan lacks is idle.
+    """
+    uav_index = {name: index for index, name in enumerate(scenario.uav.ids)}
+    device_index = {name: index for index, name in enumerate(scenario.device.ids)}
+    slot_count = len(plan.uavs[0].positions_m[:-1][slots])
+    device_shape = (len(device_index), slot_count)
+    link_shape = (len(uav_index), len(device_index), slot_count)
+    table = Timetable(
+        tx_power_w=np.zeros(device_shape),
+        local_hz=np.zeros(device_shape),
+        airtime=np.zeros(link_shape),
+        uav_hz=np.zeros(link_shape),
+    )
     for row in plan.devices:
-        if (k := devices.get(row.id)) is None:
+        device = device_index.get(row.id)
+        if device is None:
             continue
-        table.tx_power_w[k], table.local_hz[k] = row.tx_power_w[slots], row.cpu_hz[slots]
+        table.tx_power_w[device] = row.tx_power_w[slots]
+        table.local_hz[device] = row.cpu_hz[slots]
         for link in row.links:
-            if (u := uavs.get(link.uav)) is not None:
-                table.airtime[u, k], table.uav_hz[u, k] = link.airtime[slots], link.cpu_hz[slots]
+            uav = uav_index.get(link.uav)
+            if uav is not None:
+                table.airtime[uav, device] = link.airtime[slots]
+                table.uav_hz[uav, device] = link.cpu_hz[slots]
     return table

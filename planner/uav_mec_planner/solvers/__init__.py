@@ -26,7 +26,7 @@ from .search import Method, Search, SolverError
 __all__ = ["solve"]
 
 _GRACE_S = 0.3  # past the time limit, in which a method may stop by itself
-_FIRST_GRACE_S = 0.8  # the same, while it has no valid plan
+_FIRST_GRACE_S = 0.8  # past the time limit, while a method has no valid plan
 
 
 def solve(
@@ -59,67 +59,92 @@ def solve(
     if time_limit_s is not None and not time_limit_s > 0:
         raise InputError(f"the time limit is {time_limit_s}; give a number of seconds above 0")
     run: Method = find_method(scenario.planner, method, scenario.open_ground)
-    search = Search(np.random.default_rng(scenario.seed if seed is None else seed), time_limit_s or math.inf, start)
-    record = _Record(scenario, search)
+    rng = np.random.default_rng(scenario.seed if seed is None else seed)
+    search = Search(rng=rng, time_limit_s=time_limit_s or math.inf, start=start)
+    incumbent = _Incumbent(scenario, search)
 
     def overdue() -> bool:
-        return -search.left_s > (_GRACE_S if record.best else math.inf if wait_for_plan else _FIRST_GRACE_S)
+        overrun_s = -search.left_s
+        if incumbent.best:
+            return overrun_s > _GRACE_S
+        return not wait_for_plan and overrun_s > _FIRST_GRACE_S
 
     try:
         with alarm(search.left_s + _GRACE_S, overdue):
             if scenario.open_ground:
-                search.bound = import_module(f".{scenario.planner}.bounds", __name__).bound(scenario)
+                bounds = import_module(f".{scenario.planner}.bounds", __name__)
+                search.bound = bounds.bound(scenario)
             for plan in run(scenario, search):
-                record.consider(plan)
-                if record.best and search.expired:
+                incumbent.consider(plan)
+                if incumbent.best and search.expired:
                     break
     except Interrupted:
         pass
     except SolverError as error:
-        search.status, record.obstacle = "solver_failed", str(error)
-    return record.result(method)
+        search.status = "solver_failed"
+        incumbent.note_obstacle(str(error))
+    return incumbent.result(method)
 
 
-class _Best(NamedTuple):
+class _BestPlan(NamedTuple):
     plan: Plan
-    progress: list[tuple[float, float]]
+    objective: float
+    progress: list[tuple[float, float]]  # the time and objective of each improvement
 
 
-class _Record:
+class _Incumbent:
     """The best valid plan so far. One assignment replaces it, so that an interrupt always finds it whole."""
 
     def __init__(self, scenario: Scenario, search: Search) -> None:
-        self._scenario, self._search = scenario, search
-        self.best: _Best | None = None
-        self.obstacle = ""
+        self._scenario = scenario
+        self._search = search
+        self._obstacle = ""
+        self.best: _BestPlan | None = None
+
+    def note_obstacle(self, obstacle: str) -> None:
+        """Remember the latest reason for having no plan, for the error message."""
+        self._obstacle = obstacle
 
     def consider(self, plan: Plan) -> None:
+        """Check a plan, and keep it if it is valid and no worse than the best."""
         verdict = check(self._scenario, plan.model_copy(update={"bound": None}))
-        sense = -1 if self._scenario.formulation.maximises else 1
-        progress = self.best.progress if self.best else []
         if not verdict.valid:
-            self.obstacle = verdict.violations[0]
-        elif not progress or sense * verdict.objective < sense * progress[-1][1]:
-            self.best = _Best(plan, [*progress, (self._search.elapsed_s, verdict.objective)])
-        elif verdict.objective == progress[-1][1]:  # a method breaks ties by yielding the plan that it prefers last
-            self.best = _Best(plan, progress)
+            self.note_obstacle(verdict.violations[0])
+            return
+        sense = -1 if self._scenario.formulation.maximises else 1
+        best = self.best
+        if best is None or sense * verdict.objective < sense * best.objective:
+            earlier = best.progress if best else []
+            improvement = (self._search.elapsed_s, verdict.objective)
+            self.best = _BestPlan(plan=plan, objective=verdict.objective, progress=[*earlier, improvement])
+        elif verdict.objective == best.objective:  # a method breaks ties by yielding the plan that it prefers last
+            self.best = best._replace(plan=plan)
 
     def result(self, method: str) -> Plan:
-        search, subject = self._search, f"{self._scenario.name}: method {method}"
-        if self.best is None and search.expired:
-            so_far = f". So far: {self.obstacle}" if self.obstacle else ""
-            raise InfeasibleError(
-                f"{subject} found no valid plan within the time limit of {search.time_limit_s:g} s; raise it{so_far}"
-            )
+        """The best plan, with its objective, bound and status filled in."""
+        search = self._search
+        subject = f"{self._scenario.name}: method {method}"
         if self.best is None:
-            raise InfeasibleError(f"{subject} found no valid plan: {self.obstacle or 'it gave no plan'}")
-        plan, progress = self.best
-        results = {"objective": progress[-1][1], "bound": search.bound, "progress": progress}
-        ending = {"status": "time_limit" if search.expired else search.status, "solve_s": search.elapsed_s}
-        plan = in_scenario_order(self._scenario, plan).model_copy(update={"method": method, **results, **ending})
-        if (plan.gap or 0) < -TOLERANCE:
+            raise InfeasibleError(f"{subject} found no valid plan{self._why_no_plan()}")
+        results = {
+            "method": method,
+            "objective": self.best.objective,
+            "bound": search.bound,
+            "progress": self.best.progress,
+            "status": "time_limit" if search.expired else search.status,
+            "solve_s": search.elapsed_s,
+        }
+        plan = in_scenario_order(self._scenario, self.best.plan).model_copy(update=results)
+        if plan.gap is not None and plan.gap < -TOLERANCE:
             raise InfeasibleError(
                 f"{subject} has a plan of {plan.objective:.7g}, which beats the bound of {plan.bound:.7g}. The bound "
                 "or the checker has a defect; please report it with the scenario"
             )
         return plan
+
+    def _why_no_plan(self) -> str:
+        """The end of the sentence "... found no valid plan"."""
+        if not self._search.expired:
+            return f": {self._obstacle or 'it gave no plan'}"
+        so_far = f". So far: {self._obstacle}" if self._obstacle else ""
+        return f" within the time limit of {self._search.time_limit_s:g} s; raise it{so_far}"

@@ -27,11 +27,12 @@ def solve_convex(problem: cp.Problem, search: Search, **options: Any) -> float:
     if search.expired:
         raise SolverError("the time limit ran out")
     # A warm start would keep the scaling of the first data, which costs accuracy once the parameters have moved.
-    options = {"solver": cp.CLARABEL, "time_limit": search.left_s, "warm_start": False} | _TOLERANCES | options
+    defaults = {"solver": cp.CLARABEL, "time_limit": search.left_s, "warm_start": False}
+    options = defaults | _TOLERANCES | options
     try:
         with warnings.catch_warnings():
             warnings.filterwarnings("ignore", message="Solution may be inaccurate")
-            if search.left_s < math.inf and sum(variable.size for variable in problem.variables()) > _LARGE:
+            if search.left_s < math.inf and _variable_count(problem) > _LARGE:
                 problem.unpack(interruptible(lambda: _solution(problem, options)))
             else:
                 problem.solve(**options)
@@ -42,12 +43,22 @@ def solve_convex(problem: cp.Problem, search: Search, **options: Any) -> float:
     return float(problem.value)
 
 
+def _variable_count(problem: cp.Problem) -> int:
+    return sum(variable.size for variable in problem.variables())
+
+
 def _solution(problem: cp.Problem, options: dict[str, Any]) -> Solution:
+    """Solve a problem, and return only as much of the solution as a forked process needs to send back."""
     problem.solve(**options)
-    return Solution(problem.status, problem.value, problem.solution.primal_vars, {}, {})
+    return Solution(
+        status=problem.status, opt_val=problem.value, primal_vars=problem.solution.primal_vars, dual_vars={}, attr={}
+    )
 
 
 def group_sums(groups: Ints, count: int | None = None, weights: Floats | None = None) -> Any:
     """The sparse matrix that adds up the entries of a vector by group, each times its weight."""
-    entries = (np.ones(len(groups)) if weights is None else weights, (groups, np.arange(len(groups))))
-    return sparse.csr_array(entries, shape=(count or groups.max() + 1, len(groups)))
+    if weights is None:
+        weights = np.ones(len(groups))
+    group_count = count or groups.max() + 1
+    entries = np.arange(len(groups))
+    return sparse.csr_array((weights, (groups, entries)), shape=(group_count, len(groups)))

@@ -16,21 +16,30 @@ def find_method(planner: str, name: str, open_ground: bool = True) -> Any:
     """The function that `--method NAME` means for this planner."""
     online = FORMULATIONS[planner].flight == "policy"
     if ":" in name or name.endswith(".py"):
-        return (load_policy if online else load_method)(*_file_and_function(name))
+        path, function = _file_and_function(name)
+        return load_policy(path, function) if online else load_method(path, function)
+
     package = import_module("..online" if online else f".{planner}", __package__)
     if name not in package.METHODS:
         raise InputError(f'{planner} has no method "{name}"; {suggest(name, package.METHODS)}')
-    if not open_ground and not online and name != "default":
+    if open_ground or online:
+        location = package.METHODS[name]
+    elif name == "default":
+        location = "site:improve"
+    else:
         raise InputError(
             f"method {name} takes the ground as open and flat; use default with a site, height_m or indoor"
         )
-    module, function = (package.METHODS[name] if open_ground or online else "site:improve").split(":")
+    module, function = location.split(":")
     return getattr(import_module(f".{module}", package.__name__), function)
 
 
 def method_source(name: str) -> str:
     """The text of a user's method, so that its results can be told from those of an edited one."""
-    return read_text(_file_and_function(name)[0]) if ":" in name else ""
+    if ":" not in name:
+        return ""
+    path, _ = _file_and_function(name)
+    return read_text(path)
 
 
 def _file_and_function(name: str) -> tuple[Path, str]:

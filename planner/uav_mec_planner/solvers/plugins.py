@@ -1,10 +1,11 @@
-"""Methods and policies from a user's own Python file. Whatever goes wrong in one is told with its file and line."""
+"""Methods and policies from a user's own Python file. Whatever goes wrong in one is reported with its file and line."""
 
 import sys
 import traceback
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from copy import deepcopy
+from functools import partial
 from pathlib import Path
 from types import ModuleType
 from typing import Any
@@ -20,13 +21,14 @@ from .search import Method, Search
 
 
 def load_method(path: Path, name: str) -> Method:
-    """From `function(scenario, search)`, which returns a plan or yields better and better ones."""
-    function = _load(path, name)
+    """Load a method from a user's `function(scenario, search)`, which returns a plan or yields ever better ones."""
+    function = _load_function(path, name)
 
     def method(scenario: Scenario, search: Search) -> Iterator[Plan]:
-        with _blaming(path):
+        with _reporting_errors(path):
             result = function(scenario, search)
-            for plan in result if isinstance(result, Iterator) else [result]:
+            plans = result if isinstance(result, Iterator) else [result]
+            for plan in plans:
                 if not isinstance(plan, Plan):
                     raise InputError(f"{path}: {name} gave a {type(plan).__name__}; return or yield plans")
                 yield plan
@@ -35,44 +37,53 @@ def load_method(path: Path, name: str) -> Method:
 
 
 def load_policy(path: Path, name: str) -> Callable[[Scenario], Callable[[Situation], Decision]]:
-    """From `function(scenario, situation)`, which returns a decision."""
-    function = _load(path, name)
+    """Load an online policy from a user's `function(scenario, situation)`, which returns a decision."""
+    function = _load_function(path, name)
 
     def decide(scenario: Scenario, situation: Situation) -> Decision:
-        with _blaming(path):
-            decision = deepcopy(function(scenario, deepcopy(situation)))  # it shares no array with the fleet
+        with _reporting_errors(path):
+            # The copies keep the user's code from sharing any array with the fleet.
+            decision = deepcopy(function(scenario, deepcopy(situation)))
             if not isinstance(decision, Decision):
                 raise InputError(f"{path}: {name} gave a {type(decision).__name__}; return a Decision")
-            if fault := type_fault(decision) or decision_fault(scenario, decision):
+            fault = type_fault(decision) or decision_fault(scenario, decision)
+            if fault:
                 raise InputError(f"{path}: {name} gave an unsound decision: {fault}")
             return as_float64(decision)
 
-    return lambda scenario: lambda situation: decide(scenario, situation)
+    def policy_for(scenario: Scenario) -> Callable[[Situation], Decision]:
+        return partial(decide, scenario)
+
+    return policy_for
 
 
-def _load(path: Path, name: str) -> Any:
+def _load_function(path: Path, name: str) -> Any:
+    """Run a Python file as a module, and return its function of that name."""
     module = ModuleType(f"uav_mec_plugin_{path.stem}")
     module.__file__ = str(path)
     sys.modules[module.__name__] = module  # dataclasses look their module up
-    if (folder := str(path.resolve().parent)) not in sys.path:
+    folder = str(path.resolve().parent)
+    if folder not in sys.path:
         sys.path.append(folder)  # for the modules beside it
     source = read_text(path)
-    with _blaming(path):
+    with _reporting_errors(path):
         exec(compile(source, str(path), "exec"), vars(module))
-    if not callable(function := getattr(module, name, None)):
-        functions = [key for key, value in vars(module).items() if getattr(value, "__module__", "") == module.__name__]
-        raise InputError(
-            f'{path}: there is no function "{name}"; {suggest(name, functions) if functions else "define it"}'
-        )
+    function = getattr(module, name, None)
+    if not callable(function):
+        defined = [key for key, value in vars(module).items() if getattr(value, "__module__", "") == module.__name__]
+        advice = suggest(name, defined) if defined else "define it"
+        raise InputError(f'{path}: there is no function "{name}"; {advice}')
     return function
 
 
 @contextmanager
-def _blaming(path: Path) -> Iterator[None]:
+def _reporting_errors(path: Path) -> Iterator[None]:
+    """Turn an exception from a user's file into an `InputError` that names the file and line."""
     try:
         yield
     except (InputError, InfeasibleError):
         raise
     except Exception as error:
         lines = [frame.lineno for frame in traceback.extract_tb(error.__traceback__) if frame.filename == str(path)]
-        raise InputError(f"{path}{f', line {lines[-1]}' if lines else ''}: {type(error).__name__}: {error}") from None
+        place = f"{path}, line {lines[-1]}" if lines else str(path)
+        raise InputError(f"{place}: {type(error).__name__}: {error}") from None

@@ -45,4 +45,4 @@ class Search:
 
 
 Method: TypeAlias = Callable[[Scenario, Search], Iterator[Plan]]
-"""Yields plans, a first one soon and then better ones, and returns once it converges or the search expires."""
+"""A method yields a first plan soon and then better ones. It returns once it converges or the search expires."""

@@ -34,20 +34,20 @@ def plans():
     return good, poor, good.replace(uavs=[good.uavs[0].replace(positions_m=[(0, 0, 1)]), *good.uavs[1:]])
 
 
-def offer(monkeypatch, plans):
+def method_yields(monkeypatch, plans):
     monkeypatch.setattr(solvers, "find_method", lambda *_: lambda *_: iter(plans))
 
 
 def test_only_the_best_valid_plan_leaves(monkeypatch, plans):
     good, poor, broken = plans
-    offer(monkeypatch, [broken, poor, good, poor, broken])
+    method_yields(monkeypatch, [broken, poor, good, poor, broken])
     plan = solve(SCENARIO)
     assert plan.devices == good.devices
     assert [value for _, value in plan.progress] == [check(SCENARIO, row).objective for row in (poor, good)]
 
 
 def test_no_valid_plan_names_the_obstacle(monkeypatch, plans):
-    offer(monkeypatch, plans[2:])
+    method_yields(monkeypatch, plans[2:])
     with pytest.raises(InfeasibleError, match="uav1's altitude"):
         solve(SCENARIO)
 
@@ -82,7 +82,8 @@ def stalling(monkeypatch, plans, stall):
 
 @pytest.mark.parametrize("stall", [lambda: time.sleep(20), lambda: interruptible(lambda: sum(range(10**10)))])
 def test_a_method_that_passes_its_limit_is_interrupted(monkeypatch, plans, stall):
-    before, handler = psutil.Process().children(), signal.getsignal(signal.SIGALRM)
+    before = psutil.Process().children()
+    handler = signal.getsignal(signal.SIGALRM)
     finished = stalling(monkeypatch, plans[:1], stall)
     plan = solve(SCENARIO, time_limit_s=0.3)
     assert (plan.status, plan.devices, finished) == ("time_limit", plans[0].devices, [])
@@ -91,7 +92,8 @@ def test_a_method_that_passes_its_limit_is_interrupted(monkeypatch, plans, stall
 
 
 def test_an_interrupt_waits_until_a_child_is_reaped(monkeypatch):
-    reap, before = os.waitpid, psutil.Process().children()
+    reap = os.waitpid
+    before = psutil.Process().children()
     monkeypatch.setattr(os, "waitpid", lambda *arguments: time.sleep(0.2) or reap(*arguments))
     with pytest.raises(Interrupted), alarm(0.05, lambda: True):
         interruptible(lambda: time.sleep(20))
@@ -149,7 +151,8 @@ def test_an_airspace_without_room_names_the_separation():
 @pytest.mark.parametrize("large", [0, 10], ids=["forked", "in this process"])
 def test_convex_outcomes_are_told_apart(monkeypatch, large):
     monkeypatch.setattr(convex, "_LARGE", large)
-    x, limited = cp.Variable(nonpos=True), search(time_limit_s=600)
+    x = cp.Variable(nonpos=True)
+    limited = search(time_limit_s=600)
     assert solve_convex(cp.Problem(cp.Minimize(x), [x >= -2]), limited) == pytest.approx(-2)
     assert x.value == pytest.approx(-2)
     with pytest.raises(SolverError, match="infeasible"):
