@@ -1,3 +1,5 @@
+"""The energy methods and their bounds."""
+
 import itertools
 from dataclasses import replace
 
@@ -8,12 +10,12 @@ from hypothesis import strategies as st
 
 from uav_mec_planner import InfeasibleError, Scenario, check, load_scenario, solve
 from uav_mec_planner.solvers.energy import bounds, default
-from uav_mec_planner.solvers.energy.derivatives import derivatives_at
+from uav_mec_planner.solvers.energy.dual.market import DualPrices
+from uav_mec_planner.solvers.energy.dual.prices import TaskCosts
 from uav_mec_planner.solvers.energy.groups import regrouped
-from uav_mec_planner.solvers.energy.interior import optimise
-from uav_mec_planner.solvers.energy.layout import Flow, first_plan
-from uav_mec_planner.solvers.energy.market import Prices
-from uav_mec_planner.solvers.energy.prices import TaskCosts
+from uav_mec_planner.solvers.energy.interior.derivatives import derivatives_at
+from uav_mec_planner.solvers.energy.interior.path import optimise
+from uav_mec_planner.solvers.energy.layout import BAND, CPU, Flow, first_plan
 from uav_mec_planner.solvers.energy.starts import fresh
 from uav_mec_planner.solvers.search import Search
 
@@ -49,7 +51,8 @@ def grid_load_w(scenario, uav, own):
     """The least load of one UAV with at most two devices and no edge cloud, over a grid of places and bands."""
     if not len(own):
         return 0.0
-    row, device = scenario.uavs[uav], scenario.device
+    row = scenario.uavs[uav]
+    device = scenario.device
     places = np.array(list(itertools.product(np.linspace(0, 600, 61), np.linspace(0, 600, 61), [80])))
     first = np.linspace(0.02, 0.98, 49)
     band_hz = 5e6 * (np.column_stack([first, 1 - first]) if len(own) == 2 else np.ones((1, 1)))
@@ -83,7 +86,8 @@ def test_default_shares_a_band_as_brute_force_does(radio):
 @pytest.mark.parametrize("radio", NOISES)
 @pytest.mark.parametrize("seed", range(3))
 def test_a_priced_cost_is_just_under_that_of_brute_force(seed, radio):
-    scenario, prices_w = drawn(seed, uavs=1, devices=1, clouds=1, radio=radio), np.array([0.4, 0.9, 0.5])
+    scenario = drawn(seed, uavs=1, devices=1, clouds=1, radio=radio)
+    prices_w = np.array([0.4, 0.9, 0.5])
     start = fresh(scenario, 1, np.random.default_rng(0))
     grants = np.array(list(itertools.product(*[np.geomspace(1e-3, 1, 70)] * 2, np.geomspace(1e-4, 1, 30))))
     flow = Flow(scenario, replace(start[[0] * len(grants)], grants=grants[:, None]))
@@ -103,7 +107,9 @@ def test_the_bound_is_just_under_brute_force_with_an_edge_cloud(seed):
         list(itertools.product(np.linspace(0, 600, 61), np.linspace(0.5, 1, 11), np.geomspace(1e-3, 1, 300)))
     )
     start = fresh(scenario, 1, np.random.default_rng(0))[[0] * len(rows)]
-    start.positions_m[:, 0, 0], start.grants[:, 0, 0], start.grants[:, 0, 1:] = rows[:, 0], 1, rows[:, 1:]
+    start.positions_m[:, 0, 0] = rows[:, 0]
+    start.grants[:, 0, BAND] = 1
+    start.grants[:, 0, CPU:] = rows[:, 1:]
     flow = Flow(scenario, start)
     least_w = flow.loads_w[flow.lateness <= 0].min()
     assert 0.95 * least_w <= solve(scenario).bound <= least_w
@@ -111,20 +117,27 @@ def test_the_bound_is_just_under_brute_force_with_an_edge_cloud(seed):
 
 @pytest.mark.parametrize("seed", range(4))
 def test_no_cell_overstates_what_a_task_costs_from_any_of_its_points(seed):
-    scenario, rng = drawn(seed, uavs=1, radio=NOISES[seed % 2]), np.random.default_rng(seed)
-    cells, prices = bounds._Cells(scenario, 1.0), Prices(rng.lognormal(0, 1, (1, 3)), rng.random(2), np.ones(5))
+    scenario = drawn(seed, uavs=1, radio=NOISES[seed % 2])
+    rng = np.random.default_rng(seed)
+    cells = bounds._Cells(scenario, unit_w=1.0)
+    prices = DualPrices(own=rng.lognormal(0, 1, (1, 3)), clouds=rng.random(2), payments=np.ones(5))
     for _ in range(4):
         prices = cells.split(rng.permutation(len(cells))[:3], prices)
-    points_m, (weight, *others) = scenario.airspace.at_floor(rng.uniform(0, 600, (300, 2))), prices.in_cells[0]
-    links = (
-        scenario.link_gain(points_m[:, None], scenario.device.xy_m),
-        scenario.backhaul_rate_bps(points_m, scenario.uav.tx_power_w),
+    points_m = scenario.airspace.at_floor(rng.uniform(0, 600, (300, 2)))
+    load_price, *grant_prices = prices.in_cells[0]
+    costs = TaskCosts(
+        scenario,
+        uavs=np.zeros(300, int),
+        gain=scenario.link_gain(points_m[:, None], scenario.device.xy_m),
+        relay_bps=scenario.backhaul_rate_bps(points_m, scenario.uav.tx_power_w),
+        prices_w=np.array([grant_prices]) / load_price,
+        parts=64,
     )
-    options = TaskCosts(scenario, np.zeros(300, int), *links, np.array([others]) / weight, 64).options(3)
+    options = costs.options(3)
     paid = np.einsum("r,ropk->opk", prices.in_cells[0], options).min(axis=0)
     inside = (np.clip(points_m[:, None, :2], *cells._boxes_m.swapaxes(0, 1)) == points_m[:, None, :2]).all(axis=-1)
     assert np.all(inside.sum(axis=1) == 1)
-    assert np.all(cells.market(prices, Search(rng))._costs[inside.argmax(axis=1)] <= paid * (1 + 1e-6))
+    assert np.all(cells.market(prices, Search(rng)).costs[inside.argmax(axis=1)] <= paid * (1 + 1e-6))
 
 
 @pytest.mark.parametrize("seed", [10, 11])
@@ -136,7 +149,8 @@ def test_a_lone_task_with_time_to_spare_uses_its_deadline(seed):
 
 def test_groups_improve_a_large_fleet_and_keep_it_valid():
     airspace = {"x_m": (0, 600), "y_m": (0, 600), "separation_m": 120}
-    scenario, search = drawn(uavs=7, devices=28, airspace=airspace), Search(np.random.default_rng(0))
+    scenario = drawn(uavs=7, devices=28, airspace=airspace)
+    search = Search(np.random.default_rng(0))
     first = best = default._best(optimise(scenario, fresh(scenario, 4, search.rng), search, default._OPENING))
     for _ in range(15):
         best = regrouped(scenario, best, search, default._SCREENING)
@@ -148,9 +162,11 @@ def test_groups_improve_a_large_fleet_and_keep_it_valid():
 
 @pytest.mark.parametrize("radio", NOISES)
 def test_slopes_match_finite_differences(radio):
-    scenario, rng = drawn(radio=radio | {"path_loss_exponent": 2.4}), np.random.default_rng(0)
+    scenario = drawn(radio=radio | {"path_loss_exponent": 2.4})
+    rng = np.random.default_rng(0)
     here = fresh(scenario, 1, rng)
-    grants, move_m = 1e-6 * here.grants * rng.normal(size=here.grants.shape), 1e-4 * rng.normal(size=(1, 2, 3))
+    grants = 1e-6 * here.grants * rng.normal(size=here.grants.shape)
+    move_m = 1e-4 * rng.normal(size=(1, 2, 3))
     flow = Flow(scenario, here)
     moved = Flow(scenario, replace(here, grants=here.grants + grants, positions_m=here.positions_m + move_m))
     slopes = derivatives_at(scenario, here, flow, np.ones((1, 5)), np.ones((1, 2)))

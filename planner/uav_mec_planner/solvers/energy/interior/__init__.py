@@ -1,0 +1,1 @@
+"""The interior-point method that finds the grants and hover points for a given association."""
