@@ -54,7 +54,8 @@ def solved(scenario, method="default", **options):
 def test_default_matches_brute_force(seed):
     """Two slots leave one free position, so a polar grid and every offloading cover all plans."""
     scenario = field([{"max_devices": 1}], [{}, {"task_bits": 9e5}], slots=2, seed=seed)
-    costs, best = Costs(scenario), math.inf
+    costs = Costs(scenario)
+    best = math.inf
     for radius_m, bearing in itertools.product(range(26, 39, 2), np.radians(range(0, 360, 15))):
         path_m = np.array([[(0, 0, 60), (radius_m * np.cos(bearing), radius_m * np.sin(bearing), 60), (0, 0, 60)]])
         for senders in itertools.product((0, 1), repeat=2):
@@ -131,7 +132,8 @@ def test_default_is_no_worse_than_the_paper_on_unequal_rows(seed, slots):
 def test_exact_offloading_matches_brute_force():
     uavs = [{"max_devices": 1, "capacitance": 1e-27}, {"max_devices": 1, "capacitance": 3e-27}]
     scenario = field(uavs, [{"cpu_hz": 0}, {"task_bits": 9e5}, {"spent_j": 0.004}], slots=2)
-    costs, positions_m = Costs(scenario), solved(scenario, "unoptimised").positions_m
+    costs = Costs(scenario)
+    positions_m = solved(scenario, "unoptimised").positions_m
     owners = np.reshape(list(itertools.product((LOCAL, 0, 1), repeat=6)), (-1, 3, 2))
     verdicts = [check(scenario, costs.plan(positions_m, owner)) for owner in owners]
     best = min(verdict.objective for verdict in verdicts if verdict.valid)
@@ -166,7 +168,8 @@ def test_the_paper_ends_at_the_least_speed_and_default_near_cruise():
 
 def papers_objective(scenario, plan):
     """Its (19a): the true energies, but for flight, which is the largest drag times the path's length."""
-    uav, steps_m = scenario.uavs[0], np.linalg.norm(np.diff(plan.positions_m, axis=1), axis=-1)
+    uav = scenario.uavs[0]
+    steps_m = np.linalg.norm(np.diff(plan.positions_m, axis=1), axis=-1)
     drag_n = max(uav.propulsion.c1 * v**2 + uav.propulsion.c2 / v**2 for v in (uav.min_speed_mps, uav.max_speed_mps))
     pieces = np.array([sum(row.uav_by_slot.count(name) for row in plan.devices) for name in scenario.uav.ids])
     cycles = scenario.devices[0].task_bits * scenario.devices[0].cycles_per_bit / scenario.time.slots
@@ -238,7 +241,8 @@ def test_the_seed_fixes_the_plan_and_a_start_is_never_lost():
 
 
 def test_a_start_may_have_other_uavs_and_a_longer_horizon():
-    earlier, scenario = solved(field(slots=16)), field([{}, {"id": "new"}, {"id": "newer"}])
+    earlier = solved(field(slots=16))
+    scenario = field([{}, {"id": "new"}, {"id": "newer"}])
     assert solved(scenario, start=earlier).objective == pytest.approx(solved(scenario).objective, rel=0.02)
 
 

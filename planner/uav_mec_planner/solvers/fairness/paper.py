@@ -35,7 +35,8 @@ def trajectory_only(scenario: Scenario, search: Search) -> Iterator[Plan]:
     costs = Costs(scenario)
     positions_m, owner = _start(costs, search)
     yield costs.plan(positions_m, owner)
-    yield from _fit_trajectories(costs, Trajectories(scenario), positions_m, _whole(costs, owner), owner, search)
+    shares = _as_shares(costs, owner)
+    yield from _fit_trajectories(costs, Trajectories(scenario), positions_m, shares, owner, search)
 
 
 def offloading_only(scenario: Scenario, search: Search) -> Iterator[Plan]:
@@ -43,25 +44,29 @@ def offloading_only(scenario: Scenario, search: Search) -> Iterator[Plan]:
     costs = Costs(scenario)
     positions_m, owner = _start(costs, search)
     yield costs.plan(positions_m, owner)
-    yield costs.plan(positions_m, _offload(costs, positions_m, search)[1])
+    _, owner = _offload(costs, positions_m, search)
+    yield costs.plan(positions_m, owner)
 
 
 def unoptimised(scenario: Scenario, search: Search) -> Iterator[Plan]:
     """NOWPOS: the first circles, with random offloading that fills the seats."""
     costs = Costs(scenario)
-    yield costs.plan(*_start(costs, search))
+    positions_m, owner = _start(costs, search)
+    yield costs.plan(positions_m, owner)
 
 
 def _alternate(scenario: Scenario, search: Search, *, rounds_each_time: bool) -> Iterator[Plan]:
-    """From circles, alternate between the offloading and the trajectories."""
+    """Algorithm 2: from circles, alternate between the offloading and the trajectories."""
     costs = Costs(scenario)
     positions_m, owner = _start(costs, search)
     yield costs.plan(positions_m, owner)
-    paths, values = Trajectories(costs.scenario), list[float]()
+    paths = Trajectories(scenario)
+    values: list[float] = []
     for _ in range(_MOST_ROUNDS):
         shares, owner = _offload(costs, positions_m, search)
         yield costs.plan(positions_m, owner)
-        shares = _whole(costs, owner) if rounds_each_time else shares
+        if rounds_each_time:
+            shares = _as_shares(costs, owner)
         positions_m, value = yield from _fit_trajectories(costs, paths, positions_m, shares, owner, search)
         if any(math.isclose(value, earlier, rel_tol=_TOLERANCE) for earlier in values):
             return
@@ -70,6 +75,7 @@ def _alternate(scenario: Scenario, search: Search, *, rounds_each_time: bool) ->
 
 
 def _offload(costs: Costs, positions_m: Floats, search: Search) -> tuple[Floats, Ints]:
+    """The offloading step: the relaxation's shares, and the owner that they round to."""
     shares = relaxed_offloading(costs, positions_m, search)
     return shares, rounded(shares, costs.allowed(positions_m), costs.seats)
 
@@ -77,8 +83,9 @@ def _offload(costs: Costs, positions_m: Floats, search: Search) -> tuple[Floats,
 def _fit_trajectories(
     costs: Costs, paths: Trajectories, positions_m: Floats, shares: Floats, owner: Ints, search: Search
 ) -> Generator[Plan, None, tuple[Floats, float]]:
-    """Repeat the trajectory step until its value settles."""
-    step, before = TrajectoryStep(costs, paths, shares, search.bound or 1.0), math.inf
+    """Repeat the trajectory step until its value settles. Returns the last trajectories and their value."""
+    step = TrajectoryStep(costs, paths, shares, scale=search.bound or 1.0)
+    before = math.inf
     search.status = "converged"
     for _ in range(_MOST_STEPS):
         positions_m, value = step(positions_m, search)
@@ -91,7 +98,8 @@ def _fit_trajectories(
     return positions_m, value
 
 
-def _whole(costs: Costs, owner: Ints) -> Floats:
+def _as_shares(costs: Costs, owner: Ints) -> Floats:
+    """An owner as shares [K, N, U + 1], each 0 or 1."""
     return np.eye(len(costs.seats) + 1)[owner]
 
 
@@ -103,17 +111,22 @@ def _start(costs: Costs, search: Search) -> tuple[Floats, Ints]:
         if check(scenario, costs.plan(positions_m, owner)).valid:
             return positions_m, owner
     plan = next(improve(scenario, replace(search, start=None)))
-    if violations := check(scenario, plan).violations:
+    violations = check(scenario, plan).violations
+    if violations:
         raise SolverError(violations[0])
     return plan.positions_m, _random_offloading(costs, plan.positions_m, search.rng)
 
 
 def _random_offloading(costs: Costs, positions_m: Floats, rng: np.random.Generator) -> Ints:
     """The paper's "positive" strategy: as many seats as can be are taken, first by those that must send."""
-    allowed, hosts = costs.allowed(positions_m), np.repeat(np.arange(len(costs.seats)), costs.seats)
-    owner, urgency = np.full(allowed.shape[:2], LOCAL), len(hosts) * (1 + len(hosts) * costs.must_send[:, None])
+    allowed = costs.allowed(positions_m)
+    hosts = costs.seat_hosts()
+    owner = costs.all_local()
+    # A filled seat outweighs all the random draws, and a device that must send outweighs all the filled seats.
+    urgency = np.where(costs.must_send, len(hosts) * (1 + len(hosts)), len(hosts))[:, None]
     for slot in range(allowed.shape[1]):
-        preference = allowed[:, slot, hosts] * (urgency + rng.random((len(owner), len(hosts))))
+        luck = rng.random((len(owner), len(hosts)))
+        preference = np.where(allowed[:, slot, hosts], urgency + luck, 0.0)
         devices, seats = linear_sum_assignment(preference, maximize=True)
         owner[devices, slot] = np.where(preference[devices, seats] > 0, hosts[seats], LOCAL)
     return owner

@@ -13,7 +13,8 @@ def rounded(shares: Floats, allowed: Bools, seats: Ints) -> Ints:
     preference = np.where(allowed, shares, -np.inf)
     for slot in range(shares.shape[1]):
         free = seats.copy()
-        for group in (~allowed[:, slot, LOCAL], allowed[:, slot, LOCAL]):
+        can_compute = allowed[:, slot, LOCAL]
+        for group in (~can_compute, can_compute):
             owner[group, slot] = _choose(preference[group, slot], free)
     return owner
 
@@ -23,16 +24,25 @@ def _choose(preference: Floats, free: Ints) -> Ints:
 
     `free` (RSC) loses the seats that are taken.
     """
-    owner, waiting = np.full(len(preference), LOCAL), np.ones(len(preference), dtype=bool)
-    choices, ranking = np.argsort(-preference, axis=1, kind="stable"), np.argsort(-preference, axis=0, kind="stable").T
-    for rank in 2 * list(range(preference.shape[1])):  # the second pass is for those that cannot compute locally
+    device_count, option_count = preference.shape
+    local_option = option_count - 1
+    owner = np.full(device_count, LOCAL)
+    waiting = np.ones(device_count, dtype=bool)
+    wishes = np.argsort(-preference, axis=1, kind="stable")  # each device's options, the best first
+    applicants = np.argsort(-preference, axis=0, kind="stable").T  # each option's devices, the keenest first
+
+    ranks = list(range(option_count))
+    for rank in ranks + ranks:  # the second pass is for those that cannot compute locally
         for device in np.flatnonzero(waiting):
-            option = choices[device, rank]
+            option = wishes[device, rank]
             if preference[device, option] == -np.inf:
                 continue
-            if option == len(free):
+            if option == local_option:
                 waiting[device] = False
-            elif device in ranking[option][waiting[ranking[option]]][: free[option]]:
-                owner[device], waiting[device] = option, False
+                continue
+            queue = applicants[option][waiting[applicants[option]]]
+            if device in queue[: free[option]]:
+                owner[device] = option
+                waiting[device] = False
                 free[option] -= 1
     return owner
