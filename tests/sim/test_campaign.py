@@ -23,7 +23,7 @@ from uav_mec_ground.mission.endurance import Endurance
 from uav_mec_ground.mission.phases import Mission
 from uav_mec_ground.runs import summary
 from uav_mec_planner.requests import LocalPlanner, Refusal
-from uav_mec_sim.world.ledger import Ledger
+from uav_mec_sim.world.ledger import TaskLedger
 
 FAILURE = [{"at_s": 5, "uav": "u1", "kind": "failure"}]
 ROTATION = {"planner": "energy", "uavs": 1, "uav": {"battery_wh": 6, "turnaround_s": 5}, "time": {"horizon_s": 150}}
@@ -74,9 +74,9 @@ PLANTED = {
     ),
     "more tasks are complete than bits": (
         {"faults": FAILURE},
-        lambda _: wrap(Ledger, "report", lambda t: replace(t, completed=t.arrived)),
+        lambda _: wrap(TaskLedger, "report", lambda t: replace(t, completed=t.arrived)),
     ),
-    "tasks are open with every bit done": ({}, lambda _: wrap(Ledger, "report", lambda t: replace(t, completed=0))),
+    "tasks are open with every bit done": ({}, lambda _: wrap(TaskLedger, "report", lambda t: replace(t, completed=0))),
     "undone work has an objective": (
         {"faults": FAILURE},
         lambda _: (accounting.Accounts, "work_done", lambda *_: True),

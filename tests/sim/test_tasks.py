@@ -9,7 +9,7 @@ from tests.missions import run_until, small
 from uav_mec_core.messages import Processed
 from uav_mec_sim.runner import Simulation, simulate
 from uav_mec_sim.world.latency import Latencies
-from uav_mec_sim.world.ledger import Ledger
+from uav_mec_sim.world.ledger import TaskLedger
 
 TASK_BITS, CLOUD_BITS, DEADLINE_S = 7, 4, 3
 
@@ -23,7 +23,7 @@ def take(queue, count):
 def test_the_ledger_agrees_with_following_every_single_bit(seed):
     rng, row = np.random.default_rng(seed), {"task_bits": TASK_BITS, "cycles_per_bit": 1, "deadline_s": DEADLINE_S}
     cloud = {"id": "c", "x_m": 0, "y_m": 0, "cpu_hz": CLOUD_BITS}
-    ledger = Ledger(small(uavs=2, devices=[{"id": "d", "x_m": 0, "y_m": 0} | row], edge_clouds=[cloud]))
+    ledger = TaskLedger(small(uavs=2, devices=[{"id": "d", "x_m": 0, "y_m": 0} | row], edge_clouds=[cloud]))
     device, uavs, at_cloud, zero = deque(), [deque(), deque()], deque(), np.zeros(1, dtype=int)
     arrivals, left, latencies, totals = [], [], {}, np.zeros((2, 2, 1))
 
@@ -37,7 +37,7 @@ def test_the_ledger_agrees_with_following_every_single_bit(seed):
         for uav, queue in enumerate(uavs):
             computed, relayed = take(queue, rng.integers(6)), take(queue, rng.integers(5))
             totals[uav] += [[len(computed)], [len(relayed)]]
-            ledger.take_in(Processed(tick, uav, 1.0, zero, totals[uav, 0].copy(), zero, zero, totals[uav, 1].copy()))
+            ledger.take_in([Processed(tick, uav, 1.0, zero, totals[uav, 0].copy(), zero, zero, totals[uav, 1].copy())])
             compute(computed, tick)
             at_cloud += relayed
         for _ in range(rng.poisson(1)):
@@ -68,7 +68,7 @@ def test_the_ledger_agrees_with_following_every_single_bit(seed):
 def test_percentiles_are_within_one_percent():
     latencies, times_s = Latencies(), np.random.default_rng(0).lognormal(0, 2, 5000)
     for time_s in times_s:
-        latencies.add(time_s, 1)
+        latencies.add(np.array([time_s]), np.array([1]))
     assert latencies.figures_s() == pytest.approx(
         [times_s.mean(), *np.percentile(times_s, (50, 95)), times_s.max()], rel=0.01
     )

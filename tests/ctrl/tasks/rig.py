@@ -15,8 +15,9 @@ from uav_mec_ctrl.tasks.server import TaskServer
 from uav_mec_ground.station import Station
 from uav_mec_planner import Scenario
 from uav_mec_planner.requests import LocalPlanner
-from uav_mec_sim.gateway.gateway import Gateway, RefusedError
-from uav_mec_sim.gateway.ledger import LOCAL
+from uav_mec_sim.gateway.gateway import Gateway
+from uav_mec_sim.gateway.job import LOCAL, RefusedError
+from uav_mec_sim.seeds import RandomStream, generator
 from uav_mec_sim.uav import SimulatedUav
 
 STEPS = 10  # in a slot, as often as a node looks at its worker. Orders come after the first.
@@ -39,7 +40,10 @@ class TimedRunner:
     """Stands in for `Runner`: a task keeps its one worker for a known time, and its result is its first byte."""
 
     def __init__(self, bit_s):
-        self._bit_s, self._queue, self._results, self._spent_s = bit_s, {}, [], 0.0
+        self._bit_s = bit_s
+        self._queue = {}
+        self._results = []
+        self._spent_s = 0.0
 
     def submit(self, ticket, payload):
         self._queue[ticket] = payload
@@ -71,7 +75,9 @@ class Rig:
     """`truth` is the load that really comes, where that is not the scenario's."""
 
     def __init__(self, scenario, folder, truth=None, method="default", local=()):
-        self.scenario, self.truth, self._folder = scenario, truth or scenario, folder
+        self.scenario = scenario
+        self.truth = truth or scenario
+        self._folder = folder
         self.station = Station(scenario, LocalPlanner(), method=method)
         self.gateway = Gateway(scenario, folder, 1.0, print)
         runner = partial(TimedRunner, self.truth.devices[0].cycles_per_bit / scenario.uavs[0].cpu_hz)
@@ -80,17 +86,27 @@ class Rig:
             SimulatedUav(scenario, n, server=partial(TaskServer, runner=self.runners[n], speed=1.0))
             for n in range(len(scenario.uavs))
         ]
-        self._local, self._local_jobs, self._ids = runner(), {}, count()
+        self._local = runner()
+        self._local_jobs = {}
+        self._ids = count()
         for device in local:
             self.gateway.offer_local(bytes([device]), device)
-        self._arrivals = self.truth.formulation.workload(self.truth, np.random.default_rng([scenario.seed, 1]))
-        self._rng, self._slot = np.random.default_rng(0), 0
-        self.tick, self.now_s, self.orders, self.reports = 0, 0.0, None, None
-        self.endings, self.beacons, self.dead = [], [], set()
+        self._arrivals = self.truth.formulation.workload(self.truth, generator(scenario, RandomStream.ARRIVALS))
+        self._rng = np.random.default_rng(0)
+        self._slot = 0
+        self.tick = 0
+        self.now_s = 0.0
+        self.orders = None
+        self.reports = None
+        self.endings = []
+        self.beacons = []
+        self.dead = set()  # servers that have stopped
 
     def submit(self, device, size, deadline_s=math.inf):
-        times_s = self.now_s, self.now_s + deadline_s
-        return self.gateway.submit(device, bytes([device]), next(self._ids), bytes(size), times_s)
+        session = bytes([device])
+        return self.gateway.submit(
+            device, session, next(self._ids), bytes(size), arrived_s=self.now_s, deadline_s=self.now_s + deadline_s
+        )
 
     def take_off(self):
         while not (self.orders and self.orders.devices.serving):
@@ -110,15 +126,21 @@ class Rig:
         return self
 
     def step(self, loaded=False):
-        tick, self.tick, sizes = self.tick, self.tick + 1, self.truth.device.task_bits
-        counts = np.rint(self._arrivals.bits(self._slot) / sizes).astype(int) if loaded else 0
-        self._slot += loaded
+        tick = self.tick
+        self.tick += 1
+        sizes = self.truth.device.task_bits
+        counts = 0
+        if loaded:
+            counts = np.rint(self._arrivals.bits(self._slot) / sizes).astype(int)
+            self._slot += 1
         devices = np.repeat(np.arange(len(sizes)), counts)
         moments = self._rng.integers(STEPS, size=len(devices))
         for moment in range(STEPS):
             self.now_s = (tick + moment / STEPS) * self.scenario.time.slot_s
-            if moment < 2:
-                (self._speak, self._command)[moment](tick)
+            if moment == 0:
+                self._report(tick)
+            elif moment == 1:
+                self._command(tick)
             self._attend(tick)
             self.now_s += self.scenario.time.slot_s / STEPS / 2
             for device in devices[moments == moment].tolist():
@@ -129,25 +151,29 @@ class Rig:
         with (self._folder / "tasks.csv").open() as file:
             return list(csv.DictReader(file))
 
-    def _speak(self, tick):
-        said = [uav.step(tick) for uav in self.uavs]
-        for beacon in filter(None, (each.beacon for each in said)):
-            self.gateway.receive(beacon, self.now_s)
-            self.beacons.append(beacon)
+    def _report(self, tick):
+        for uav in self.uavs:
+            uav_reports = uav.step(tick)
+            if uav_reports.beacon:
+                self.gateway.receive(uav_reports.beacon, self.now_s)
+                self.beacons.append(uav_reports.beacon)
+            if uav_reports.telemetry:
+                self.station.receive(uav_reports.telemetry)
         self.reports = reports = self.gateway.step(tick, self.now_s)
         for index, uplink in reports.uplinks.items():
             self.uavs[index].receive(uplink)
         for server, batch in reports.batches.items():
             self._deliver(server, batch)
-        for message in filter(None, (*(each.telemetry for each in said), *reports[:3])):
+        for message in (reports.devices, reports.tasks, reports.load):
             self.station.receive(message)
 
     def _command(self, tick):
         self.station.observe(tick)
         self.orders = orders = self.station.command(tick)
         for index, uav in enumerate(self.uavs):
-            for order in filter(None, (orders.waypoints.get(index), orders.offloading[index])):
-                uav.receive(order)
+            if index in orders.waypoints:
+                uav.receive(orders.waypoints[index])
+            uav.receive(orders.offloading[index])
         self.gateway.receive(orders.devices, self.now_s)
 
     def _deliver(self, server, batch):

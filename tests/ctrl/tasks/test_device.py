@@ -38,7 +38,7 @@ class Host:
 
     @property
     def jobs(self):
-        return list(self.gateway._ledger.jobs.values())
+        return list(self.gateway._open.jobs.values())
 
     def until(self, condition):
         deadline_s = time.monotonic() + 60

@@ -9,8 +9,9 @@ from tests.ctrl.tasks.rig import Rig, TimedRunner, scenario
 from uav_mec_core.messages import UavState
 from uav_mec_ctrl.tasks.messages import TaskReport
 from uav_mec_ctrl.tasks.runner import TaskResult
-from uav_mec_sim.gateway.gateway import Gateway, RefusedError
-from uav_mec_sim.gateway.ledger import MOST_WORK_S
+from uav_mec_sim.gateway.gateway import Gateway
+from uav_mec_sim.gateway.job import RefusedError
+from uav_mec_sim.gateway.open_tasks import MOST_WORK_S
 from uav_mec_sim.runner import simulate
 
 CLOUD = [{"id": "depot", "x_m": 0, "y_m": -30, "cpu_hz": 3e9}]

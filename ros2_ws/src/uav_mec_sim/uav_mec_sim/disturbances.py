@@ -8,14 +8,19 @@ import numpy as np
 
 from uav_mec_core import Floats, Ints, Scenario, Values
 
-_GUST_S, _POSITION_ERROR_S = 3.0, 30.0  # correlation times, of first-order Gauss-Markov processes
-_SHADOWING_M = 40.0  # the distance over which its correlation falls to 1/e
+from .seeds import RandomStream, generator
+
+# The correlation times of two first-order Gauss-Markov processes
+_GUST_S = 3.0
+_POSITION_ERROR_S = 30.0
+_SUBSTEP_S = 0.02  # the longest Euler step
+_OFFSET, _OFFSET_RATE, _GUST, _ERROR = range(4)  # the rows of a UAV's state
+
+_SHADOWING_M = 40.0  # the distance over which the correlation of shadowing falls to 1/e
 _WAVES = 48
-_SUBSTEP_S = 0.02
-_GUST_STREAM, _SHADOWING_STREAM = 3, 4  # of the seed; the world has 1 and 2
 
 
-class Loop(NamedTuple):
+class PositionLoop(NamedTuple):
     """An airframe in the air, and its position controller."""
 
     drag_hz: float  # the acceleration that 1 m/s of gust gives it
@@ -24,7 +29,10 @@ class Loop(NamedTuple):
 
 
 # A multirotor holds its place to about a quarter of a metre for each m/s of gust, and a plane to 0.85 m.
-LOOPS = {"rotary": Loop(0.4, 1.2, 0.7), "fixed_wing": Loop(0.5, 0.65, 0.7)}
+LOOPS = {
+    "rotary": PositionLoop(drag_hz=0.4, natural_hz=1.2, damping=0.7),
+    "fixed_wing": PositionLoop(drag_hz=0.5, natural_hz=0.65, damping=0.7),
+}
 
 
 class Tracking:
@@ -35,44 +43,69 @@ class Tracking:
     """
 
     def __init__(self, scenario: Scenario, index: int) -> None:
-        given, self._rng = scenario.disturbances, np.random.default_rng([scenario.seed, _GUST_STREAM, index])
-        loop, sigmas = LOOPS[scenario.uavs[index].airframe], (given.gust_mps, given.position_noise_m)
-        self._transition, self._noise = _discretised(loop, sigmas, scenario.time.slot_s)
-        gust_mps, error_m = np.array(sigmas)[:, None] * self._rng.standard_normal((2, 3))
-        self._state = np.array([-error_m, np.zeros(3), gust_mps, error_m])
+        gust_sigma_mps = scenario.disturbances.gust_mps
+        error_sigma_m = scenario.disturbances.position_noise_m
+        loop = LOOPS[scenario.uavs[index].airframe]
+        self._transition, self._noise = _discretised(loop, gust_sigma_mps, error_sigma_m, scenario.time.slot_s)
+        self._rng = generator(scenario, RandomStream.GUSTS, index)
+        self._state = np.zeros((4, 3))
+        self._state[_GUST] = gust_sigma_mps * self._rng.standard_normal(3)
+        self._state[_ERROR] = error_sigma_m * self._rng.standard_normal(3)
+        self._state[_OFFSET] = -self._state[_ERROR]
 
     @property
     def offset_m(self) -> Floats:
-        """From the path to where it truly is."""
-        return np.asarray(self._state[0])
+        """The vector from the path to where the UAV truly is."""
+        return np.asarray(self._state[_OFFSET])
 
     @property
     def gust_mps(self) -> Floats:
-        return np.asarray(self._state[2])
+        return np.asarray(self._state[_GUST])
 
     @property
     def error_m(self) -> Floats:
-        """From where it truly is to where it believes that it is."""
-        return np.asarray(self._state[3])
+        """The vector from where the UAV truly is to where it believes that it is."""
+        return np.asarray(self._state[_ERROR])
 
     def step(self) -> None:
-        self._state = self._transition @ self._state + self._noise @ self._rng.standard_normal((4, 3))
+        """Advance by one slot."""
+        self._state = self._transition @ self._state + self._noise @ self._rng.standard_normal(self._state.shape)
 
 
 @cache
-def _discretised(loop: Loop, sigmas: tuple[float, float], slot_s: float) -> tuple[Floats, Floats]:
-    """For the state (offset, its rate, gust, error): a slot's transition, and a root of its noise's covariance."""
-    stiffness, friction = loop.natural_hz**2, 2 * loop.damping * loop.natural_hz + loop.drag_hz
-    rates = np.diag([0, -friction, -1 / _GUST_S, -1 / _POSITION_ERROR_S])
-    rates[0, 1], rates[1, [0, 2, 3]] = 1, (-stiffness, loop.drag_hz, -stiffness)
+def _discretised(
+    loop: PositionLoop, gust_sigma_mps: float, error_sigma_m: float, slot_s: float
+) -> tuple[Floats, Floats]:
+    """The state's transition over a slot, and a square root of the covariance of that slot's noise.
+
+    Both start as those of a short Euler step, which is doubled until it is a slot.
+    """
     doublings = max(math.ceil(math.log2(slot_s / _SUBSTEP_S)), 0)
     step_s = slot_s / 2**doublings
-    transition = np.eye(4) + rates * step_s
-    covariance = np.diag([0, 0, *np.square(sigmas) * (1 - transition.diagonal()[2:] ** 2)])
+    transition = np.eye(4) + _system_matrix(loop) * step_s
+    sigmas = np.zeros(4)
+    sigmas[_GUST] = gust_sigma_mps
+    sigmas[_ERROR] = error_sigma_m
+    covariance = np.diag(np.square(sigmas) * (1 - transition.diagonal() ** 2))  # which keeps those sigmas steady
     for _ in range(doublings):
-        transition, covariance = transition @ transition, transition @ covariance @ transition.T + covariance
+        covariance = transition @ covariance @ transition.T + covariance
+        transition = transition @ transition
     variances, axes = np.linalg.eigh(covariance)
     return transition, axes * np.sqrt(np.maximum(variances, 0))
+
+
+def _system_matrix(loop: PositionLoop) -> Floats:
+    """The matrix A of dx/dt = A x, for the state x on one axis."""
+    stiffness = loop.natural_hz**2
+    friction = 2 * loop.damping * loop.natural_hz + loop.drag_hz
+    return np.array(
+        [
+            [0, 1, 0, 0],
+            [-stiffness, -friction, loop.drag_hz, -stiffness],
+            [0, 0, -1 / _GUST_S, 0],
+            [0, 0, 0, -1 / _POSITION_ERROR_S],
+        ]
+    )
 
 
 class Shadowing:
@@ -83,15 +116,22 @@ class Shadowing:
     """
 
     def __init__(self, scenario: Scenario) -> None:
-        rng = np.random.default_rng([scenario.seed, _SHADOWING_STREAM])
         self._sigma_db = scenario.disturbances.shadowing_db
-        if self._sigma_db:  # the spectrum of an exponential correlation is Cauchy's distribution
-            self._waves_per_m = rng.standard_normal((5, _WAVES)) / (np.abs(rng.standard_normal(_WAVES)) * _SHADOWING_M)
-            self._phases = rng.uniform(0, math.tau, (len(scenario.devices) + len(scenario.edge_clouds), _WAVES))
+        if not self._sigma_db:
+            return
+        rng = generator(scenario, RandomStream.SHADOWING)
+        # The spectrum of an exponential correlation is Cauchy's distribution, which is a ratio of normal ones.
+        directions = rng.standard_normal((5, _WAVES))  # the UAV's x, y and z, and the ground point's x and y
+        lengths_m = np.abs(rng.standard_normal(_WAVES)) * _SHADOWING_M
+        self._uav_waves_per_m = directions[:3] / lengths_m
+        self._ground_waves_per_m = directions[3:] / lengths_m
+        points = len(scenario.devices) + len(scenario.edge_clouds)
+        self._phases = rng.uniform(0, math.tau, (points, _WAVES))
 
     def gain_scale(self, uav_m: Floats, points: Ints, ground_m: Floats) -> Values:
         """The true gain over the model's, from UAVs [3] or [n, 3] to those points, which are at `ground_m` [n, 2]."""
         if not self._sigma_db:
             return 1.0
-        phases = self._phases[points] + uav_m @ self._waves_per_m[:3] + ground_m @ self._waves_per_m[3:]
-        return np.asarray(10 ** (self._sigma_db * math.sqrt(2 / _WAVES) * np.cos(phases).sum(axis=1) / 10))
+        phases = self._phases[points] + uav_m @ self._uav_waves_per_m + ground_m @ self._ground_waves_per_m
+        gain_db = self._sigma_db * math.sqrt(2 / _WAVES) * np.cos(phases).sum(axis=1)
+        return np.asarray(10 ** (gain_db / 10))

@@ -8,18 +8,28 @@ from contextlib import suppress
 from pathlib import Path
 from typing import NamedTuple
 
+import numpy as np
+
+from uav_mec_core import Floats
+
 from ..world.latency import Latencies
 
-COMPLETED, CANCELLED, ENDED = "completed", "cancelled", "ended"
+# Outcomes. All but the first are also error codes of the wire format.
+COMPLETED = "completed"
+CANCELLED = "cancelled"
+DEADLINE = "deadline"
+ENDED = "ended"
+
+_DECIMALS = 6
 
 
-class Entry(NamedTuple):
-    """Times are mission time."""
+class JournalRow(NamedTuple):
+    """How one task ended. Times are mission time."""
 
     ended_s: float
     device: str
     bytes: int
-    outcome: str  # `completed`, or the error's name
+    outcome: str  # `completed`, or the error's code
     ran_on: str
     attempts: int
     late: int  # 1 if it missed its own deadline, or its device's
@@ -31,50 +41,68 @@ class Entry(NamedTuple):
 
 
 class Journal:
-    """It goes on from the rows that the file has, so a restarted gateway keeps its totals."""
+    """Appends to the file, and counts the rows that it already has, so a restarted gateway keeps its totals."""
 
     def __init__(self, path: Path, warn: Callable[[str], None]) -> None:
-        self._path, self._warn = path, warn
+        self.counts: Counter[str] = Counter()  # by outcome
+        self.bits: Counter[str] = Counter()  # by outcome
+        self.on_time = 0
+        self.late = 0
+        self.finished_s = 0.0
+        """The time of the latest completion."""
+        self._latencies = Latencies()
+        self._new_latencies_s: list[float] = []  # which go into the histogram together
+        self._path = path
+        self._warn = warn
         self._unwritten = io.StringIO()
-        self._rows = csv.writer(self._unwritten, lineterminator="\n")
-        self._writing = True
-        self.counts, self.bits = Counter[str](), Counter[str]()  # by outcome
-        self.latencies, self.on_time, self.late, self.finished_s = Latencies(), 0, 0, 0.0
+        self._writer = csv.writer(self._unwritten, lineterminator="\n")
+        self._writable = True
         if path.exists():
             self._replay()
         else:
-            self._rows.writerow(Entry._fields)
+            self._writer.writerow(JournalRow._fields)
 
-    def add(self, entry: Entry) -> None:
-        self._count(entry)
-        self._rows.writerow(round(value, 6) if isinstance(value, float) else value for value in entry)
+    def add(self, row: JournalRow) -> None:
+        self._count(row)
+        self._writer.writerow(round(value, _DECIMALS) if isinstance(value, float) else value for value in row)
+
+    def latency_figures_s(self) -> Floats:
+        """The figures of `Tasks.latency_s`, for the completed tasks."""
+        self._latencies.add(np.array(self._new_latencies_s), np.ones(len(self._new_latencies_s), np.int64))
+        self._new_latencies_s.clear()
+        return self._latencies.figures_s()
 
     def flush(self) -> None:
-        """A full disk must not stop the tasks."""
-        if not (text := self._unwritten.getvalue()):
+        """Write the new rows. A full disk ends the journal with a warning, but does not stop the tasks."""
+        text = self._unwritten.getvalue()
+        self._unwritten.seek(0)
+        self._unwritten.truncate()
+        if not text or not self._writable:
             return
-        self._unwritten.seek(self._unwritten.truncate(0))
         try:
-            if self._writing:
-                with self._path.open("a", encoding="utf-8", errors="replace") as file:
-                    file.write(text)
+            with self._path.open("a", encoding="utf-8", errors="replace") as file:
+                file.write(text)
         except OSError as error:
-            self._writing = False
+            self._writable = False
             self._warn(f"the journal of tasks ends here: {error.strerror}")
 
-    def _count(self, entry: Entry) -> None:
-        self.counts[entry.outcome] += 1
-        self.bits[entry.outcome] += 8 * entry.bytes
-        self.late += entry.late
-        if entry.outcome == COMPLETED:
-            self.latencies.add(entry.latency_s, 1)
-            self.on_time, self.finished_s = self.on_time + 1 - entry.late, entry.ended_s
+    def _count(self, row: JournalRow) -> None:
+        self.counts[row.outcome] += 1
+        self.bits[row.outcome] += 8 * row.bytes
+        self.late += row.late
+        if row.outcome == COMPLETED:
+            self._new_latencies_s.append(row.latency_s)
+            self.finished_s = row.ended_s
+            if not row.late:
+                self.on_time += 1
 
     def _replay(self) -> None:
-        kinds = Entry.__annotations__.values()
-        rows = self._path.read_text(encoding="utf-8", errors="replace")
-        for row in csv.reader(io.StringIO(rows)):
+        """Count the rows of an earlier gateway."""
+        column_types = JournalRow.__annotations__.values()
+        text = self._path.read_text(encoding="utf-8", errors="replace")
+        for cells in csv.reader(io.StringIO(text)):
             with suppress(ValueError):  # the heading, or a row that was cut off
-                self._count(Entry(*(kind(text) for kind, text in zip(kinds, row, strict=True))))
-        if rows and not rows.endswith("\n"):
+                values = [column_type(cell) for column_type, cell in zip(column_types, cells, strict=True)]
+                self._count(JournalRow._make(values))
+        if text and not text.endswith("\n"):
             self._unwritten.write("\n")

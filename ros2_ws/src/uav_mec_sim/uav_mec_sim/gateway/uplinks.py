@@ -2,66 +2,88 @@
 
 from collections import defaultdict, deque
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
 from uav_mec_core import Floats, Ints, Scenario
 from uav_mec_core.messages import Beacon, Uplink
 from uav_mec_core.physics.envelope import SLACK
-from uav_mec_ctrl.tasks.messages import payload_bits
 
-from ..world.mobility import Walk
+from ..world.mobility import Walk, WalkState
 from ..world.radios import Radios
+from .job import NO_UAV, TOLERANCE, Job
 
-_TOLERANCE = 1e-6  # of a task
 _PROGRESS = 0.01  # of a task: less in a slot does not end its wait
-_STARVED_S, _STARVED_SLOTS = 5.0, 3  # without progress, at a `tradeoff` of 1 or less
+# A task is starved after both of these without progress. The time grows with a `tradeoff` above 1.
+_STARVED_S = 5.0
+_STARVED_SLOTS = 3
 
 
 @dataclass(eq=False)
-class Job:
-    """An accepted task, until it ends. Its times are on the wall clock."""
+class UplinkTotals:
+    """The running totals of the devices' radios, and of their energy."""
 
-    ticket: int
-    device: int
-    session: bytes
-    id: int  # the client's
-    payload: bytes
-    arrived_s: float
-    deadline_s: float  # when it passes; ∞ without one
-    holder: int | None = None  # the server that has it; None while it is on its device's queue
-    confirmed_s: float = 0.0  # when that server last named it
-    attempts: int = 0
-    uav: int = -1  # where its first bits have gone
-    sent_bits: float = 0.0
-    airtime_s: float = 0.0
+    sent_bits: Floats  # [U, K]
+    airtime_s: Floats  # [U]
+    energy_j: Floats  # [K], with that of the tasks that a device has run itself
 
-    @property
-    def bits(self) -> int:
-        return payload_bits(self.payload)
+
+class QueueHeads(NamedTuple):
+    """The columns of `TaskLoad` that tell of each device's next task."""
+
+    bits: Floats
+    left_bits: Floats
+    uavs: Ints
+    starved_devices: Ints
+
+
+class SentTask(NamedTuple):
+    """A task that a UAV now has whole."""
+
+    job: Job
+    end_bits: float  # where its last bit lies in all that its device has sent to that UAV
+
+
+class _GrantedLink(NamedTuple):
+    uav: int
+    time_s: float
+    rate_bps: float
 
 
 class Uplinks:
-    """Each device sends its tasks in order, and one at a time. Its public arrays are running totals."""
+    """A queue of tasks on each device, which sends them in order and one at a time."""
 
     def __init__(self, scenario: Scenario) -> None:
-        uavs, devices = len(scenario.uavs), len(scenario.devices)
-        self._scenario, self._radios = scenario, Radios(scenario)
-        self._walk = Walk(scenario, np.random.default_rng([scenario.seed, 2]))
-        self._patience = max(scenario.time.ticks(_STARVED_S * max(scenario.online.tradeoff, 1)), _STARVED_SLOTS)
-        self._queues: dict[int, deque[Job]] = {}  # none is empty
+        uavs = len(scenario.uavs)
+        devices = len(scenario.devices)
+        self.totals = UplinkTotals(
+            sent_bits=np.zeros((uavs, devices)), airtime_s=np.zeros(uavs), energy_j=np.zeros(devices)
+        )
+        self.walk = Walk(scenario)
+        self._scenario = scenario
+        self._radios = Radios(scenario)
+        self._queues: dict[int, deque[Job]] = {}  # by device; none is empty
         self._stalled_slots = np.zeros(devices, dtype=np.int64)
-        self.sent_bits, self.airtime_s, self.energy_j = np.zeros((uavs, devices)), np.zeros(uavs), np.zeros(devices)
+        patience_s = _STARVED_S * max(scenario.online.tradeoff, 1)
+        self._patience_slots = max(scenario.time.ticks(patience_s), _STARVED_SLOTS)
 
-    @property
-    def walk(self) -> Walk:
-        return self._walk
+    def restore(self, totals: UplinkTotals, walk: WalkState) -> None:
+        self.totals = totals
+        self.walk.restore(walk)
 
-    def put(self, job: Job, first: bool = False) -> None:
-        """`first` is behind only a task that is already on its way."""
+    def put(self, job: Job) -> None:
+        """Add a new task to the back of its device's queue."""
+        self._queues.setdefault(job.device, deque()).append(job)
+
+    def put_back(self, job: Job) -> None:
+        """Take a task back from its server. It goes first, or behind a task that is already on its way."""
+        job.release()
         queue = self._queues.setdefault(job.device, deque())
-        job.holder, job.uav, job.sent_bits = None, -1, 0.0
-        queue.insert(int(bool(queue) and queue[0].uav >= 0) if first else len(queue), job)
+        if queue and queue[0].begun:
+            queue.insert(1, job)
+        else:
+            queue.appendleft(job)
 
     def remove(self, job: Job) -> None:
         queue = self._queues[job.device]
@@ -71,67 +93,107 @@ class Uplinks:
         if not queue:
             del self._queues[job.device]
 
+    def bill(self, device: int, energy_j: float) -> None:
+        """Add to the energy that a device has spent."""
+        self.totals.energy_j[device] += energy_j
+
     def queue(self, device: int) -> list[Job]:
         return list(self._queues.get(device, ()))
 
     def backlog_bits(self) -> Floats:
-        bits = np.zeros(len(self.energy_j))
+        """What each device has still to send."""
+        bits = np.zeros(len(self._scenario.devices))
         for device, queue in self._queues.items():
             bits[device] = sum(job.bits for job in queue) - queue[0].sent_bits
         return bits
 
-    def heads(self, now_s: float) -> tuple[Floats, Floats, Ints, Ints]:
-        """The columns of `TaskLoad` for each device's next task. One that has used half its deadline is starved too."""
-        bits, left_bits = np.zeros((2, len(self.energy_j)))
-        uavs, starved = np.full(len(bits), -1), self._stalled_slots >= self._patience
+    def heads(self, now_s: float) -> QueueHeads:
+        """Each device's next task. A device is starved, too, if any of its tasks has used half of its deadline."""
+        devices = len(self._scenario.devices)
+        bits = np.zeros(devices)
+        left_bits = np.zeros(devices)
+        uavs = np.full(devices, NO_UAV)
+        starved = self._stalled_slots >= self._patience_slots
         for device, queue in self._queues.items():
-            job = queue[0]
-            bits[device], left_bits[device], uavs[device] = job.bits, job.bits - job.sent_bits, job.uav
-            starved[device] |= any(2 * now_s > job.arrived_s + job.deadline_s for job in queue)
-        return bits, left_bits, uavs, np.flatnonzero(starved)
+            head = queue[0]
+            bits[device] = head.bits
+            left_bits[device] = head.bits - head.sent_bits
+            uavs[device] = head.uav
+            if any(now_s > (job.arrived_s + job.deadline_s) / 2 for job in queue):
+                starved[device] = True
+        return QueueHeads(bits=bits, left_bits=left_bits, uavs=uavs, starved_devices=np.flatnonzero(starved))
 
     def reports(self, tick: int) -> dict[int, Uplink]:
-        """By UAV."""
-        senders = {uav: np.flatnonzero(self.sent_bits[uav]) for uav in np.flatnonzero(self.airtime_s).tolist()}
-        return {u: Uplink(tick, ks, self.sent_bits[u, ks], float(self.airtime_s[u])) for u, ks in senders.items()}
+        """The message for each UAV that has ever received."""
+        totals = self.totals
+        uplinks = {}
+        for uav in np.flatnonzero(totals.airtime_s).tolist():
+            senders = np.flatnonzero(totals.sent_bits[uav])
+            uplinks[uav] = Uplink(
+                tick=tick,
+                devices=senders,
+                sent_bits=totals.sent_bits[uav, senders],
+                airtime_s=float(totals.airtime_s[uav]),
+            )
+        return uplinks
 
-    def run_slot(self, beacons: list[Beacon], tx_power_w: Floats) -> list[tuple[Job, float]]:
-        """One slot of service. Returns the tasks that a UAV now has whole, each with its place in `sent_bits`."""
-        device, whole = self._scenario.device, list[tuple[Job, float]]()
+    def run_slot(self, beacons: list[Beacon], tx_power_w: Floats) -> list[SentTask]:
+        """Send for one slot of service, on the links that the beacons grant."""
         waiting = list(self._queues)
         self._stalled_slots[waiting] += 1
+        sent: list[SentTask] = []
         if waiting and beacons:
-            power_w = np.minimum(tx_power_w, device.tx_power_w * (1 + SLACK)) * (self.energy_j < device.energy_budget_j)
-            links: dict[int, list[tuple[int, float, float]]] = defaultdict(list)
-            grants = self._radios.grants(beacons, self._walk.positions_m, power_w)
-            for uav, k, time_s, rate_bps in zip(*(column.tolist() for column in grants), strict=True):
-                if time_s * rate_bps > 0 and k in self._queues:
-                    links[k].append((uav, time_s, rate_bps))
-            for k, granted in links.items():
-                whole += self._send(k, granted, float(power_w[k]))
-        self._walk.step()
-        return whole
+            power_w = self._allowed_w(tx_power_w)
+            for device, links in self._usable_links(beacons, power_w).items():
+                sent += self._send(device, links, float(power_w[device]))
+        self.walk.step()
+        return sent
 
-    def _send(self, k: int, links: list[tuple[int, float, float]], power_w: float) -> list[tuple[Job, float]]:
-        """The link on which a task was begun goes first. If that has no airtime, the task begins again on another."""
-        whole, begun = list[tuple[Job, float]](), self._queues[k][0].uav
-        for uav, time_s, rate_bps in sorted(links, key=lambda link: link[0] != begun):
-            while time_s > 0 and k in self._queues:
-                job = self._queues[k][0]
-                if job.uav != uav:
-                    job.uav, job.sent_bits = uav, 0.0
-                bits = min(job.bits - job.sent_bits, time_s * rate_bps)
+    def _allowed_w(self, asked_w: Floats) -> Floats:
+        """The devices' transmit powers. One that has spent its energy budget is silent."""
+        device = self._scenario.device
+        within_budget = self.totals.energy_j < device.energy_budget_j
+        return np.where(within_budget, np.minimum(asked_w, device.tx_power_w * (1 + SLACK)), 0.0)
+
+    def _usable_links(self, beacons: list[Beacon], power_w: Floats) -> dict[int, list[_GrantedLink]]:
+        """For each device with a task to send, its links that can carry anything."""
+        grants = self._radios.grants(beacons, self.walk.positions_m, power_w)
+        links = defaultdict(list)
+        for row in np.flatnonzero(grants.time_s * grants.rate_bps > 0).tolist():
+            device = grants.devices.item(row)
+            if device in self._queues:
+                link = _GrantedLink(
+                    uav=grants.uavs.item(row), time_s=grants.time_s.item(row), rate_bps=grants.rate_bps.item(row)
+                )
+                links[device].append(link)
+        return links
+
+    def _send(self, device: int, links: list[_GrantedLink], power_w: float) -> list[SentTask]:
+        """Send a device's tasks until one is left unfinished.
+
+        The link on which a task was begun goes first. If that has no airtime, the task begins again on another.
+        """
+        begun_uav = self._queues[device][0].uav
+        sent: list[SentTask] = []
+        for uav, time_s, rate_bps in sorted(links, key=lambda link: link.uav != begun_uav):
+            while time_s > 0 and device in self._queues:
+                job = self._queues[device][0]
+                bits = job.send(uav, time_s, rate_bps)
                 used_s = bits / rate_bps
-                job.sent_bits, job.airtime_s, time_s = job.sent_bits + bits, job.airtime_s + used_s, time_s - used_s
-                self.sent_bits[uav, k] += bits
-                self.airtime_s[uav] += used_s
-                self.energy_j[k] += used_s * power_w
-                if job.sent_bits < job.bits * (1 - _TOLERANCE):
-                    if bits >= _PROGRESS * job.bits and self._stalled_slots[k] <= self._patience:
-                        self._stalled_slots[k] = 0  # a starved task stays so until it is whole
-                    return whole
+                time_s -= used_s
+                self.totals.sent_bits[uav, device] += bits
+                self.totals.airtime_s[uav] += used_s
+                self.bill(device, used_s * power_w)
+                if job.sent_bits < job.bits * (1 - TOLERANCE):
+                    self._note_progress(job, bits)
+                    return sent
                 self.remove(job)
-                whole.append((job, float(self.sent_bits[uav, k])))
-                if time_s * rate_bps < 1:
+                sent.append(SentTask(job=job, end_bits=float(self.totals.sent_bits[uav, device])))
+                if time_s * rate_bps < 1:  # not a bit more fits
                     break
-        return whole
+        return sent
+
+    def _note_progress(self, job: Job, bits: float) -> None:
+        """Enough bits end a task's wait. But once it is starved, it stays so until it is whole."""
+        if bits >= _PROGRESS * job.bits and self._stalled_slots[job.device] <= self._patience_slots:
+            self._stalled_slots[job.device] = 0

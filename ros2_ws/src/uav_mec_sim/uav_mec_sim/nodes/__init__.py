@@ -1,1 +1,1 @@
-"""The ROS 2 nodes that keep the clock and speak for the devices: the world, and the gateway."""
+"""The ROS 2 nodes that keep the clock and publish for the devices: the world, and the gateway."""

@@ -32,10 +32,12 @@ class GatewayShell(ClockShell):
             raise InputError("the gateway needs a folder; add --ros-args -p run_folder:=DIR")
         self._run = self.folder
         self._gateway = Gateway(self.scenario, self.folder.path / "logs", wall_clock_speed(self), self.warn)
-        self._endpoint = Endpoint(address, Path(keys) if keys else None, self.scenario.device.ids)
+        keys_folder = Path(keys) if keys else None
+        self._endpoint = Endpoint(address, keys_folder, self.scenario.device.ids)
         self._sessions = Sessions(self.scenario, self._gateway, self._endpoint, self.warn)
-        self._batches = [task_topics.BATCHES.of(name) for name in (*self.uav_names, *cloud_names(self.scenario))]
-        self.advertise(task_topics.LOAD, *self._batches)
+        server_names = [*self.uav_names, *cloud_names(self.scenario)]
+        self._batch_topics = [task_topics.BATCHES.of(name) for name in server_names]
+        self.advertise(task_topics.LOAD, *self._batch_topics)
         self.subscribe(task_topics.REPORTS, self._on_report)
         self.join_as_world()
         report(Notice(f"taking tasks at {address}"))
@@ -51,12 +53,11 @@ class GatewayShell(ClockShell):
 
     def on_turn(self, topic: Topic, turn: Any) -> None:
         super().on_turn(topic, turn)
-        if self._clock_tick < 0 <= turn.tick:  # it has been restarted, and the others have counted on
-            self.tick = self._clock_tick = turn.tick
-            self._due_s = time.monotonic()
+        if not self.clock_started and turn.tick >= 0:  # this node has been restarted, and the others have counted on
+            self.resume_clock(turn.tick)
 
     def close(self) -> None:
-        """If the mission goes on, the clients keep their tasks for the next gateway."""
+        """End the tasks if the mission is over. If it goes on, the clients keep them for the next gateway."""
         if self._run.summary_path.exists():
             self._sessions.end(time.monotonic())
             self._run.note_separation(self.scenario, self._gateway.min_separation_m)
@@ -71,11 +72,11 @@ class GatewayShell(ClockShell):
 
     def _step(self, tick: int) -> None:
         self._take_messages(tick)
-        devices, tasks, load, uplinks, batches = self._gateway.step(tick, time.monotonic())
-        self.publish_in_turn(task_topics.LOAD, load)
-        self._report(devices, tasks, uplinks)
-        for server, batch in batches.items():  # while the station thinks
-            self.publish(self._batches[server], to_ros(batch, self.slot_s))
+        reports = self._gateway.step(tick, time.monotonic())
+        self.publish_in_turn(task_topics.LOAD, reports.load)
+        self._report(reports.devices, reports.tasks, reports.uplinks)
+        for server, batch in reports.batches.items():  # after the turn, so that the station does not wait for them
+            self.publish(self._batch_topics[server], to_ros(batch, self.slot_s))
 
 
 def main() -> None:

@@ -1,4 +1,4 @@
-"""The node that keeps the clock and plays the devices."""
+"""The node that keeps the clock and simulates the devices."""
 
 from rclpy.node import Node
 
@@ -14,7 +14,7 @@ from .clock import ClockShell
 class WorldShell(ClockShell):
     def __init__(self, node: Node) -> None:
         super().__init__(node)
-        self._world = World(self.scenario)
+        self._world = World(self.scenario, self.warn)
         for name in self.uav_names:
             self.listen(topics.PROCESSED.of(name), Processed)
         self.join_as_world()
@@ -26,7 +26,8 @@ class WorldShell(ClockShell):
     def _step(self, tick: int) -> None:
         for message in self.inbox.take(tick):
             self._world.receive(message)
-        self._report(*self._world.step(tick))
+        reports = self._world.step(tick)
+        self._report(reports.devices, reports.tasks, reports.uplinks)
 
 
 def main() -> None:

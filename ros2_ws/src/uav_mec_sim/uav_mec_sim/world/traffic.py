@@ -1,0 +1,60 @@
+"""The running totals of what the simulated devices have sent to each UAV."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from uav_mec_core import Floats, Ints
+from uav_mec_core.messages import Uplink
+
+
+class Deliveries(NamedTuple):
+    """A table of what each link carried in one slot."""
+
+    uavs: Ints
+    devices: Ints
+    bits: Floats
+
+
+NO_DELIVERIES = Deliveries(uavs=np.zeros(0, np.int64), devices=np.zeros(0, np.int64), bits=np.zeros(0))
+
+
+class Traffic:
+    """The bits of every link and the airtime of every UAV. Few links are ever used, so it keeps a list of those."""
+
+    def __init__(self, uavs: int, devices: int) -> None:
+        self.uav_bits = np.zeros(uavs)
+        """All that has been sent to each UAV."""
+        self._link_bits = np.zeros(uavs * devices)  # by link number, which is UAV × devices + device
+        self._airtime_s = np.zeros(uavs)
+        self._device_count = devices
+        self._list_links(np.zeros(0, np.int64))
+
+    def add(self, deliveries: Deliveries, time_s: Floats) -> None:
+        """Add a slot's deliveries, each of which took that long."""
+        links = deliveries.uavs * self._device_count + deliveries.devices
+        carrying = links[deliveries.bits > 0]
+        if np.count_nonzero(self._link_bits[carrying]) < len(carrying):  # some are new
+            self._list_links(np.union1d(self._used_links, carrying))
+        np.add.at(self._link_bits, links, deliveries.bits)
+        np.add.at(self._airtime_s, deliveries.uavs, time_s)
+        if len(carrying):
+            self.uav_bits = np.bincount(self._used_uavs, self._link_bits[self._used_links], len(self.uav_bits))
+
+    def uplinks(self, tick: int) -> dict[int, Uplink]:
+        """The message for each UAV that has ever received."""
+        used_bits = self._link_bits[self._used_links]
+        uplinks = {}
+        for uav, airtime_s in enumerate(self._airtime_s.tolist()):
+            if airtime_s:
+                rows = slice(self._first_rows[uav], self._first_rows[uav + 1])
+                uplinks[uav] = Uplink(
+                    tick=tick, devices=self._used_devices[rows], sent_bits=used_bits[rows], airtime_s=airtime_s
+                )
+        return uplinks
+
+    def _list_links(self, links: Ints) -> None:
+        """Keep the sorted numbers of the links that have carried bits, and the row at which each UAV's begin."""
+        self._used_links = links
+        self._used_uavs, self._used_devices = np.divmod(links, self._device_count)
+        self._first_rows: list[int] = self._used_uavs.searchsorted(np.arange(len(self.uav_bits) + 1)).tolist()
