@@ -1,6 +1,6 @@
 """A gateway between ground devices and a fleet, in place of the world node: python gateway.py SCENARIO [SPEED]
 
-`Gateway` is the whole exchange with the fleet. `Field` stands in for your devices: replace it with what they report.
+`GatewayNode` is the whole exchange with the fleet. Replace `StandInDevices` with what your own devices report.
 The scenario's UAV ids must be valid ROS names.
 """
 
@@ -27,20 +27,25 @@ POLL_S = 0.1
 QUEUE_DEPTH = 16
 
 
-class Field:
+class StandInDevices:
     """Each device makes work at a steady rate, sends what its airtime allows, and computes what it can of the rest."""
 
     def __init__(self, scenario: Scenario) -> None:
-        self.slot_s, devices = scenario.time.slot_s, scenario.devices
+        devices = scenario.devices
+        self.slot_s = scenario.time.slot_s
         self.positions_m = np.array([(device.x_m, device.y_m) for device in devices])
         self.cycles_per_bit = np.array([device.cycles_per_bit for device in devices])
         self.arriving_bits = np.array([d.task_bits * (d.arrival_rate_hz or 0) * self.slot_s for d in devices])
-        self.backlog_bits, self.arrived_bits, self.computed_bits, self.energy_j = np.zeros((4, len(devices)))
+        self.backlog_bits = np.zeros(len(devices))
+        # The rest are running totals, so that a lost message loses nothing.
+        self.arrived_bits = np.zeros(len(devices))
+        self.computed_bits = np.zeros(len(devices))
+        self.energy_j = np.zeros(len(devices))
         self.sent_bits = np.zeros((len(scenario.uavs), len(devices)))
         self.airtime_s = np.zeros(len(scenario.uavs))
 
     def serve(self, orders: DeviceOrders, beacons: list[Beacon]) -> None:
-        """The slot just ended: its orders, and the airtime that each UAV granted in it."""
+        """Run the slot just ended, by its orders and the airtime that each UAV granted in it."""
         self.backlog_bits += self.arriving_bits
         self.arrived_bits += self.arriving_bits
         for beacon in beacons:
@@ -58,10 +63,11 @@ class Field:
         self.computed_bits += local_bits
 
 
-class Gateway(Node):
+class GatewayNode(Node):
     def __init__(self, scenario: Scenario) -> None:
         super().__init__("gateway")
-        self.field, self.slot_s = Field(scenario), scenario.time.slot_s
+        self.devices = StandInDevices(scenario)
+        self.slot_s = scenario.time.slot_s
         self.orders = DeviceOrders()
         self.beacons: dict[int, Beacon] = {}
         self.clock_out = self.create_publisher(Clock, "clock", QUEUE_DEPTH)
@@ -78,52 +84,65 @@ class Gateway(Node):
         self.beacons[beacon.uav] = beacon
 
     def run(self, speed: float) -> None:
-        self.spin_until(lambda: all(out.get_subscription_count() for out in (self.devices_out, *self.uplinks_out)))
+        """Wait for the ground station and the UAVs, and then keep the clock at that many times real time."""
+        publishers = [self.devices_out, *self.uplinks_out]
+        self.spin_until(lambda: all(publisher.get_subscription_count() for publisher in publishers))
         due_s = time.monotonic()
         for tick in itertools.count():
-            opened_s, due_s = time.monotonic(), due_s + self.slot_s / speed
+            opened_s = time.monotonic()
+            due_s += self.slot_s / speed
             self.step(tick, opened_s)
             self.spin_until(lambda: False, due_s)
             # Faster than real time, a busy ground station may still take the whole slot.
             self.spin_until(lambda tick=tick: self.orders.tick >= tick, opened_s + self.slot_s)
 
     def step(self, tick: int, opened_s: float) -> None:
+        """Open a tick, wait for the UAVs' beacons, run the devices and report."""
+
         def beacons() -> list[Beacon]:
             return [beacon for beacon in self.beacons.values() if beacon.tick == tick]
 
         self.clock_out.publish(Clock(clock=Time(seconds=tick * self.slot_s).to_msg()))
         self.spin_until(lambda: len(beacons()) == len(self.uplinks_out), opened_s + BEACON_WAIT_SLOTS * self.slot_s)
-        sent_before_bits = self.field.sent_bits.copy()
+        sent_before_bits = self.devices.sent_bits.copy()
         if self.orders.serving:
-            self.field.serve(self.orders, beacons())
-        self.report(tick, self.field.sent_bits - sent_before_bits)
+            self.devices.serve(self.orders, beacons())
+        self.report(tick, self.devices.sent_bits - sent_before_bits)
 
     def spin_until(self, condition: Callable[[], bool], deadline_s: float = math.inf) -> None:
-        while not condition() and (wait_s := deadline_s - time.monotonic()) > 0:
+        """Handle messages until the condition holds or the deadline passes."""
+        while not condition():
+            wait_s = deadline_s - time.monotonic()
+            if wait_s <= 0:
+                return
             rclpy.spin_once(self, timeout_sec=min(wait_s, POLL_S))
 
     def report(self, tick: int, delivered_bits: np.ndarray) -> None:
-        """rclpy corrupts a number of the wrong type, so every array goes through `tolist`."""
-        field = self.field
-        for out, sent_bits, airtime_s in zip(self.uplinks_out, field.sent_bits, field.airtime_s.tolist(), strict=True):
-            rows = np.flatnonzero(sent_bits)
-            out.publish(
-                Uplink(tick=tick, devices=rows.tolist(), sent_bits=sent_bits[rows].tolist(), airtime_s=airtime_s)
+        """Publish the totals. rclpy corrupts a number of the wrong type, so every array goes through `tolist`."""
+        devices = self.devices
+        for uav, publisher in enumerate(self.uplinks_out):
+            senders = np.flatnonzero(devices.sent_bits[uav])
+            uplink = Uplink(
+                tick=tick,
+                devices=senders.tolist(),
+                sent_bits=devices.sent_bits[uav, senders].tolist(),
+                airtime_s=float(devices.airtime_s[uav]),
             )
-        uavs, devices = np.nonzero(delivered_bits)
+            publisher.publish(uplink)
+        link_uavs, link_devices = np.nonzero(delivered_bits)
         self.devices_out.publish(
             Devices(
                 tick=tick,
-                positions_m=field.positions_m.ravel().tolist(),
-                backlog_bits=field.backlog_bits.tolist(),
-                arriving_bits=field.arriving_bits.tolist(),
-                arrived_bits=field.arrived_bits.tolist(),
-                computed_bits=field.computed_bits.tolist(),
-                energy_j=field.energy_j.tolist(),
-                sent_bits=field.sent_bits.sum(axis=1).tolist(),
-                delivered_uavs=uavs.tolist(),
-                delivered_devices=devices.tolist(),
-                delivered_bits=delivered_bits[uavs, devices].tolist(),
+                positions_m=devices.positions_m.ravel().tolist(),
+                backlog_bits=devices.backlog_bits.tolist(),
+                arriving_bits=devices.arriving_bits.tolist(),
+                arrived_bits=devices.arrived_bits.tolist(),
+                computed_bits=devices.computed_bits.tolist(),
+                energy_j=devices.energy_j.tolist(),
+                sent_bits=devices.sent_bits.sum(axis=1).tolist(),
+                delivered_uavs=link_uavs.tolist(),
+                delivered_devices=link_devices.tolist(),
+                delivered_bits=delivered_bits[link_uavs, link_devices].tolist(),
             )
         )
 
@@ -131,7 +150,7 @@ class Gateway(Node):
 def main(scenario: str, speed: str = "1") -> None:
     rclpy.init(signal_handler_options=rclpy.SignalHandlerOptions.NO)
     with suppress(KeyboardInterrupt):
-        Gateway(load_scenario(scenario)).run(float(speed))
+        GatewayNode(load_scenario(scenario)).run(float(speed))
     rclpy.shutdown()
 
 

@@ -3,7 +3,14 @@
 from stable_baselines3 import PPO
 from train import OPTIONS
 
-from uav_mec_sim.envs import run_policy
+from uav_mec_ctrl.envs import run_policy
 
 model = PPO.load("ppo.zip", device="cpu")
-policy = run_policy(lambda observation: model.predict(observation, deterministic=True)[0], **OPTIONS)
+
+
+def act(observation):
+    action, _state = model.predict(observation, deterministic=True)
+    return action
+
+
+policy = run_policy(act, **OPTIONS)

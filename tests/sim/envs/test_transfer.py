@@ -12,7 +12,7 @@ from tests.sim.envs.policies import NEAREST, allocating, play, to_centre, to_col
 from tests.sites import hill, sited, tower
 from uav_mec_planner import InfeasibleError, InputError
 from uav_mec_sim.envs import COLUMNS, FleetEnv
-from uav_mec_sim.envs.pilot import lines_apart_m
+from uav_mec_sim.envs.safety import lines_apart_m
 from uav_mec_sim.runner import simulate
 
 CLOUD = {"id": "cloud", "x_m": 0, "y_m": -100, "cpu_hz": 2e9}

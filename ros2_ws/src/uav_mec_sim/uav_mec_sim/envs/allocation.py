@@ -7,10 +7,13 @@ from uav_mec_core.messages import Work
 from uav_mec_core.messages.situation import Allocation, Situation
 from uav_mec_core.messages.work import work_of
 
+_CPU, _RELAY = range(2)  # the first of a UAV's shares
+_OWN_SHARES = 2
+
 
 def allocation_width(nearest: int) -> int:
     """How many shares each UAV gives."""
-    return 2 + 2 * nearest
+    return _OWN_SHARES + 2 * nearest
 
 
 def allocation_of(scenario: Scenario, situation: Situation, devices: Ints, shares: Floats) -> Allocation:
@@ -21,29 +24,43 @@ def allocation_of(scenario: Scenario, situation: Situation, devices: Ints, share
         shares: For each UAV, from 0 to 1: its CPU's frequency; the bits on board to relay; then for each of those
             devices, the airtime; then for each, its CPU's frequency.
     """
-    device, slot_s, count = scenario.device, scenario.time.slot_s, len(scenario.devices)
-    work, sends, speeds = [Work()] * len(devices), np.zeros(count, bool), np.full(count, -1.0)
+    device = scenario.device
+    count = len(scenario.devices)
+    work = [Work()] * len(scenario.uavs)
+    sends = np.zeros(count, bool)
+    observed = np.zeros(count, bool)
+    cpu_shares = np.zeros(count)  # the most that any UAV asks of each device
     for uav in np.flatnonzero(situation.available).tolist():
         seen = devices[uav]
-        asked, local = shares[uav, 2:].reshape(2, -1)[:, : len(seen)]
+        asked_airtime, asked_cpu = shares[uav, _OWN_SHARES:].reshape(2, -1)[:, : len(seen)]
+        observed[seen] = True
+        cpu_shares[seen] = np.maximum(cpu_shares[seen], asked_cpu)
         airtime = np.zeros(count)
-        airtime[seen] = asked * (situation.backlog_bits[seen] > 0)
-        speeds[seen] = np.maximum(speeds[seen], local)
+        airtime[seen] = np.where(situation.backlog_bits[seen] > 0, asked_airtime, 0.0)
         sends |= airtime > 0
-        work[uav] = _work(scenario, situation, uav, airtime / max(airtime.sum(), 1), *shares[uav, :2])
-    needed_hz = situation.backlog_bits * device.cycles_per_bit / slot_s
-    cpu_hz = np.minimum(np.where(speeds < 0, 1, speeds) * device.cpu_hz, needed_hz)
-    return Allocation(tuple(work), cpu_hz, device.tx_power_w * sends)
+        airtime /= max(airtime.sum(), 1)
+        work[uav] = _uav_work(scenario, situation, uav, airtime, shares[uav, _CPU], shares[uav, _RELAY])
+    asked_hz = np.where(observed, cpu_shares, 1.0) * device.cpu_hz
+    needed_hz = situation.backlog_bits * device.cycles_per_bit / scenario.time.slot_s
+    return Allocation(
+        work=tuple(work),
+        device_cpu_hz=np.minimum(asked_hz, needed_hz),
+        device_tx_power_w=np.where(sends, device.tx_power_w, 0.0),
+    )
 
 
-def _work(scenario: Scenario, situation: Situation, uav: int, airtime: Floats, speed: float, relayed: float) -> Work:
-    """It relays to the edge cloud that it reaches best, and computes the same share of each queue that is left."""
-    row, held_bits = scenario.uavs[uav], situation.onboard_bits[uav]
+def _uav_work(
+    scenario: Scenario, situation: Situation, uav: int, airtime: Floats, cpu_share: float, relay_share: float
+) -> Work:
+    """The UAV relays to the edge cloud that it reaches best, and computes the same share of each queue that is left."""
+    row = scenario.uavs[uav]
+    held_bits = situation.onboard_bits[uav]
     relayed_bits = np.zeros((len(scenario.edge_clouds), len(held_bits)))
     if scenario.edge_clouds:
-        best = scenario.backhaul_rate_bps(situation.positions_m[uav], row.tx_power_w).argmax()
-        relayed_bits[best], held_bits = relayed * held_bits, (1 - relayed) * held_bits
+        best_cloud = scenario.backhaul_rate_bps(situation.positions_m[uav], row.tx_power_w).argmax()
+        relayed_bits[best_cloud] = relay_share * held_bits
+        held_bits = (1 - relay_share) * held_bits
     needed_hz = float(held_bits @ scenario.device.cycles_per_bit) / scenario.time.slot_s
-    cpu_hz = min(speed * row.cpu_hz, needed_hz)
-    bits = held_bits * (cpu_hz / needed_hz if needed_hz else 0.0)
-    return work_of(airtime, scenario.radio.bandwidth_hz, bits, cpu_hz, relayed_bits)
+    cpu_hz = min(cpu_share * row.cpu_hz, needed_hz)
+    computed_share = cpu_hz / needed_hz if needed_hz else 0.0
+    return work_of(airtime, scenario.radio.bandwidth_hz, held_bits * computed_share, cpu_hz, relayed_bits)

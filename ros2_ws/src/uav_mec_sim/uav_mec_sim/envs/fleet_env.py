@@ -3,7 +3,7 @@
 from collections.abc import Callable, Mapping
 from copy import deepcopy
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import gymnasium
 import numpy as np
@@ -14,14 +14,34 @@ from uav_mec_core import Floats, InputError, Scenario, Values
 from uav_mec_ground.execution.problems import as_flown
 from uav_mec_planner.files.scenario.loading import load_scenario, read_source, resolved
 
-from .mission import Mission
+from .mission import MissionEpisode
 from .policy import Adapter, AllocatedBy
 from .reward import Scorer, Step
-from .service import Service, why_station
+from .service import ServiceEpisode
+from .station_needs import why_station
 
 Vector = NDArray[np.float32]
 
-_DRAWN_SEEDS = (2**32, 2**63)  # so that training never meets a seed that someone would type
+_LEAST_DRAWN_SEED = 2**32  # so that training never meets a seed that someone would type
+_DRAWN_SEEDS_END = 2**63
+
+
+class FleetStep(NamedTuple):
+    """What Gymnasium's `step` returns, but with a reward that may be one for each UAV."""
+
+    observation: Vector
+    reward: Values
+    terminated: bool
+    truncated: bool
+    info: dict[str, Any]
+
+
+class _ScenarioFile(NamedTuple):
+    """A file as it was read, from which each episode's scenario is built."""
+
+    path: Path
+    keys: dict[str, Any]
+    overrides: dict[str, Any]
 
 
 def unit_box(size: int) -> gymnasium.Space[Any]:
@@ -62,62 +82,77 @@ class FleetEnv(gymnasium.Env[Vector, Vector]):
             raise InputError(f'there is no render_mode "{render_mode}"; use "rgb_array"')
         if overrides and isinstance(scenario, Scenario):
             raise InputError("overrides apply to a file; give them to load_scenario, or give the file")
-        self._file = None if isinstance(scenario, Scenario) else read_source(scenario)
-        self._overrides = dict(overrides or {})
-        self.scenario = scenario if isinstance(scenario, Scenario) else load_scenario(scenario, overrides=overrides)
-        """That of the present episode."""
-        if self.scenario.formulation.flight != "policy":
-            raise InputError(
-                f"{self.scenario.name} is a scenario for {self.scenario.planner}; set its planner to online"
-            )
-        self._options, self._reward, self._station = (allocation, nearest), reward, station
-        self._adapter, self.render_mode = Adapter(as_flown(self.scenario), *self._options), render_mode
-        uavs, width = self._adapter.action_shape
-        self.observation_space, self.action_space = unit_box(uavs * self._adapter.observe.width), unit_box(uavs * width)
-        self._episode: Service | Mission | None = None
+        self._file: _ScenarioFile | None = None
+        if not isinstance(scenario, Scenario):
+            path, keys = read_source(scenario)
+            self._file = _ScenarioFile(path=path, keys=keys, overrides=dict(overrides or {}))
+            scenario = load_scenario(scenario, overrides=overrides)
+        if scenario.formulation.flight != "policy":
+            raise InputError(f"{scenario.name} is a scenario for {scenario.planner}; set its planner to online")
+        self.scenario = scenario
+        """The scenario of the present episode."""
+        self.render_mode = render_mode
+        self._allocation = allocation
+        self._nearest = nearest
+        self._reward = reward
+        self._always_station = station
+        self._adapter = Adapter(as_flown(scenario), allocation, nearest)
+        self.observation_space = unit_box(len(scenario.uavs) * self._adapter.observe.width)
+        self.action_space = unit_box(len(scenario.uavs) * self._adapter.action_width)
+        self._episode: ServiceEpisode | MissionEpisode | None = None
         self._trail_m: list[Floats] = []
 
     def reset(self, *, seed: int | None = None, options: dict[str, Any] | None = None) -> tuple[Vector, dict[str, Any]]:
-        """An episode with a `seed` is that of `simulate --seed`. Without one, the first has the scenario's own."""
+        """Begin an episode: with a `seed`, that of `simulate --seed`. Without one, the first has the scenario's own."""
         if seed is None and self._episode is None:
             seed = self.scenario.seed
         super().reset(seed=seed)
-        seed = int(self.np_random.integers(*_DRAWN_SEEDS)) if seed is None else seed
+        if seed is None:
+            seed = int(self.np_random.integers(_LEAST_DRAWN_SEED, _DRAWN_SEEDS_END))
         if seed != self.scenario.seed:
             self.scenario = self._seeded(seed)
-            self._adapter = Adapter(as_flown(self.scenario), *self._options)
-        flown, reason = self._adapter.scenario, "asked for" if self._station else why_station(self.scenario)
-        self._episode = episode = Mission(self.scenario) if reason else Service(self.scenario)
-        self._score, self._view = Scorer(flown, self._adapter.scales), self._adapter.observe(episode.situation)
-        self._trail_m = [episode.situation.positions_m]
-        return self._view.rows.ravel(), {"seed": seed, "station": reason}
+            self._adapter = Adapter(as_flown(self.scenario), self._allocation, self._nearest)
+        reason = "asked for" if self._always_station else why_station(self.scenario)
+        self._episode = MissionEpisode(self.scenario) if reason else ServiceEpisode(self.scenario)
+        self._score = Scorer(self._adapter.scenario, self._adapter.scales)
+        self._observation = self._adapter.observe(self._episode.situation)
+        self._trail_m = [self._episode.situation.positions_m]
+        return self._observation.rows.ravel(), {"seed": seed, "station": reason}
 
     def step(self, action: ArrayLike) -> tuple[Vector, float, bool, bool, dict[str, Any]]:
-        """An episode is terminated at the horizon, and truncated if the mission is aborted before it."""
-        observation, reward, terminated, truncated, info = self.step_fleet(action)
-        return observation, reward if isinstance(reward, float) else float(reward.mean()), terminated, truncated, info
+        """Run one slot. An episode is terminated at the horizon, and truncated if the mission is aborted before it."""
+        result = self.step_fleet(action)
+        reward = result.reward if isinstance(result.reward, float) else float(result.reward.mean())
+        return result.observation, reward, result.terminated, result.truncated, result.info
 
-    def step_fleet(self, action: ArrayLike) -> tuple[Vector, Values, bool, bool, dict[str, Any]]:
-        """As `step`, but a reward for each UAV is kept apart."""
-        if (episode := self._episode) is None or episode.over:
+    def step_fleet(self, action: ArrayLike) -> FleetStep:
+        """Run one slot as `step` does, but keep a reward for each UAV apart."""
+        episode = self._episode
+        if episode is None or episode.over:
             raise ResetNeeded("no episode is under way; call reset()")
         before = episode.situation
-        episode.step(self._adapter.decide(before, self._view, action))
+        episode.step(self._adapter.decide(before, self._observation, action))
         after = episode.situation
-        self._view = self._adapter.observe(after)
+        self._observation = self._adapter.observe(after)
+        if self.render_mode:
+            self._trail_m.append(after.positions_m)
+
         step = self._score(before, after, episode.world)
         info: dict[str, Any] = {
             "cost": sum(step.costs.tolist()),
             "costs": step.costs,
             "available": after.available.copy(),
         }
-        if self.render_mode:
-            self._trail_m.append(after.positions_m)
         if episode.over:
             info["summary"] = episode.finish()
         terminated = after.slot >= self.scenario.time.slots
-        reward = step.reward if self._reward is None else self._checked(self._reward(step))
-        return self._view.rows.ravel(), reward, terminated, episode.over and not terminated, info
+        return FleetStep(
+            observation=self._observation.rows.ravel(),
+            reward=step.reward if self._reward is None else self._checked(self._reward(step)),
+            terminated=terminated,
+            truncated=episode.over and not terminated,
+            info=info,
+        )
 
     def render(self) -> NDArray[np.uint8] | None:
         """The fleet from above, as RGB."""
@@ -128,17 +163,19 @@ class FleetEnv(gymnasium.Env[Vector, Vector]):
             raise ResetNeeded("no episode has begun; call reset()")
         from .picture import picture  # matplotlib loads only where it is needed
 
-        return picture(
-            self.scenario, self._episode.situation, np.array(self._trail_m), self._adapter.scales.typical_bits
-        )
+        trail_m = np.array(self._trail_m)
+        return picture(self.scenario, self._episode.situation, trail_m, self._adapter.scales.typical_bits)
 
     def _seeded(self, seed: int) -> Scenario:
+        """The scenario with another seed, from which a file's random rows are drawn anew."""
         if self._file is None:
             return self.scenario.replace(seed=seed)
-        return resolved(self._file[0], deepcopy(self._file[1]), self._overrides | {"seed": seed})
+        return resolved(self._file.path, deepcopy(self._file.keys), self._file.overrides | {"seed": seed})
 
     def _checked(self, reward: Values) -> Values:
-        rewards, uavs = np.asarray(reward, dtype=float), len(self.scenario.uavs)
+        """What a user's reward function gave, as a float or an array [U]."""
+        rewards = np.asarray(reward, dtype=float)
+        uavs = len(self.scenario.uavs)
         if rewards.shape not in ((), (uavs,)) or not np.isfinite(rewards).all():
             raise InputError(
                 f"the reward function gave {reward!r}; return a finite number, or one for each of {uavs} UAVs"

@@ -22,12 +22,15 @@ class ParallelFleetEnv(ParallelEnv[str, Vector, ArrayLike]):  # type: ignore[mis
     metadata = {"name": "uav_mec_v0", **FleetEnv.metadata}
 
     def __init__(self, fleet: FleetEnv) -> None:
-        self._fleet, self.render_mode, self.state_space = fleet, fleet.render_mode, fleet.observation_space
-        self.possible_agents, self.agents = list(fleet.scenario.uav.ids), list[str]()
-        self._widths = [flatdim(s) // len(self.possible_agents) for s in (fleet.observation_space, fleet.action_space)]
-        self.observation_spaces, self.action_spaces = (
-            {agent: unit_box(width) for agent in self.possible_agents} for width in self._widths
-        )
+        self._fleet = fleet
+        self.render_mode = fleet.render_mode
+        self.state_space = fleet.observation_space
+        self.possible_agents = list(fleet.scenario.uav.ids)
+        self.agents: list[str] = []
+        observation_width = flatdim(fleet.observation_space) // len(self.possible_agents)
+        self._action_width = flatdim(fleet.action_space) // len(self.possible_agents)
+        self.observation_spaces = {agent: unit_box(observation_width) for agent in self.possible_agents}
+        self.action_spaces = {agent: unit_box(self._action_width) for agent in self.possible_agents}
 
     def observation_space(self, agent: str) -> Space[Any]:
         return self.observation_spaces[agent]
@@ -43,22 +46,21 @@ class ParallelFleetEnv(ParallelEnv[str, Vector, ArrayLike]):  # type: ignore[mis
     def step(
         self, actions: Mapping[str, ArrayLike]
     ) -> tuple[dict[str, Vector], dict[str, float], dict[str, bool], dict[str, bool], Infos]:
-        agents, width = self.agents, self._widths[1]
+        agents = self.agents
+        width = self._action_width
         for agent in agents:
             if np.shape(actions.get(agent, ())) != (width,):
                 raise InputError(f"{agent} needs an action of {width} values; give one for each agent in each step")
-        rows = np.array([actions[agent] for agent in agents])
-        self._state, reward, terminated, truncated, info = self._fleet.step_fleet(rows)
-        ending = {"summary": info["summary"]} if terminated or truncated else {}
-        own = zip(agents, info["costs"].tolist(), info["available"].tolist(), strict=True)
-        self.agents = [] if ending else agents
-        return (
-            self._observations(),
-            dict(zip(agents, np.full(len(agents), reward).tolist(), strict=True)),
-            dict.fromkeys(agents, terminated),
-            dict.fromkeys(agents, truncated),
-            {agent: {"cost": cost, "available": available, **ending} for agent, cost, available in own},
-        )
+        result = self._fleet.step_fleet(np.array([actions[agent] for agent in agents]))
+        self._state = result.observation
+        if result.terminated or result.truncated:
+            self.agents = []
+
+        rewards = dict(zip(agents, np.full(len(agents), result.reward).tolist(), strict=True))
+        terminations = dict.fromkeys(agents, result.terminated)
+        truncations = dict.fromkeys(agents, result.truncated)
+        infos = {agent: _agent_info(result.info, uav) for uav, agent in enumerate(agents)}
+        return self._observations(), rewards, terminations, truncations, infos
 
     def state(self) -> Vector:
         """The observation of `FleetEnv`, for a central critic."""
@@ -68,7 +70,16 @@ class ParallelFleetEnv(ParallelEnv[str, Vector, ArrayLike]):  # type: ignore[mis
         return self._fleet.render()
 
     def _observations(self) -> dict[str, Vector]:
-        return dict(zip(self.possible_agents, self._state.reshape(len(self.possible_agents), -1).copy(), strict=True))
+        rows = self._state.reshape(len(self.possible_agents), -1).copy()
+        return dict(zip(self.possible_agents, rows, strict=True))
+
+
+def _agent_info(fleet_info: dict[str, Any], uav: int) -> dict[str, Any]:
+    """One UAV's part of the fleet's `info`."""
+    info = {"cost": fleet_info["costs"].item(uav), "available": fleet_info["available"].item(uav)}
+    if "summary" in fleet_info:
+        info["summary"] = fleet_info["summary"]
+    return info
 
 
 def parallel_env(scenario: str | Path | Scenario = "demo", **options: Any) -> ParallelFleetEnv:

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable
+from dataclasses import replace
 from typing import Any, Literal
 
 import numpy as np
@@ -9,54 +10,65 @@ from numpy.typing import ArrayLike
 
 from uav_mec_core import Floats, InputError, Scenario
 from uav_mec_core.errors import suggest
-from uav_mec_core.messages import amended
-from uav_mec_core.messages.situation import Allocation, Decision, Situation
+from uav_mec_core.messages.situation import Decision, Situation
 from uav_mec_planner.compiler import compile_kernels
 from uav_mec_planner.online.allocation.allocator import Allocator
 from uav_mec_planner.online.allocation.demand import Scales
 
 from .allocation import allocation_of, allocation_width
-from .observation import Observer, View
-from .pilot import Pilot
+from .observation import Observation, Observer
+from .safety import SafetyFilter
 
 AllocatedBy = Literal["default", "policy"]
 
+_VELOCITY_WIDTH = 3  # the first values of a UAV's action
+
 
 class Adapter:
-    """`scenario` is as the ground station knows it. The options are those of `FleetEnv`."""
+    """Stands between a policy and the fleet: it observes situations, and turns actions into decisions."""
 
     def __init__(self, scenario: Scenario, allocation: AllocatedBy, nearest: int | None) -> None:
+        """`scenario` is as the ground station knows it. The options are those of `FleetEnv`."""
         _check_options(allocation, nearest)
         compile_kernels()
+        self.scenario = scenario
         self._allocator = Allocator(scenario) if allocation == "default" else None
-        self.scenario, self.scales = scenario, self._allocator.scales if self._allocator else Scales(scenario)
-        if nearest is None:
+        self.scales = self._allocator.scales if self._allocator else Scales(scenario)
+        if nearest is None:  # twice a UAV's even share
             nearest = min(math.ceil(2 * len(scenario.devices) / self.scales.serving), len(scenario.devices))
-        self.observe, self._pilot = Observer(scenario, self.scales, nearest), Pilot(scenario)
-        self.action_shape = len(scenario.uavs), 3 + (0 if self._allocator else allocation_width(nearest))
-        self._nothing_spent_j = np.zeros(len(scenario.uavs))
-
-    def decide(self, situation: Situation, view: View, action: ArrayLike) -> Decision:
-        """Raises `InputError` for an action of the wrong size, or with NaN. Values beyond ±1 are clipped."""
-        values = np.asarray(action, dtype=float)
-        if values.size != math.prod(self.action_shape):
-            raise InputError(
-                "an action must hold {1} values for each of {0} UAVs, and this has {2} in all; ".format(
-                    *self.action_shape, values.size
-                )
-                + "keep to the scenario and the options with which the policy was trained"
-            )
-        values = np.minimum(np.maximum(values, -1.0), 1.0).reshape(self.action_shape)
-        if math.isnan(np.vdot(values, values)):
-            raise InputError("the action holds NaN; give numbers from -1 to 1")
-        allocation, memory = self._allocate(situation, view, values)
-        return Decision(allocation, self._pilot.steps_m(situation, values[:, :3])[:, None], memory)
-
-    def _allocate(self, situation: Situation, view: View, values: Floats) -> tuple[Allocation, dict[str, Floats]]:
-        """The budget is the policy's to keep. So the default prices energy by its queue, but idles no UAV in debt."""
+        self.observe = Observer(scenario, self.scales, nearest)
+        self.action_width = _VELOCITY_WIDTH
+        """The number of values in each UAV's action."""
         if self._allocator is None:
-            return allocation_of(self.scenario, situation, view.devices, (values[:, 3:] + 1) / 2), {}
-        return self._allocator.allocate(amended(situation, spent_j=self._nothing_spent_j))
+            self.action_width += allocation_width(nearest)
+        self._safety = SafetyFilter(scenario)
+
+    def decide(self, situation: Situation, observation: Observation, action: ArrayLike) -> Decision:
+        """Raises `InputError` for an action of the wrong size, or with NaN. Values beyond ±1 are clipped."""
+        rows = self._action_rows(action)
+        if self._allocator is None:
+            shares = (rows[:, _VELOCITY_WIDTH:] + 1) / 2
+            allocation = allocation_of(self.scenario, situation, observation.devices, shares)
+            memory: dict[str, Floats] = {}
+        else:
+            # The budget is the policy's to keep. So the allocator prices energy by its queue, but idles no UAV in debt.
+            without_debt = replace(situation, spent_j=np.zeros(len(rows)))
+            allocation, memory = self._allocator.allocate(without_debt)
+        steps_m = self._safety.steps_m(situation, rows[:, :_VELOCITY_WIDTH])
+        return Decision(allocation=allocation, paths_m=steps_m[:, None], memory=memory)
+
+    def _action_rows(self, action: ArrayLike) -> Floats:
+        """The action, checked and clipped, with a row for each UAV."""
+        uavs = len(self.scenario.uavs)
+        values = np.asarray(action, dtype=float)
+        if values.size != uavs * self.action_width:
+            raise InputError(
+                f"an action must hold {self.action_width} values for each of {uavs} UAVs, and this has {values.size} "
+                "in all; keep to the scenario and the options with which the policy was trained"
+            )
+        if np.isnan(values).any():
+            raise InputError("the action holds NaN; give numbers from -1 to 1")
+        return values.clip(-1.0, 1.0).reshape(uavs, self.action_width)
 
 
 def run_policy(
@@ -80,9 +92,9 @@ def run_policy(
         nonlocal adapter
         if adapter is None or adapter.scenario is not scenario:
             adapter = Adapter(scenario, allocation, nearest)
-        view = adapter.observe(situation)
-        action: Any = [act(row) for row in view.rows] if per_agent else act(view.rows.ravel())
-        return adapter.decide(situation, view, action)
+        observation = adapter.observe(situation)
+        action: Any = [act(row) for row in observation.rows] if per_agent else act(observation.rows.ravel())
+        return adapter.decide(situation, observation, action)
 
     return policy
 

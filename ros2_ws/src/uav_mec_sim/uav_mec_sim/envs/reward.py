@@ -5,11 +5,14 @@ from dataclasses import dataclass
 import numpy as np
 
 from uav_mec_core import Floats, Scenario
-from uav_mec_core.kernels import Matrix, Vector, kernel
 from uav_mec_core.messages.situation import Situation
 from uav_mec_planner.online.allocation.demand import Scales
 
 from ..world.world import World
+
+# These keep divisions finite.
+_LEAST_ARRIVAL_BPS = 1.0
+_LEAST_TYPICAL_J = 1e-30
 
 
 @dataclass(eq=False, slots=True)
@@ -26,31 +29,31 @@ class Step:
 
 
 class Scorer:
+    """Call it after each slot. The reward weighs the devices' energy and the waiting bits, each by its typical size."""
+
     def __init__(self, scenario: Scenario, scales: Scales) -> None:
-        self._scenario, slot_s = scenario, scenario.time.slot_s
-        arrival_bps = max(float(scales.arrival_bps.sum()), 1.0)
-        self._typical_j = max(scales.typical_j_per_bit * arrival_bps * slot_s, 1e-30)
+        slot_s = scenario.time.slot_s
+        arrival_bps = max(float(scales.arrival_bps.sum()), _LEAST_ARRIVAL_BPS)
+        self._scenario = scenario
+        self._typical_j = max(scales.typical_j_per_bit * arrival_bps * slot_s, _LEAST_TYPICAL_J)
         self._typical_bits = arrival_bps * scales.patience_s
         self._slots_per_j = 1 / (scenario.uav.power_budget_w * slot_s)
 
     def __call__(self, before: Situation, after: Situation, world: World) -> Step:
-        queues = world.backlog_bits, after.onboard_bits, world.ledger.cloud_backlog_bits
-        energy_j, waiting_bits = _totals(before.device_energy_j, after.device_energy_j, *queues)
-        costs = _costs(self._slots_per_j, before.spent_j, before.slot, after.spent_j, after.slot)
-        reward = -energy_j / self._typical_j - waiting_bits / self._typical_bits
-        return Step(self._scenario, before, after, energy_j, waiting_bits, reward, costs)
+        energy_j = float(after.device_energy_j.sum() - before.device_energy_j.sum())
+        waiting_bits = float(
+            world.backlog_bits.sum() + after.onboard_bits.sum() + world.ledger.cloud_backlog_bits.sum()
+        )
+        return Step(
+            scenario=self._scenario,
+            before=before,
+            after=after,
+            device_energy_j=energy_j,
+            waiting_bits=waiting_bits,
+            reward=-energy_j / self._typical_j - waiting_bits / self._typical_bits,
+            costs=self._overdraft_slots(after) - self._overdraft_slots(before),
+        )
 
-
-@kernel
-def _totals(
-    before_j: Vector, after_j: Vector, device_bits: Vector, onboard_bits: Matrix, cloud_bits: Vector
-) -> tuple[float, float]:
-    return after_j.sum() - before_j.sum(), device_bits.sum() + onboard_bits.sum() + cloud_bits.sum()
-
-
-@kernel
-def _costs(slots_per_j: Vector, before_j: Vector, before_slot: int, after_j: Vector, after_slot: int) -> Vector:
-    costs = np.empty(len(slots_per_j))
-    for uav, scale in enumerate(slots_per_j):
-        costs[uav] = max(after_j[uav] * scale - after_slot, 0.0) - max(before_j[uav] * scale - before_slot, 0.0)
-    return costs
+    def _overdraft_slots(self, situation: Situation) -> Floats:
+        """How far each UAV has spent ahead of its budget."""
+        return np.maximum(situation.spent_j * self._slots_per_j - situation.slot, 0.0)
