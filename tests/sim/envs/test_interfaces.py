@@ -1,5 +1,6 @@
 """The environments as their libraries and their users see them."""
 
+import pickle
 import subprocess
 import sys
 
@@ -46,6 +47,27 @@ def test_a_seed_is_the_scenarios_and_later_episodes_get_fresh_ones():
     loaded = FleetEnv(BRIEF)
     loaded.reset(seed=7)
     assert (loaded.scenario.devices, loaded.scenario.seed) == (BRIEF.devices, 7)
+
+
+def test_unseeded_environments_differ_from_their_second_episode_on():
+    envs = gymnasium.make_vec("UavMec-v0", 3, overrides={"time.horizon_s": 2})
+    assert envs.reset()[1]["seed"].tolist() == [1, 1, 1]
+    infos = [envs.step(np.zeros(envs.action_space.shape))[-1] for _ in range(6)]
+    drawn = [seed for info in infos for seed in info.get("seed", [])]
+    assert len(drawn) == len(set(drawn)) == 6
+
+
+@pytest.mark.parametrize("options", [{}, {"allocation": "policy", "station": True}])
+def test_a_pickled_environment_goes_on_as_the_original_does(options):
+    env = pickle.loads(pickle.dumps(FleetEnv("demo", overrides=SHORT, **options)))
+    action = np.full(env.action_space.shape, 0.3)
+    env.reset(seed=4)
+    for _ in range(3):
+        env.step(action)
+    copy = pickle.loads(pickle.dumps(env))
+    for _ in range(7):
+        np.testing.assert_equal(copy.step(action), env.step(action))
+    np.testing.assert_equal(copy.reset(), env.reset())
 
 
 def test_agents_see_and_earn_what_the_fleet_does():

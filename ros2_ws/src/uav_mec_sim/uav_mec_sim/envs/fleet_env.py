@@ -104,10 +104,10 @@ class FleetEnv(gymnasium.Env[Vector, Vector]):
 
     def reset(self, *, seed: int | None = None, options: dict[str, Any] | None = None) -> tuple[Vector, dict[str, Any]]:
         """Begin an episode: with a `seed`, that of `simulate --seed`. Without one, the first has the scenario's own."""
+        super().reset(seed=seed)  # only the caller seeds the generator, or unseeded environments would all be alike
         if seed is None and self._episode is None:
             seed = self.scenario.seed
-        super().reset(seed=seed)
-        if seed is None:
+        elif seed is None:
             seed = int(self.np_random.integers(_LEAST_DRAWN_SEED, _DRAWN_SEEDS_END))
         if seed != self.scenario.seed:
             self.scenario = self._seeded(seed)
