@@ -4,104 +4,90 @@ import bz2
 import gzip
 import io
 import lzma
-import warnings
+import re
 import zipfile
 import zlib
-from collections.abc import Callable, Mapping
+from collections.abc import Callable
 from pathlib import Path, PurePosixPath
-from typing import Any
+from typing import Any, NamedTuple
 
 from uav_mec_core import InputError
-from uav_mec_core.errors import listed, warn
+from uav_mec_core.errors import listed
 
-from . import limits
-from .disk import ZIP, read_bytes
+from . import limits, shapefiles
+from .disk import GZIP, ZIP, read_bytes
 
-_STREAMS: dict[bytes, tuple[str, Callable[[io.BytesIO], Any]]] = {
-    b"\x1f\x8b": ("gzip", gzip.open),
-    **{b"BZh%d" % level: ("bzip2", bz2.open) for level in range(1, 10)},
-    b"\xfd7zXZ\0": ("xz", lzma.open),
-}
-_SHP = b"\0\0\x27\x0a"
-_SHAPEFILE_PARTS = (".shp", ".dbf", ".shx", ".prj", ".cpg")
+
+class _Compression(NamedTuple):
+    name: str
+    first_bytes: re.Pattern[bytes]
+    open: Callable[[io.BytesIO], Any]
+
+
+_COMPRESSIONS = (
+    _Compression(name="gzip", first_bytes=re.compile(GZIP), open=gzip.open),
+    _Compression(name="bzip2", first_bytes=re.compile(b"BZh[1-9]"), open=bz2.open),
+    _Compression(name="xz", first_bytes=re.compile(b"\xfd7zXZ\0"), open=lzma.open),
+)
+_UNPACKING_ERRORS = (EOFError, OSError, RuntimeError, ValueError, lzma.LZMAError, zipfile.BadZipFile, zlib.error)
+_ZIP_KINDS = {".kmz": "KMZ file", ".xlsx": ".xlsx workbook"}  # by the file's suffix
 _NOT_READ = {"mimetype": "an OpenDocument file", "word/document.xml": "a Word document"}  # by a name in the archive
 
 
 def read_unpacked(path: Path) -> bytes | dict[str, Any]:
     """A file's bytes, or those of the file packed in it. A workbook stays whole, and a Shapefile becomes GeoJSON."""
     data = read_bytes(path)
-    if data.startswith(_SHP):
-        beside = {
-            other.suffix.lower(): other for other in path.parent.iterdir() if other.stem.lower() == path.stem.lower()
-        }
-        return _shapefile(path, {part: read_bytes(beside[part]) for part in _SHAPEFILE_PARTS if part in beside})
-    kind, unpack = next((stream for magic, stream in _STREAMS.items() if data.startswith(magic)), ("zip", None))
+    if data.startswith(shapefiles.FIRST_BYTES):
+        return shapefiles.as_geojson(path, shapefiles.parts_beside(path))
+    compression = next((each for each in _COMPRESSIONS if each.first_bytes.match(data)), None)
     try:
-        if unpack:
-            _refuse_oversize(path, len(data := unpack(io.BytesIO(data)).read(limits.FILE_BYTES + 1)))
+        if compression:
+            data = compression.open(io.BytesIO(data)).read(limits.FILE_BYTES + 1)
+            _refuse_oversize(path, len(data))
         return _from_zip(path, data) if data.startswith(ZIP) else data
-    except (EOFError, OSError, RuntimeError, ValueError, lzma.LZMAError, zipfile.BadZipFile, zlib.error) as error:
-        if isinstance(error, InputError):
-            raise
-        what = {".kmz": "KMZ file", ".xlsx": ".xlsx workbook"}.get(path.suffix.lower(), f"{kind} file")
-        raise InputError(f"{path}: this {what} is damaged, cut short or locked; get or save it again") from None
+    except InputError:
+        raise
+    except _UNPACKING_ERRORS:
+        packing = compression.name if compression else "zip"
+        kind = _ZIP_KINDS.get(path.suffix.lower(), f"{packing} file")
+        raise InputError(f"{path}: this {kind} is damaged, cut short or locked; get or save it again") from None
 
 
 def _refuse_oversize(path: Path, size: int) -> None:
     if size > limits.FILE_BYTES:
-        raise InputError(f"{path}: it unpacks to over the limit of {limits.FILE_BYTES >> 20} MiB; use a part of it")
+        most_mib = limits.FILE_BYTES // limits.MIB
+        raise InputError(f"{path}: it unpacks to over the limit of {most_mib} MiB; use a part of it")
 
 
 def _from_zip(path: Path, data: bytes) -> bytes | dict[str, Any]:
+    """The content of the one file of data in a zip archive. A workbook stays whole."""
     archive = zipfile.ZipFile(io.BytesIO(data))
     entries = [entry for entry in archive.infolist() if not entry.is_dir() and "__MACOSX" not in entry.filename]
     _refuse_oversize(path, sum(entry.file_size for entry in entries))
-    names = {PurePosixPath(entry.filename.lower()): entry.filename for entry in entries}
-    if kind := next((kind for name, kind in _NOT_READ.items() if PurePosixPath(name) in names), None):
-        raise InputError(f"{path}: this is {kind}, which is not read; save the table as .xlsx or CSV")
-    if any(name.parts[0] == "xl" for name in names if name.parts):
+    filenames = {PurePosixPath(entry.filename.lower()): entry.filename for entry in entries}  # by lower-case path
+    for telltale, kind in _NOT_READ.items():
+        if PurePosixPath(telltale) in filenames:
+            raise InputError(f"{path}: this is {kind}, which is not read; save the table as .xlsx or CSV")
+    is_workbook = any(member.parts[:1] == ("xl",) for member in filenames)
+    if is_workbook:
         return data
-    found = [name for name in names if name.suffix in (".shp", ".kml")]
-    found = found or [name for name in names if not name.name.startswith((".", "readme", "licen"))]
-    if len(found) != 1:
-        held = listed([names[name] for name in found] or ["no data"])
+
+    member = _only_data_member(path, filenames)
+    if member.suffix != ".shp":
+        return archive.read(filenames[member])
+    parts = {}
+    for suffix in shapefiles.PART_SUFFIXES:
+        if filename := filenames.get(member.with_suffix(suffix)):
+            parts[suffix] = archive.read(filename)
+    return shapefiles.as_geojson(path, parts)
+
+
+def _only_data_member(path: Path, filenames: dict[PurePosixPath, str]) -> PurePosixPath:
+    """An archive's one map, or else its one file that is neither hidden nor a note."""
+    members = [member for member in filenames if member.suffix in (".shp", ".kml")]
+    if not members:
+        members = [member for member in filenames if not member.name.startswith((".", "readme", "licen"))]
+    if len(members) != 1:
+        held = listed([filenames[member] for member in members] or ["no data"])
         raise InputError(f"{path}: this zip file holds {held}; unpack it, and name the one file to read")
-    if found[0].suffix != ".shp":
-        return archive.read(names[found[0]])
-    parts = {part: found[0].with_suffix(part) for part in _SHAPEFILE_PARTS}
-    return _shapefile(path, {part: archive.read(names[name]) for part, name in parts.items() if name in names})
-
-
-def _shapefile(path: Path, parts: Mapping[str, bytes]) -> dict[str, Any]:
-    import shapefile
-
-    if ".dbf" not in parts:
-        warn(f"{path}: the Shapefile has no .dbf part, so its shapes have no attributes; keep all its parts together")
-    files: dict[str, Any] = {part[1:]: io.BytesIO(parts[part]) for part in _SHAPEFILE_PARTS[:3] if part in parts}
-
-    def attributes(encoding: str) -> list[Any]:
-        reader = shapefile.Reader(dbf=io.BytesIO(parts[".dbf"]), encoding=encoding)
-        return [record and record.as_dict() for record in map(reader.record, range(len(reader)))]
-
-    try:
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore")
-            shapes = shapefile.Reader(shp=files["shp"], shx=files.get("shx")).shapes()
-            geometries = [None if not shape or not shape.points else shape.__geo_interface__ for shape in shapes]
-            try:
-                rows = attributes(_code_page(parts.get(".cpg", b""))) if ".dbf" in parts else [{}] * len(shapes)
-            except (LookupError, UnicodeError, shapefile.ShapefileException):
-                rows = attributes("latin-1")  # which the format began with
-        pairs = [(geometry, row) for geometry, row in zip(geometries, rows, strict=True) if row is not None]
-    except Exception:  # a damaged one can raise nearly anything
-        raise InputError(f"{path}: this Shapefile is damaged, or its parts do not match; export it again") from None
-    return {
-        "features": [{"geometry": geometry, "properties": row} for geometry, row in pairs],
-        "crs": parts.get(".prj", b"").decode("utf-8-sig", errors="replace").strip(),
-        "shapefile": True,
-    }
-
-
-def _code_page(stated: bytes) -> str:
-    name = stated.decode("utf-8-sig", errors="replace").strip().removeprefix("ANSI ") or "utf-8"
-    return f"iso8859-{name[4:]}" if name.startswith("8859") else f"cp{name}" if name.isdecimal() else name
+    return members[0]

@@ -16,12 +16,15 @@ from uav_mec_core import InputError
 
 from . import limits
 from .disk import read_text
-from .numbers import DecimalMark, decimal_mark
+from .numbers import DecimalMark, decimal_mark, with_point
 
-_TEXT, _NULL, _DATE = (f"tag:yaml.org,2002:{kind}" for kind in ("str", "null", "timestamp"))
+_TEXT_TAG = "tag:yaml.org,2002:str"
+_NULL_TAG = "tag:yaml.org,2002:null"
+_DATE_TAG = "tag:yaml.org,2002:timestamp"
+_MERGE_KEY = "<<"
 _NAME_KEYS = ("id", "name", "uav", "edge_cloud")  # whose values stay as typed: 007 is not 7
 _TOO_DEEP = f"values are nested more than {limits.NESTING} deep; flatten them"
-_YAML_FAULTS = {  # the parser's words, and ours
+_YAML_FAULTS = {  # our words for the parser's, which gives its errors no codes
     r"'\\t'": "there is a tab; indent with spaces, not tabs",
     r"character '(.)' that cannot": "nothing may start with {}; remove it, or put the text in quotes",
     r"expected <block end>": "this does not line up with the lines above; check the indentation and the quotes",
@@ -36,7 +39,7 @@ _YAML_FAULTS = {  # the parser's words, and ours
 
 
 def read_document(path: Path) -> dict[str, Any]:
-    """The mapping at the top of a file."""
+    """The mapping at the top of a YAML or JSON file."""
     if path.suffix.lower() == ".json":
         document = parse_json(read_text(path), path)
     else:
@@ -47,72 +50,102 @@ def read_document(path: Path) -> dict[str, Any]:
 
 
 def parse_json(text: str, source: object) -> Any:
+    """The value in a JSON text. `source` names the text in errors."""
+
     def mapping(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
-        if len(entries := dict(pairs)) < len(pairs):
-            key = Counter(key for key, _ in pairs).most_common(1)[0][0]
-            raise InputError(f'{source}: the key "{key}" is given twice in one object; keep one')
+        entries = dict(pairs)
+        if len(entries) < len(pairs):
+            counts = Counter(key for key, _ in pairs)
+            repeated, _ = counts.most_common(1)[0]
+            raise InputError(f'{source}: the key "{repeated}" is given twice in one object; keep one')
         return entries
 
     try:
         document = json.loads(text, object_pairs_hook=mapping)
+    except InputError:
+        raise
     except RecursionError:
         raise InputError(f"{source}: {_TOO_DEEP}") from None
     except json.JSONDecodeError as error:
         raise InputError(f"{source}, line {error.lineno}, column {error.colno}: {error.msg}; mend the JSON") from None
-    except ValueError as error:  # an integer of thousands of digits
-        raise error if isinstance(error, InputError) else InputError(f"{source}: a number is too long") from None
-    level = [document]
-    for _ in range(limits.NESTING + 1):
-        inner = (
-            value.values() if isinstance(value, dict) else value for value in level if isinstance(value, dict | list)
-        )
-        level = [value for values in inner for value in values if isinstance(value, dict | list)]
-    if level:
+    except ValueError:  # an integer of thousands of digits
+        raise InputError(f"{source}: a number is too long") from None
+    if _is_too_deep(document):
         raise InputError(f"{source}: {_TOO_DEEP}")
     return document
 
 
 def parse_yaml(text: str, source: object) -> Any:
+    """The value in a YAML text; None if it is empty. `source` names the text in errors."""
     yaml = YAML(typ="safe", pure=True)
     try:
         root = yaml.compose(text)
         if root is None:
             return None
-        _prepare(root, source, 0, {})
+        _prepare(root, source, depth=0, sizes={})
         return yaml.constructor.construct_document(root)
+    except InputError:
+        raise
     except RecursionError:
         raise InputError(f"{source}: {_TOO_DEEP}") from None
     except MarkedYAMLError as error:
         mark = error.problem_mark or error.context_mark
-        matches = ((re.search(words, str(error.problem)), ours) for words, ours in _YAML_FAULTS.items())
-        fault = next((ours.format(*m.groups()) for m, ours in matches if m), f"{error.problem}; mend the YAML there")
+        fault = _yaml_fault(str(error.problem))
         raise InputError(f"{source}, line {mark.line + 1}, column {mark.column + 1}: {fault}") from None
     except ReaderError as error:
         line = text.count("\n", 0, error.position) + 1
         raise InputError(f"{source}, line {line}: it has a character that cannot be shown; type it again") from None
     except (YAMLError, AssertionError, KeyError, TypeError, ValueError) as error:
         detail = " ".join(str(error).split())
-        raise error if isinstance(error, InputError) else InputError(f"{source}: {detail}; mend the YAML") from None
+        raise InputError(f"{source}: {detail}; mend the YAML") from None
 
 
 def parse_xml(text: str, path: Path) -> ElementTree.Element:
+    """The root element of an XML text."""
     if "<!ENTITY" in text:
         raise InputError(f"{path}: it declares XML entities; save it without them")
     if re.match(r"\s*<(!doctype )?html", text, re.IGNORECASE):
         raise InputError(f"{path}: this is a web page; download the file itself")
+    content = text.lstrip()
     try:
-        return ElementTree.fromstring(text.lstrip())
+        return ElementTree.fromstring(content)
     except ElementTree.ParseError as error:
-        line = error.position[0] + text[: len(text) - len(text.lstrip())].count("\n")
+        blank_lines = text.count("\n", 0, len(text) - len(content))
+        line = blank_lines + error.position[0]
         raise InputError(f"{path}, line {line}: it is broken or cut short here; mend the XML") from None
 
 
+def _is_too_deep(document: Any) -> bool:
+    """Whether the lists and objects of a JSON value are nested beyond the limit."""
+    containers = [document] if isinstance(document, dict | list) else []
+    for _ in range(limits.NESTING + 1):
+        inner = []
+        for container in containers:
+            values = container.values() if isinstance(container, dict) else container
+            inner += [value for value in values if isinstance(value, dict | list)]
+        containers = inner
+    return bool(containers)
+
+
+def _yaml_fault(problem: str) -> str:
+    """The YAML parser's complaint in a user's words, with its fix."""
+    for pattern, fault in _YAML_FAULTS.items():
+        if match := re.search(pattern, problem):
+            return fault.format(*match.groups())
+    return f"{problem}; mend the YAML there"
+
+
 def _prepare(node: Node, source: object, depth: int, sizes: dict[int, int]) -> int:
-    """Check a node and settle how its scalars read. Returns the number of values in it, with aliases expanded."""
+    """Check a YAML node, and settle how its scalars read.
+
+    Returns the number of values in it, with aliases expanded. `sizes` holds that number for each node that is done,
+    by its `id`, since an alias leads to the same node again.
+    """
     if depth > limits.NESTING:
         raise InputError(f"{source}, line {node.start_mark.line + 1}: {_TOO_DEEP}")
     if isinstance(node, ScalarNode):
-        node.tag = _TEXT if node.tag == _DATE else node.tag
+        if node.tag == _DATE_TAG:
+            node.tag = _TEXT_TAG
         return 1
     if id(node) not in sizes:
         children = _prepare_entries(node, source) if isinstance(node, MappingNode) else node.value
@@ -123,19 +156,28 @@ def _prepare(node: Node, source: object, depth: int, sizes: dict[int, int]) -> i
 
 
 def _prepare_entries(node: MappingNode, source: object) -> list[Node]:
+    """Check the keys of a YAML mapping, and settle how its keys and scalar values read. Returns its values."""
     lines: dict[str, int] = {}
     for key, value in node.value:
         line = key.start_mark.line + 1
-        if not isinstance(key, ScalarNode) or (re.fullmatch(r"\d+(e[-+]?\d+)?", key.value) and value.tag == _NULL):
+        if not isinstance(key, ScalarNode) or _is_split_number(key, value):
             raise InputError(f"{source}, line {line}: a value stands where a key should; write decimals with a point")
         if key.value in lines:
             raise InputError(
                 f'{source}, line {line}: the key "{key.value}" is also on line {lines[key.value]}; keep one'
             )
         lines[key.value] = line
-        key.tag = key.tag if key.value == "<<" else _TEXT
-        if isinstance(value, ScalarNode) and key.value in _NAME_KEYS and value.value:
-            value.tag = _TEXT
-        elif isinstance(value, ScalarNode) and value.tag == _TEXT and decimal_mark(value.value) is DecimalMark.COMMA:
-            value.value = value.value.replace(".", "").replace(",", ".")
+        if key.value != _MERGE_KEY:
+            key.tag = _TEXT_TAG
+        if not isinstance(value, ScalarNode):
+            continue
+        if key.value in _NAME_KEYS and value.value:
+            value.tag = _TEXT_TAG
+        elif value.tag == _TEXT_TAG and decimal_mark(value.value) is DecimalMark.COMMA:
+            value.value = with_point(value.value, DecimalMark.COMMA)
     return [value for _, value in node.value]
+
+
+def _is_split_number(key: ScalarNode, value: Node) -> bool:
+    """Whether an entry is the digits after a decimal comma, as the 5 is in `{x_m: 1,5}`."""
+    return bool(re.fullmatch(r"\d+(e[-+]?\d+)?", key.value) and value.tag == _NULL_TAG)

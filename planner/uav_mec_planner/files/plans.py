@@ -11,7 +11,8 @@ from .disk import read_text
 from .documents import parse_json
 from .explain import refuse_other_format, validated
 
-_KINDS: dict[str, type[Plan]] = {kind.model_fields["planner"].default: kind for kind in get_args(Plan)}
+_PLAN_TYPES: dict[str, type[Plan]] = {kind.model_fields["planner"].default: kind for kind in get_args(Plan)}
+"""By the name of their planner."""
 
 
 def load_plan(path: str | Path) -> Plan:
@@ -24,12 +25,12 @@ def load_plan(path: str | Path) -> Plan:
     if not text.lstrip().startswith(("{", "[")):
         raise InputError(f"{path}: this is not a plan; give the JSON file that `uav-mec plan --out` writes")
     document = parse_json(text, path)
-    if not isinstance(document, dict) or str(document.get("planner")) not in _KINDS:
-        raise InputError(f"{path}: this is not a plan; its key planner must be one of {', '.join(_KINDS)}")
+    if not isinstance(document, dict) or str(document.get("planner")) not in _PLAN_TYPES:
+        raise InputError(f"{path}: this is not a plan; its key planner must be one of {', '.join(_PLAN_TYPES)}")
     refuse_other_format(path, document)
     if "airspace" in document:
         raise InputError(f"{path}: this is a scenario; give the plan, which comes after the scenario")
-    return validated(path, _KINDS[document["planner"]], document)
+    return validated(path, _PLAN_TYPES[document["planner"]], document)
 
 
 def save_plan(plan: Plan, path: str | Path) -> None:

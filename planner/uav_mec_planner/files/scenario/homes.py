@@ -17,11 +17,14 @@ from uav_mec_core.site.site_airspace import SiteAirspace
 
 from ..explain import validated
 from ..geo.coordinates import Latitude, Longitude
-from .outliers import GEODETIC, LOCAL
-from .rows import Table
+from .positions import GEODETIC, LOCAL, POSITION_KEYS, has_any
+from .rows import DraftTable
 
 _SPARE_NODES = 10  # on each side, beyond those that the homes would fill on open ground
 _SPARE_M = 1.0  # in the default spacing
+_UNBOUNDED = {"x_m": (-1e9, 1e9), "y_m": (-1e9, 1e9)}  # for an airspace that states no edges
+_CLIMB_POINTS = 100  # at which the climb from a home is tested
+_BLAME_CELLS = 3  # of the height map, beyond the clearance: an obstacle this near may be what blocks a home
 
 
 class Launch(Record):
@@ -38,82 +41,114 @@ class Launch(Record):
 
 
 class LaunchSite:
-    """`lay_out` comes before the site is read, since the homes decide what part of it is. `clear_of_site` follows."""
+    """Gives homes around a launch point to the UAVs that have none.
 
-    def __init__(self, path: Path, launch: Launch, margin_m: float, uavs: Table, homeless: list[int]) -> None:
-        self._path, self._margin_m, self._uavs, self._homeless = path, margin_m, uavs, homeless
-        self._spacing_m = launch.spacing_m or 0.0
-        row = {"id": "launch"} | launch.model_dump(exclude_none=True, exclude={"spacing_m"})
-        self.point = Table("launch", [row], [str(path)], False, uavs.rng)
-        """To be located as any table is."""
+    `lay_out` comes before the site is read, since the homes decide what part of it is. `clear_of_site` follows.
+    """
+
+    def __init__(self, path: Path, launch: Launch, margin_m: float, uavs: DraftTable, homeless: list[int]) -> None:
+        self._path = path
+        self._margin_m = margin_m
+        self._uavs = uavs
+        self._homeless = homeless
+        self._spacing_m = launch.spacing_m or 0.0  # `lay_out` sets the default
+        self.point = DraftTable(path, "launch", [{"id": "launch"} | _position_of(launch)])
+        """The launch point as a table of one row, to be located with the other tables."""
 
     @classmethod
-    def of(cls, path: Path, document: dict[str, Any], uavs: Table | None) -> "LaunchSite | None":
-        """Takes `launch` out of the document."""
-        given, rows = document.pop("launch", None), uavs.rows if uavs and not uavs.random else []
-        homeless = [index for index, row in enumerate(rows) if not row.keys() & {*GEODETIC, *LOCAL}]
+    def of(cls, path: Path, document: dict[str, Any], uavs: DraftTable | None) -> "LaunchSite | None":
+        """The launch site, if any UAV needs one. It takes `launch` out of the document."""
+        given = document.pop("launch", None)
+        homeless = []
+        if uavs and not uavs.is_random:
+            homeless = [index for index, row in enumerate(uavs.rows) if not has_any(row, POSITION_KEYS)]
         if given is None:
             if uavs and homeless:
                 raise InputError(f"{uavs.where(homeless[0])}.x_m is missing; add its home, or one launch point for all")
             return None
         launch = validated(path, Launch, given, "launch")
-        if launch.model_dump(exclude_none=True).keys() - {"spacing_m"} not in (set(GEODETIC), set(LOCAL)):
+        if set(_position_of(launch)) not in (set(GEODETIC), set(LOCAL)):
             raise InputError(f"{path}: launch needs one position; give lat_deg and lon_deg, or x_m and y_m")
         if uavs is None or not homeless:
             warn(f"{path}: launch has no effect, as every UAV has a home; remove theirs, or write uavs: {{count: 3}}")
             return None
         mission = validated(path, MissionSettings, document.get("mission", {}), "mission")
-        return cls(path, launch, mission.tracking_margin_m, uavs, homeless)
+        return cls(path, launch, margin_m=mission.tracking_margin_m, uavs=uavs, homeless=homeless)
 
     def lay_out(self, airspace_keys: dict[str, Any]) -> None:
         """Give each UAV without a home the nearest free node, inside the airspace if the launch point is."""
-        everywhere = dict.fromkeys(LOCAL, (-1e9, 1e9))
-        airspace = validated(self._path, Airspace, everywhere | airspace_keys, "airspace")
-        self._spacing_m = self._spacing_m or airspace.separation_m + 2 * self._margin_m + _SPARE_M
-        for index, (x_m, y_m) in zip(self._homeless, self._homes_m(airspace, lambda _: True), strict=True):
-            self._uavs.rows[index] |= {"x_m": x_m, "y_m": y_m}
+        airspace = validated(self._path, Airspace, _UNBOUNDED | airspace_keys, "airspace")
+        if not self._spacing_m:
+            self._spacing_m = airspace.separation_m + 2 * self._margin_m + _SPARE_M
+        homes_m = self._homes_m(airspace, is_usable=lambda _: True)
+        for index, home_m in zip(self._homeless, homes_m, strict=True):
+            self._uavs.set_position(index, home_m)
 
     def clear_of_site(self, scenario: Scenario) -> Scenario:
-        """The scenario with those homes on the nearest nodes from which a UAV can climb away at its site."""
-        if not isinstance(airspace := scenario.airspace, SiteAirspace):
+        """The scenario with the laid-out homes on the nearest nodes from which a UAV can climb away at its site."""
+        airspace = scenario.airspace
+        if not isinstance(airspace, SiteAirspace):
             return scenario
 
-        def usable(node_m: Floats) -> bool:
-            known = airspace.map.landscape.known(node_m[None]).all()
-            return bool(known and not home_mistake(airspace, airspace.above_ground(node_m)))
+        def is_usable(node_m: Floats) -> bool:
+            has_ground = airspace.map.landscape.known(node_m[None]).all()
+            return bool(has_ground and not home_mistake(airspace, airspace.above_ground(node_m)))
 
-        homes_m, uavs = self._homes_m(airspace, usable), list(scenario.uavs)
-        if (moved_m := math.dist(homes_m[0], scenario.uav.xy_m[self._homeless[0]])) > 0:
+        homes_m = self._homes_m(airspace, is_usable)
+        moved_m = math.dist(homes_m[0], scenario.uav.xy_m[self._homeless[0]])
+        if moved_m > 0:
             warn(f"{self._path}: no UAV can climb from launch itself, so the first home is {moved_m:.0f} m from it")
+        uavs = list(scenario.uavs)
         for index, (x_m, y_m) in zip(self._homeless, homes_m, strict=True):
             uavs[index] = uavs[index].replace(x_m=x_m, y_m=y_m)
         return scenario.replace(uavs=uavs)
 
-    def _homes_m(self, airspace: Airspace, usable: Callable[[Floats], bool]) -> list[list[float]]:
-        centre_m = self.point.positions_m([0])[0]
-        reach = math.isqrt(len(self._uavs.rows)) + _SPARE_NODES
-        steps = np.argwhere(np.ones((2 * reach + 1,) * 2))[::-1] - reach
-        nodes_m = centre_m + self._spacing_m * steps[np.argsort((steps**2).sum(axis=1), kind="stable")]
-        if airspace.contains(centre_m):
-            nodes_m = nodes_m[airspace.contains(nodes_m)]
-        for home_m in self._uavs.positions_m(set(range(len(self._uavs.rows))) - set(self._homeless)):
-            nodes_m = nodes_m[np.linalg.norm(nodes_m - home_m, axis=1) >= self._spacing_m]
-        homes_m = list(islice(filter(usable, nodes_m), len(self._homeless)))
+    def _homes_m(self, airspace: Airspace, is_usable: Callable[[Floats], bool]) -> list[list[float]]:
+        """The nearest usable node for each UAV that has no home of its own."""
+        usable_m = (node_m.tolist() for node_m in self._free_nodes_m(airspace) if is_usable(node_m))
+        homes_m = list(islice(usable_m, len(self._homeless)))
         if len(homes_m) < len(self._homeless):
             raise InputError(
                 f"{self._path}: around launch there is room for {len(homes_m)} of {len(self._homeless)} homes, "
                 f"{self._spacing_m:g} m apart; move it to open ground in the airspace, or lower launch.spacing_m"
             )
-        return [home_m.tolist() for home_m in homes_m]
+        return homes_m
+
+    def _free_nodes_m(self, airspace: Airspace) -> Floats:
+        """The nodes [n, 2] of the grid that are clear of the other UAVs' homes, nearest to the launch point first."""
+        fleet_size = len(self._uavs.rows)
+        reach = math.isqrt(fleet_size) + _SPARE_NODES
+        offsets = range(reach, -reach - 1, -1)  # downwards, so that a tie goes to the east, and then to the north
+        steps = np.array([(east, north) for east in offsets for north in offsets])
+        nearest_first = np.argsort((steps**2).sum(axis=1), kind="stable")
+        centre_m = self.point.positions_m([0])[0]
+        nodes_m: Floats = centre_m + self._spacing_m * steps[nearest_first]
+        if airspace.contains(centre_m):
+            nodes_m = nodes_m[airspace.contains(nodes_m)]
+        housed = sorted(set(range(fleet_size)) - set(self._homeless))
+        for home_m in self._uavs.positions_m(housed):
+            nodes_m = nodes_m[np.linalg.norm(nodes_m - home_m, axis=1) >= self._spacing_m]
+        return nodes_m
 
 
 def home_mistake(airspace: SiteAirspace, home_m: Floats) -> str:
-    """Why no UAV can climb from this point [3] into the airspace, with the mend; empty if one can."""
+    """Why no UAV can climb from this point [3] into the airspace, with the fix; empty if one can."""
     landscape = airspace.map.landscape
-    if found := landscape.obstacle(np.linspace(home_m, airspace.at_floor(home_m), 100), 0):
-        return f"has its home {'under' if found[0] else 'inside'} {found[1]}; move it to open ground"
-    if airspace.is_clear(top_m := airspace.lowest_clear(home_m)[None]):
+    climb_m = np.linspace(home_m, airspace.at_floor(home_m), _CLIMB_POINTS)
+    if found := landscape.obstacle(climb_m, 0):
+        point_index, obstacle = found
+        relation = "inside" if point_index == 0 else "under"
+        return f"has its home {relation} {obstacle}; move it to open ground"
+    top_m = airspace.lowest_clear(home_m)[None]
+    if airspace.is_clear(top_m):
         return ""
-    reach_m = airspace.site.clearance_m + 3 * airspace.map.cell_m
-    found = landscape.obstacle(top_m, reach_m) or (0, "steep or unknown ground")
-    return f"cannot climb into the airspace, as its home is too near {found[1]}; move it farther away"
+    reach_m = airspace.site.clearance_m + _BLAME_CELLS * airspace.map.cell_m
+    obstacle = "steep or unknown ground"
+    if found := landscape.obstacle(top_m, reach_m):
+        _, obstacle = found
+    return f"cannot climb into the airspace, as its home is too near {obstacle}; move it farther away"
+
+
+def _position_of(launch: Launch) -> dict[str, Any]:
+    """The keys of a launch point's position that are given."""
+    return launch.model_dump(exclude_none=True, exclude={"spacing_m"})

@@ -10,7 +10,8 @@ from uav_mec_core.scenario.scenario import Trace
 from ..tables.table import read_table
 from ..tables.times import TIME_COLUMNS, read_times_s
 
-_COLUMNS = (*TIME_COLUMNS[:3], "arrival_s", *TIME_COLUMNS[3:])
+_COMMON_NAMES = 3  # at the head of TIME_COLUMNS, which count before a trace's own name for its column
+_COLUMNS = (*TIME_COLUMNS[:_COMMON_NAMES], "arrival_s", *TIME_COLUMNS[_COMMON_NAMES:])
 
 
 def read_trace(path: Path) -> Trace:
@@ -18,7 +19,8 @@ def read_trace(path: Path) -> Trace:
     if not path.is_file():
         raise InputError(f"{path}: there is no such trace; online.arrivals is poisson, bernoulli or the path of a file")
     rows = read_table(path, _COLUMNS)
-    times_s = read_times_s(rows, rows.first_filled(_COLUMNS) or _COLUMNS[0])
+    column = rows.first_filled(_COLUMNS) or "time_s"
+    times_s = read_times_s(rows, column)
     if len(times_s) < 2 or not np.ptp(times_s) > 0:
         raise InputError(f"{path}: a trace needs two or more different times, in a column named timestamp or time_s")
     return Trace(times_s=tuple(np.sort(times_s).round(6).tolist()))

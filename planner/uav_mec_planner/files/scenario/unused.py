@@ -1,110 +1,168 @@
 """Finds the input that has no effect: keys that the planner does not use, and values that a limit cuts."""
 
+import math
 from collections.abc import Iterator
+from itertools import compress
 from typing import get_args
 
-import numpy as np
 from pydantic import BaseModel
 
 from uav_mec_core import Scenario
 from uav_mec_core.errors import listed
 from uav_mec_core.scenario.planners import PlannerName
 
+_OFFLINE = ["makespan", "energy", "deadlines", "fairness"]
 USED_BY = {  # every other key counts for every planner. tests/planner/files/test_unused.py holds this against runs
-    key: planners.split()
-    for planners, keys in {
-        "online": "online.tradeoff online.arrivals online.mobility radio.line_of_sight uavs.end_m devices.track",
-        "makespan": "radio.snr_gap_db radio.outage_fit",
-        "deadlines": "radio.rician_k uavs.reserved_cpu_hz",
-        "fairness": "weights.devices weights.uavs uavs.max_devices devices.spent_j",
-        "online energy": "edge_clouds radio.backhaul_bandwidth_hz uavs.tx_power_w devices.arrival_rate_hz "
-        "uavs.turnaround_s mission.on_station",
-        "deadlines fairness": "uavs.start_m uavs.start_velocity_mps",
-        "online deadlines fairness": "devices.cpu_hz devices.capacitance uavs.min_speed_mps",
-        "online energy deadlines fairness": "time.horizon_s",
-        "makespan energy fairness": "mission.drain_s",
-        "makespan energy deadlines fairness": "uavs.load_weight mission.replan mission.replan_lead_s "
-        "mission.replan_interval_s mission.drift_s",
-    }.items()
-    for key in keys.split()
+    "online.tradeoff": ["online"],
+    "online.arrivals": ["online"],
+    "online.mobility": ["online"],
+    "radio.line_of_sight": ["online"],
+    "uavs.end_m": ["online"],
+    "devices.track": ["online"],
+    "radio.snr_gap_db": ["makespan"],
+    "radio.outage_fit": ["makespan"],
+    "radio.rician_k": ["deadlines"],
+    "uavs.reserved_cpu_hz": ["deadlines"],
+    "weights.devices": ["fairness"],
+    "weights.uavs": ["fairness"],
+    "uavs.max_devices": ["fairness"],
+    "devices.spent_j": ["fairness"],
+    "edge_clouds": ["online", "energy"],
+    "radio.backhaul_bandwidth_hz": ["online", "energy"],
+    "uavs.tx_power_w": ["online", "energy"],
+    "devices.arrival_rate_hz": ["online", "energy"],
+    "uavs.turnaround_s": ["online", "energy"],
+    "mission.on_station": ["online", "energy"],
+    "uavs.start_m": ["deadlines", "fairness"],
+    "uavs.start_velocity_mps": ["deadlines", "fairness"],
+    "devices.cpu_hz": ["online", "deadlines", "fairness"],
+    "devices.capacitance": ["online", "deadlines", "fairness"],
+    "uavs.min_speed_mps": ["online", "deadlines", "fairness"],
+    "time.horizon_s": ["online", "energy", "deadlines", "fairness"],
+    "mission.drain_s": ["makespan", "energy", "fairness"],
+    "uavs.load_weight": _OFFLINE,
+    "mission.replan": _OFFLINE,
+    "mission.replan_lead_s": _OFFLINE,
+    "mission.replan_interval_s": _OFFLINE,
+    "mission.drift_s": _OFFLINE,
 }
+_OWNERS = {"uavs": "UAV's", "devices": "device's"}  # how a message names a key of each table
 
 
 def unused_input(scenario: Scenario) -> list[str]:
-    """A sentence for each, with its mend. A key that is given its default value asks for nothing, and passes."""
-    return [*_other_planners(scenario), *_without_their_subject(scenario), *_cut(scenario), *_faults(scenario)]
+    """A sentence for each input that has no effect, with its fix. A key that is given its default value passes."""
+    return [
+        *_for_other_planners(scenario),
+        *_without_their_subject(scenario),
+        *_cut_by_limits(scenario),
+        *_cut_tracks(scenario),
+        *_idle_faults(scenario),
+    ]
 
 
-def _given(scenario: Scenario, key: str) -> bool:
+def _is_given(scenario: Scenario, key: str) -> bool:
+    """Whether a dotted key differs from its default. A key of a table does if it does in any row."""
     section, _, name = key.rpartition(".")
-    records: BaseModel | tuple[BaseModel, ...] = getattr(scenario, section) if section else scenario
-    rows = records if isinstance(records, tuple) else (records,)
-    default = type(rows[0]).model_fields[name].default
-    return any(getattr(row, name) != default for row in rows)
+    holder: BaseModel | tuple[BaseModel, ...] = getattr(scenario, section) if section else scenario
+    records = holder if isinstance(holder, tuple) else (holder,)
+    default = type(records[0]).model_fields[name].default
+    return any(getattr(record, name) != default for record in records)
 
 
-def _named(key: str) -> str:
+def _is_used(scenario: Scenario, key: str) -> bool:
+    """Whether the scenario's planner uses a dotted key."""
+    return key not in USED_BY or scenario.planner in USED_BY[key]
+
+
+def _named(key: str, article: str = "a") -> str:
+    """A dotted key as a sentence names it."""
     table, _, name = key.partition(".")
-    return {"uavs": f"a UAV's {name}", "devices": f"a device's {name}"}.get(table, key)
+    return f"{article} {_OWNERS[table]} {name}" if table in _OWNERS else key
 
 
-def _other_planners(scenario: Scenario) -> Iterator[str]:
-    keys = [key for key, users in USED_BY.items() if scenario.planner not in users and _given(scenario, key)]
+def _for_other_planners(scenario: Scenario) -> Iterator[str]:
+    keys = [key for key in USED_BY if not _is_used(scenario, key) and _is_given(scenario, key)]
     if not keys:
         return
-    users = [planner for planner in get_args(PlannerName) if all(planner in USED_BY[key] for key in keys)]
-    them = "them" if keys[1:] else "it"
-    other = f", or choose the planner {listed(users, 'or')}" if users else ""
-    names = listed([*map(_named, keys)], "or", most=len(keys))
-    yield f"The planner {scenario.planner} does not use {names}; remove {them}{other}."
+    names = listed([_named(key) for key in keys], "or", most=len(keys))
+    fix = "remove them" if len(keys) > 1 else "remove it"
+    planners = [planner for planner in get_args(PlannerName) if all(planner in USED_BY[key] for key in keys)]
+    if planners:
+        fix += f", or choose the planner {listed(planners, 'or')}"
+    yield f"The planner {scenario.planner} does not use {names}; {fix}."
 
 
 def _without_their_subject(scenario: Scenario) -> Iterator[str]:
-    blocks = scenario.site is not None or scenario.device.indoor.any()
-    wanting = {
-        "edge_clouds": () if scenario.edge_clouds else ("radio.backhaul_bandwidth_hz", "uavs.tx_power_w"),
-        "a site or an indoor device": () if blocks else ("radio.blocked_loss_db",),
-        "a device's cpu_hz": () if scenario.device.cpu_hz.any() else ("devices.capacitance",),
-        "a device that has no track": ("online.mobility",) if all(row.track for row in scenario.devices) else (),
-    }
-    for subject, keys in wanting.items():
-        for key in keys:
-            if scenario.planner in USED_BY.get(key, [scenario.planner]) and _given(scenario, key):
-                name = _named(key).replace("a ", "A ", 1)
-                yield f"{name} has no effect without {subject}; add that, or remove it."
+    """The keys that describe something which the scenario does not have."""
+    lacking = {}  # for each such key, its subject
+    if not scenario.edge_clouds:
+        lacking["radio.backhaul_bandwidth_hz"] = "edge_clouds"
+        lacking["uavs.tx_power_w"] = "edge_clouds"
+    if scenario.site is None and not scenario.device.indoor.any():
+        lacking["radio.blocked_loss_db"] = "a site or an indoor device"
+    if not scenario.device.cpu_hz.any():
+        lacking["devices.capacitance"] = "a device's cpu_hz"
+    if all(device.track for device in scenario.devices):
+        lacking["online.mobility"] = "a device that has no track"
+    for key, subject in lacking.items():
+        if _is_used(scenario, key) and _is_given(scenario, key):
+            yield f"{_named(key, article='A')} has no effect without {subject}; add that, or remove it."
 
 
-def _cut(scenario: Scenario) -> Iterator[str]:
-    time, mission, ids = scenario.time, scenario.mission, np.array(scenario.device.ids)
-    if _given(scenario, "mission.link_timeout_s") and mission.link_timeout_s < 2 * time.slot_s:
+def _cut_by_limits(scenario: Scenario) -> Iterator[str]:
+    """The values that another value overrules."""
+    time = scenario.time
+    mission = scenario.mission
+    if _is_given(scenario, "mission.link_timeout_s") and mission.link_timeout_s < 2 * time.slot_s:
         yield f"mission.link_timeout_s is raised to two slots; write {2 * time.slot_s:g}, or shorten time.slot_s."
     if (mission.on_station or 0) > len(scenario.uavs) and scenario.formulation.steady:
         yield f"mission.on_station is more than the fleet of {len(scenario.uavs)}; add UAVs, or lower it."
-    rotary_mps = [uav.max_speed_mps for uav in scenario.uavs if not uav.fixed_wing]
-    if _given(scenario, "mission.vertical_speed_mps") and mission.vertical_speed_mps > min(rotary_mps, default=np.inf):
-        yield f"mission.vertical_speed_mps is cut to a UAV's max_speed_mps of {min(rotary_mps):g}; change one of them."
-    if scenario.formulation.maximises and len(late := ids[scenario.device.deadline_s > time.horizon_s]):
-        yield (
-            f"The deadline_s of {listed(late.tolist())} is cut to time.horizon_s, {time.horizon_s:g} s; "
-            f"raise that to {scenario.device.deadline_s.max():g}."
-        )
-    if scenario.planner in USED_BY["devices.track"]:
-        spans_s = {row.id: (row.track[0][0], row.track[-1][0]) for row in scenario.devices if row.track}
-        if still := [name for name, (start_s, end_s) in spans_s.items() if time.horizon_s <= start_s < end_s]:
+    slowest_mps = min((uav.max_speed_mps for uav in scenario.uavs if not uav.fixed_wing), default=math.inf)
+    if _is_given(scenario, "mission.vertical_speed_mps") and mission.vertical_speed_mps > slowest_mps:
+        yield f"mission.vertical_speed_mps is cut to a UAV's max_speed_mps of {slowest_mps:g}; change one of them."
+    if scenario.formulation.maximises:
+        deadlines_s = scenario.device.deadline_s
+        late = list(compress(scenario.device.ids, deadlines_s > time.horizon_s))
+        if late:
             yield (
-                f"The track of {listed(still)} starts after time.horizon_s, and is never followed; time counts from "
-                "a file's earliest row, so raise the horizon, or give each device a file of its own."
+                f"The deadline_s of {listed(late)} is cut to time.horizon_s, {time.horizon_s:g} s; "
+                f"raise that to {deadlines_s.max():g}."
             )
-        elif (last_s := max((end_s for _, end_s in spans_s.values()), default=0)) > time.horizon_s:
-            yield f"Only the first {time.horizon_s:g} s of {last_s:g} s of track are followed; raise time.horizon_s."
 
 
-def _faults(scenario: Scenario) -> Iterator[str]:
-    drain_s = scenario.mission.drain_s * (scenario.planner in USED_BY["mission.drain_s"])
+def _cut_tracks(scenario: Scenario) -> Iterator[str]:
+    """The tracks that begin or go on after the service has ended."""
+    if not _is_used(scenario, "devices.track"):
+        return
+    horizon_s = scenario.time.horizon_s
+    never_followed = []
+    last_s = 0.0
+    for device in scenario.devices:
+        if not device.track:
+            continue
+        start_s = device.track[0][0]
+        end_s = device.track[-1][0]
+        last_s = max(last_s, end_s)
+        if horizon_s <= start_s < end_s:
+            never_followed.append(device.id)
+    if never_followed:
+        yield (
+            f"The track of {listed(never_followed)} starts after time.horizon_s, and is never followed; time counts "
+            "from a file's earliest row, so raise the horizon, or give each device a file of its own."
+        )
+    elif last_s > horizon_s:
+        yield f"Only the first {horizon_s:g} s of {last_s:g} s of track are followed; raise time.horizon_s."
+
+
+def _idle_faults(scenario: Scenario) -> Iterator[str]:
+    """The faults, and the keys of faults, that never act."""
+    service_end_s = scenario.time.horizon_s
+    if _is_used(scenario, "mission.drain_s"):
+        service_end_s += scenario.mission.drain_s
     for index, fault in enumerate(scenario.faults):
         if fault.factor is not None and fault.kind != "extra_power":
             yield f"faults[{index}].factor has no effect on a {fault.kind}; remove it, or write kind: extra_power."
         if fault.duration_s is not None and fault.kind == "failure":
             yield f"faults[{index}].duration_s has no effect, as a failure is for good; remove it."
-        if scenario.formulation.fixed_horizon and fault.at_s > scenario.time.horizon_s + drain_s:
+        if scenario.formulation.fixed_horizon and fault.at_s > service_end_s:
             yield f"faults[{index}] comes after the service has ended; lower its at_s, or raise time.horizon_s."

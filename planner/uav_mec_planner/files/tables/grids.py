@@ -8,7 +8,7 @@ from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from itertools import islice
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 from uav_mec_core import InputError
 
@@ -19,11 +19,31 @@ from ..documents import parse_json, parse_xml
 from ..geo.points import PointRow, geojson_points, xml_points
 from ..numbers import DecimalMark, decimal_mark
 
-Line = tuple[int, list[str]]  # with its number, from 1
-
 _DELIMITERS = ";\t,| "  # in the order that settles a tie: in a single column, a comma is a decimal mark
 _HEAD_LINES = 100  # within which the header must be
 _FORMATS = "CSV, .xlsx, GeoJSON, KML, GPX or a Shapefile"
+_SHAPEFILE_NAME_LENGTH = 10
+_JSON_START = re.compile(r'[\s[]*\{\s*"')
+_XML_START = re.compile(r"\s*<(\?xml|!|kml|gpx|osm|html)", re.IGNORECASE)
+
+
+class Line(NamedTuple):
+    """A line of text, a row of a sheet, or a point of a map."""
+
+    number: int  # from 1
+    cells: list[str]
+
+    @property
+    def width(self) -> int:
+        """The number of its cells, without the blank ones at its end."""
+        width = len(self.cells)
+        while width and not self.cells[width - 1].strip():
+            width -= 1
+        return width
+
+    def cell(self, index: int) -> str:
+        """A cell without the spaces around it; empty if the line is too short."""
+        return self.cells[index].strip() if index < len(self.cells) else ""
 
 
 @dataclass(frozen=True)
@@ -31,28 +51,33 @@ class Grid:
     """One way to read a file: with one delimiter, or one sheet."""
 
     head: list[Line]
+    """The first lines, among which the header is."""
     body: Callable[[int], Iterator[Line]]
-    """The lines after the one of that number."""
+    """Gives the lines after the one of that number."""
     unit: str = "line"
+    """What a message calls a line."""
     delimiter: str = ""
     sheet: str = ""
     name_length: int = 0
-    """To which the format cuts the names of columns, if it does."""
+    """The length to which the format cuts the names of columns, if it does."""
 
 
 def read_grids(path: Path, most_rows: int, moving: bool = False) -> list[Grid]:
-    """`moving` asks for the tracks of a map file that also has fixed points."""
-    data = read_unpacked(path)
-    if isinstance(data, dict):
-        return [_listed(_lines(geojson_points(path, data)), unit="feature", name_length=10)]
-    if data.startswith(ZIP):
-        return _sheets(path, data, most_rows)
-    text = decode(data, path, _FORMATS)
-    if re.match(r'[\s[]*\{\s*"', text):
-        return [_listed(_lines(geojson_points(path, parse_json(text, path))), unit="feature")]
-    if re.match(r"\s*<(\?xml|!|kml|gpx|osm|html)", text, re.IGNORECASE):
-        return [_listed(_lines(xml_points(path, parse_xml(text, path), moving)), unit="point")]
-    if text.count("\n") > 2 * (limits.TABLE_ROWS + _HEAD_LINES):
+    """The ways to read a file. `moving` asks for the tracks of a map file that also has fixed points."""
+    content = read_unpacked(path)
+    if isinstance(content, dict):  # a Shapefile
+        lines = _point_lines(geojson_points(path, content))
+        return [_grid_of(lines, unit="feature", name_length=_SHAPEFILE_NAME_LENGTH)]
+    if content.startswith(ZIP):
+        return _sheets(path, content, most_rows)
+    text = decode(content, path, _FORMATS)
+    if _JSON_START.match(text):
+        lines = _point_lines(geojson_points(path, parse_json(text, path)))
+        return [_grid_of(lines, unit="feature")]
+    if _XML_START.match(text):
+        lines = _point_lines(xml_points(path, parse_xml(text, path), moving))
+        return [_grid_of(lines, unit="point")]
+    if text.count("\n") > limits.LOG_ROWS + 2 * _HEAD_LINES:  # more than any table may have
         raise too_long(path, most_rows)
     return [_delimited(path, text, delimiter) for delimiter in _DELIMITERS]
 
@@ -61,39 +86,58 @@ def too_long(path: Path, most_rows: int) -> InputError:
     return InputError(f"{path}: the table is over the limit of {most_rows:,} rows; use a part of it")
 
 
-def _listed(lines: list[Line], **kind: Any) -> Grid:
-    return Grid(lines[:_HEAD_LINES], lambda header: (line for line in lines if line[0] > header), **kind)
+def _grid_of(lines: list[Line], unit: str, sheet: str = "", name_length: int = 0) -> Grid:
+    """The grid of lines that are all in memory."""
+
+    def body(header_number: int) -> Iterator[Line]:
+        return (line for line in lines if line.number > header_number)
+
+    return Grid(head=lines[:_HEAD_LINES], body=body, unit=unit, sheet=sheet, name_length=name_length)
 
 
 def _delimited(path: Path, text: str, delimiter: str) -> Grid:
-    def lines() -> Iterator[str]:
-        for match in re.finditer(r".*\n|.+", text):
-            yield match[0].replace("\t", " ").strip(" \n") + "\n" if delimiter == " " else match[0]
+    """The grid of a text with this delimiter. Its body is split only if it is asked for."""
 
-    def body(header: int) -> Iterator[Line]:
-        reader = csv.reader(islice(lines(), header, None), delimiter=delimiter, skipinitialspace=True, strict=True)
+    def body(header_number: int) -> Iterator[Line]:
+        after_header = islice(_text_lines(text, delimiter), header_number, None)
+        reader = csv.reader(after_header, delimiter=delimiter, skipinitialspace=True, strict=True)
         try:
             for cells in reader:
-                yield header + reader.line_num, cells
+                yield Line(number=header_number + reader.line_num, cells=cells)
         except csv.Error:
-            where = f"{path}, line {header + reader.line_num}"
+            where = f"{path}, line {header_number + reader.line_num}"
             raise InputError(f"{where}: a quote is not closed, or stands inside a value; check the quotes") from None
 
-    head = (line[: csv.field_size_limit()] for line in islice(lines(), _HEAD_LINES))
-    split = (next(csv.reader([line], delimiter=delimiter, skipinitialspace=True), []) for line in head)
-    return Grid(list(enumerate(split, 1)), body, delimiter=delimiter)
+    head = []
+    for number, line in enumerate(islice(_text_lines(text, delimiter), _HEAD_LINES), 1):
+        # Each line is split by itself, so that a stray quote in a title does not swallow the header.
+        reader = csv.reader([line[: csv.field_size_limit()]], delimiter=delimiter, skipinitialspace=True)
+        head.append(Line(number=number, cells=next(reader, [])))
+    return Grid(head=head, body=body, delimiter=delimiter)
+
+
+def _text_lines(text: str, delimiter: str) -> Iterator[str]:
+    """The lines of a text, with their ends. Where spaces part the cells, tabs do too, and margins are dropped."""
+    for match in re.finditer(r".*\n|.+", text):
+        line = match[0]
+        if delimiter == " ":
+            line = line.replace("\t", " ").strip(" \n") + "\n"
+        yield line
 
 
 def _sheets(path: Path, data: bytes, most_rows: int) -> list[Grid]:
+    """A grid for each sheet of a workbook."""
     import openpyxl  # slow to import
 
     grids = []
     try:
         with warnings.catch_warnings():
             warnings.simplefilter("ignore")  # of styles and extensions, which do not matter here
-            books = [openpyxl.load_workbook(io.BytesIO(data), read_only=True, data_only=only) for only in (True, False)]
-            for values, formulas in zip(*(book.worksheets for book in books), strict=True):
-                grids.append(_listed(_sheet_lines(path, values, formulas, most_rows), unit="row", sheet=values.title))
+            with_values = openpyxl.load_workbook(io.BytesIO(data), read_only=True, data_only=True)
+            with_formulas = openpyxl.load_workbook(io.BytesIO(data), read_only=True, data_only=False)
+            for values, formulas in zip(with_values.worksheets, with_formulas.worksheets, strict=True):
+                lines = _sheet_lines(path, values, formulas, most_rows)
+                grids.append(_grid_of(lines, unit="row", sheet=values.title))
     except InputError:
         raise
     except Exception:  # a damaged workbook can raise nearly anything
@@ -102,23 +146,27 @@ def _sheets(path: Path, data: bytes, most_rows: int) -> list[Grid]:
 
 
 def _sheet_lines(path: Path, values: Any, formulas: Any, most_rows: int) -> list[Line]:
+    """The rows of a sheet that are not empty. `values` and `formulas` are the sheet as opened in those two ways."""
     values.reset_dimensions()  # writers often state them wrongly
     formulas.reset_dimensions()
     lines = []
-    for number, (row, typed) in enumerate(zip(values.iter_rows(), formulas.iter_rows(), strict=True), 1):
-        pairs = list(zip(row, typed, strict=True))[: limits.TABLE_COLUMNS]
-        unsolved = [cell.value is None and cell.data_type == "n" and entry.data_type == "f" for cell, entry in pairs]
-        cells = [entry.value if bare else _cell_text(cell) for (cell, entry), bare in zip(pairs, unsolved, strict=True)]
+    for number, (value_row, formula_row) in enumerate(zip(values.iter_rows(), formulas.iter_rows(), strict=True), 1):
+        pairs = list(zip(value_row, formula_row, strict=True))[: limits.TABLE_COLUMNS]
+        cells = [_sheet_cell_text(cell, formula_cell) for cell, formula_cell in pairs]
         if any(cells):
-            lines.append((number, list(map(str, cells))))
-        if len(lines) > most_rows + _HEAD_LINES or number > 2 * limits.TABLE_ROWS:
+            lines.append(Line(number=number, cells=cells))
+        if len(lines) > most_rows + _HEAD_LINES or number > limits.LOG_ROWS:
             raise too_long(path, most_rows)
     return lines
 
 
-def _cell_text(cell: Any) -> str:
-    padded = isinstance(cell.value, int) and re.fullmatch("0+", cell.number_format or "")
-    return str(cell.value).zfill(len(cell.number_format)) if padded else _text(cell.value)
+def _sheet_cell_text(cell: Any, formula_cell: Any) -> str:
+    """The text of a sheet's cell. A formula that was never computed shows as itself, and not as an empty cell."""
+    if cell.value is None and cell.data_type == "n" and formula_cell.data_type == "f":
+        return str(formula_cell.value)
+    if isinstance(cell.value, int) and re.fullmatch("0+", cell.number_format or ""):  # shown with leading zeros
+        return str(cell.value).zfill(len(cell.number_format))
+    return _text(cell.value)
 
 
 def _text(value: object) -> str:
@@ -134,6 +182,10 @@ def _text(value: object) -> str:
     return repr(value)
 
 
-def _lines(rows: list[PointRow]) -> list[Line]:
+def _point_lines(rows: list[PointRow]) -> list[Line]:
+    """The points of a map as lines, under a header of number 0 that names every attribute which has a value."""
     names = list(dict.fromkeys(name for row in rows for name, value in row.items() if value is not None))
-    return [(0, names), *((number, [_text(row.get(name)) for name in names]) for number, row in enumerate(rows, 1))]
+    lines = [Line(number=0, cells=names)]
+    for number, row in enumerate(rows, 1):
+        lines.append(Line(number=number, cells=[_text(row.get(name)) for name in names]))
+    return lines

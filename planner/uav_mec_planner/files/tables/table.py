@@ -5,63 +5,26 @@ import io
 import json
 import re
 from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
-from difflib import get_close_matches
-from itertools import compress
 from pathlib import Path
 
 from uav_mec_core import InputError
 from uav_mec_core.disk import write_file
-from uav_mec_core.errors import listed, suggest, warn
+from uav_mec_core.errors import suggest, warn
 
 from .. import limits
 from ..geo.coordinates import split_position
 from ..numbers import DecimalMark, decimal_mark, tidy, with_point
-from .grids import Grid, Line, read_grids, too_long
+from .grids import Line, read_grids, too_long
+from .headers import POSITION, TableHeader, column_names, find_header, plain_name, refuse_misspelt
+from .rows import Rows, TableRow
 
-POSITION = "position"  # the name for a column that holds both latitude and longitude
+__all__ = ["Rows", "plain_name", "read_table", "write_table"]
 
-_ALIASES = dict.fromkeys(("lat", "latitude", "latitude_deg"), "lat_deg")
-_ALIASES |= dict.fromkeys(("lon", "lng", "long", "longitude", "longitude_deg"), "lon_deg")
-_NOTED = r"(gps_?|decimal_?)?({})(_?(dd|dec|decimal|deg|degrees|dms|wgs_?84|n|e))*"
-_OTHER_POSITIONS = (  # the first of these that a table has stands in, where it has no position by the names above
-    {"lat_deg": _NOTED.format("lat|latitude"), "lon_deg": _NOTED.format("lon|lng|long|longitude")},
-    {"x_m": "x|east(ing)?(_m)?", "y_m": "y|north(ing)?(_m)?"},
-    {POSITION: "wkt|geom|geometry|the_geom|lat(itude)?_?(lon|lng|long|longitude)"},
-    {POSITION: "position|location|coordinates|coords|gps"},
-)
-_PLACES = {"lat_deg", "lon_deg", "x_m", "y_m", POSITION}
-_OTHER_IDS = ("device_id", "site_id", "uav_id")  # the first of these stands in for a missing `id`
 _EMPTY = ("", "na", "n/a", "#n/a", "<na>", "null", "none", "-")
 _TOTALS = ("total", "totals", "grand total", "sum", "mean", "average")
 _END_MARKS = ("eof", "end")
-_MISSPELT = 0.82  # likeness to a known name
-_NEWER_COLUMNS = ("height_m", "indoor", "home_z_m", "turnaround_s")  # a likeness to these is only warned of
-
-
-class TableRow(dict[str, str]):
-    """The filled cells of a row, by column. Numbers have a decimal point and no other mark."""
-
-    where = ""
-    """Its file and line."""
-
-
-class Rows(list[TableRow]):
-    """A table as it was read."""
-
-    def __init__(self, header: list[str], names: list[str], known: Collection[str]) -> None:
-        self.header = header
-        self.headings = {name: heading for name, heading in zip(names, header, strict=False) if name in known}
-        """For each known column that it has, the file's own name."""
-        self.unread: dict[str, list[str]] = {}
-        """The cells of the other columns, if it was read strictly."""
-
-    def first_filled(self, names: Iterable[str]) -> str | None:
-        """The first of these columns that has a value in any row."""
-        return next((name for name in names if name in self.headings and any(name in row for row in self)), None)
-
-    def keep(self, kept: Sequence[bool]) -> None:
-        self[:] = compress(self, kept)
-        self.unread = {name: list(compress(cells, kept)) for name, cells in self.unread.items()}
+_FORMULA_STARTS = ("=", "+", "-", "@")
+_MOST_QUOTED = 40  # characters of a file, in a message
 
 
 def read_table(
@@ -82,172 +45,179 @@ def read_table(
         extras: More columns to read, of which a table has any few, so that none is taken to be misspelt.
         moving: Read the tracks of a map file that also has fixed points.
     """
-    known, columns = dict.fromkeys([*known, *extras, *[POSITION] * ("lat_deg" in known)]), columns or {}
-    grid, (header_number, header) = _find_header(path, read_grids(path, most_rows, moving), known, columns)
-    names = _column_names(header, known, columns, grid.name_length)
-    for key, column in columns.items():
-        if key not in names:
-            raise InputError(
-                f'{path}: there is no column "{column}" for {key}; {suggest(column, filter(None, header))}'
-            )
+    columns = columns or {}
+    wanted = dict.fromkeys([*known, *extras])  # an ordered set
+    if "lat_deg" in known:
+        wanted[POSITION] = None
+    header = find_header(path, read_grids(path, most_rows, moving), wanted, columns)
+    names = column_names(header.line.cells, wanted, columns, header.grid.name_length)
+    for name, heading in columns.items():
+        if name not in names:
+            fix = suggest(heading, [cell for cell in header.line.cells if cell])
+            raise InputError(f'{path}: there is no column "{heading}" for {name}; {fix}')
+    unread_columns = {}
     if strict:
-        _refuse_misspelt(path, [name for name in names if name not in extras], known.keys() - {*extras})
-    wanted = [(index, name) for index, name in enumerate(names) if name in known]
-    others = {name: index for index, name in enumerate(names) if strict and name and name not in known}
-    rows = Rows(header, names, known)
-    rows.unread = {name: [] for name in others}
-    for number, cells in _aligned(path, grid, header_number, header):
-        row = TableRow()
-        row.where = f"{path}, {grid.unit} {number}"
-        for index, name in wanted:
-            cell = cells[index].strip() if index < len(cells) else ""
-            if (cell if name == "id" else cell.lower() not in _EMPTY) and row.setdefault(name, cell) != cell:
-                raise InputError(f"{row.where}: two columns give {name}, as {row[name]} and {cell}; remove one")
-        rows.append(row)
-        last = cells
-        for name, index in others.items():
-            cell = cells[index].strip() if index < len(cells) else ""
-            rows.unread[name].append("" if cell.lower() in _EMPTY else cell)
-        if len(rows) > most_rows:
-            raise too_long(path, most_rows)
-    if not rows:
-        raise InputError(f"{path}: the table has a header but no rows; add some")
-    if len(rows) > 2 and (label := next(filter(None, map(str.strip, last)), "")).lower().rstrip(":") in _TOTALS:
-        raise InputError(f'{rows[-1].where}: the last row is labelled "{label}", and looks like a sum; remove it')
-    if POSITION in rows.headings:
-        _split_positions(path, rows)
-    _settle_numbers(rows, [name for name in rows.headings if name != "id"], grid.delimiter == ";" and len(header) > 1)
-    return rows
+        refuse_misspelt(path, [name for name in names if name not in extras], wanted.keys() - set(extras))
+        unread_columns = {name: index for index, name in enumerate(names) if name and name not in wanted}
+    read_columns = {index: name for index, name in enumerate(names) if name in wanted}
+    rows, unread = _read_body(path, header, read_columns, unread_columns, most_rows)
+
+    headings = {name: header.line.cells[index] for index, name in read_columns.items()}
+    if POSITION in headings:
+        heading = headings.pop(POSITION)
+        _split_positions(path, rows, heading)
+        headings["lat_deg"] = heading
+        headings["lon_deg"] = heading
+    has_semicolons = header.grid.delimiter == ";" and len(header.line.cells) > 1
+    _normalise_numbers(rows, [name for name in headings if name != "id"], has_semicolons)
+    return Rows(rows, header=header.line.cells, headings=headings, unread=unread)
 
 
 def write_table(path: Path, columns: Sequence[str], rows: Iterable[Mapping[str, object]]) -> None:
-    """As CSV. Text that a spreadsheet would run as a formula gets a leading apostrophe."""
-
-    def cell(value: object) -> object:
-        if isinstance(value, str):
-            return "'" + value if value.lstrip().startswith(tuple("=+-@")) or value.startswith(("\t", "\r")) else value
-        return json.dumps(value) if isinstance(value, list | dict) else value
-
+    """Write rows as CSV. Text that a spreadsheet would run as a formula gets a leading apostrophe."""
     text = io.StringIO()
-    csv.writer(text).writerows([map(cell, columns), *([cell(row.get(name)) for name in columns] for row in rows)])
+    writer = csv.writer(text)
+    writer.writerow(_csv_cell(name) for name in columns)
+    for row in rows:
+        writer.writerow(_csv_cell(row.get(name)) for name in columns)
     write_file(path, text.getvalue())
 
 
-def plain_name(name: str) -> str:
-    """A heading as it is matched: in lower case, with `_` between its words."""
-    return re.sub(r"[\W_]+", "_", name.lower()).strip("_")
+def _csv_cell(value: object) -> object:
+    if isinstance(value, list | dict):
+        return json.dumps(value)
+    if isinstance(value, str) and (value.lstrip().startswith(_FORMULA_STARTS) or value.startswith(("\t", "\r"))):
+        return f"'{value}"
+    return value
 
 
-def _column_names(header: list[str], known: Collection[str], columns: Mapping[str, str], cut_to: int) -> list[str]:
-    """Each by the known name that it stands for, if any. One whose place a mapped column takes gets no name."""
-    mapped = {plain_name(column): key for key, column in columns.items()}
-    kinds = ({"lat_deg", "lon_deg"}, {"x_m", "y_m"}, {POSITION})
-    taken = set(columns).union(*(_PLACES - kind for kind in kinds if kind & columns.keys()))
-    whole = {plain_name(name[:cut_to]): name for name in known if cut_to}
-    plain = [plain_name(cell) for cell in header[: limits.TABLE_COLUMNS]]
-    names = [name if name in known else whole.get(name) or _ALIASES.get(name, name) for name in plain]
-    names = [mapped.get(own, "" if name in taken else name) for own, name in zip(plain, names, strict=True)]
-    if POSITION not in columns and (_PLACES - {POSITION}) & set(names):
-        names = ["" if name == POSITION else name for name in names]
-    for patterns in _OTHER_POSITIONS if POSITION in known else ():
-        if not _PLACES.intersection(names) <= patterns.keys():
+def _read_body(
+    path: Path, header: TableHeader, read_columns: Mapping[int, str], unread_columns: Mapping[str, int], most_rows: int
+) -> tuple[list[TableRow], dict[str, list[str]]]:
+    """The rows under a header, and the cells of the columns that are not read into them."""
+    rows = []
+    unread: dict[str, list[str]] = {name: [] for name in unread_columns}
+    last_cells: list[str] = []
+    for line in _data_lines(path, header):
+        row = TableRow(path, place=f"{header.grid.unit} {line.number}")
+        for index, name in read_columns.items():
+            cell = line.cell(index)
+            is_empty = not cell if name == "id" else cell.lower() in _EMPTY  # a device may be called NA
+            if not is_empty and row.setdefault(name, cell) != cell:
+                raise InputError(f"{row.where}: two columns give {name}, as {row[name]} and {cell}; remove one")
+        rows.append(row)
+        for name, index in unread_columns.items():
+            cell = line.cell(index)
+            unread[name].append("" if cell.lower() in _EMPTY else cell)
+        if len(rows) > most_rows:
+            raise too_long(path, most_rows)
+        last_cells = line.cells
+    if not rows:
+        raise InputError(f"{path}: the table has a header but no rows; add some")
+    label = next((cell.strip() for cell in last_cells if cell.strip()), "")
+    if len(rows) > 2 and label.lower().rstrip(":") in _TOTALS:
+        raise InputError(f'{rows[-1].where}: the last row is labelled "{label}", and looks like a sum; remove it')
+    return rows, unread
+
+
+def _data_lines(path: Path, header: TableHeader) -> Iterator[Line]:
+    """The lines that hold data, each with its cells under the right names.
+
+    R and pandas may start each line of text with a row number that the header does not name. That cell is dropped.
+    """
+    delimiter = header.grid.delimiter
+    width = len(header.line.cells)
+    lines = (line for line in header.grid.body(header.line.number) if _holds_data(line, header.line))
+    if not delimiter:  # a sheet or a map, in which no cell can be out of place
+        yield from lines
+        return
+    first_row_number = None
+    for count, line in enumerate(lines):
+        if count == 0 and line.width == width + 1 and line.cell(0) in ("0", "1"):
+            first_row_number = int(line.cell(0))
+        data = line
+        if first_row_number is not None:
+            if line.cell(0) != str(first_row_number + count):
+                raise _misaligned(path, line, width)
+            data = Line(number=line.number, cells=line.cells[1:])
+        hides_empty_cells = delimiter == " " and len(data.cells) != width
+        if data.width > width or hides_empty_cells:
+            raise _misaligned(path, line, width)
+        yield data
+
+
+def _holds_data(line: Line, header: Line) -> bool:
+    """Whether a line is other than a blank, a copy of the header, a comment or a mark of the end."""
+    width = line.width
+    if width == 0 or line.cells == header.cells:
+        return False
+    first = line.cells[0]
+    is_comment = first == "#" or first.startswith("# ") or (first.startswith("#") and width == 1)
+    is_end_mark = width == 1 and len(header.cells) > 1 and first.strip().lower() in _END_MARKS
+    return not is_comment and not is_end_mark
+
+
+def _misaligned(path: Path, line: Line, header_width: int) -> InputError:
+    if line.width < header_width:
+        text = " ".join(line.cells)[:_MOST_QUOTED]
+        fix = f'remove "{text}" if it is no row, or write NA for each empty cell'
+    else:
+        fix = "put quotes around a value that holds the separator, or separate the columns with semicolons"
+    cells = "cells" if line.width > 1 else "cell"
+    return InputError(
+        f"{path}, line {line.number}: it has {line.width} {cells} under {header_width} column names; {fix}"
+    )
+
+
+def _split_positions(path: Path, rows: list[TableRow], heading: str) -> None:
+    """Turn each row's position, from the one column `heading`, into `lat_deg` and `lon_deg`."""
+    for row in rows:
+        cell = row.pop(POSITION, None)
+        if cell is None:
             continue
-        wanting = {key: words for key, words in patterns.items() if key not in names}
-        found = {next((n for n in names if re.fullmatch(words, n)), None): key for key, words in wanting.items()}
-        if None not in found:
-            names = [found.get(name, name) for name in names]
-            break
-    other_id = next((name for name in _OTHER_IDS if name in names and "id" not in names), None)
-    return ["id" if name == other_id else name for name in names]
-
-
-def _find_header(
-    path: Path, grids: list[Grid], known: Collection[str], columns: Mapping[str, str]
-) -> tuple[Grid, Line]:
-    def fit(line: Line) -> int:
-        """A position in one column counts for less than any other name, as a title may have such a word."""
-        return sum(
-            1 if name == POSITION else 2 for name in set(_column_names(line[1], known, columns, 0)) if name in known
-        )
-
-    def header(grid: Grid) -> Line:
-        """The last line that fits best, as a title comes before it; but its first copy, where files were joined."""
-        names = sorted(map(plain_name, max(reversed(grid.head), key=fit)[1]))
-        return next(line for line in grid.head if sorted(map(plain_name, line[1])) == names)
-
-    best = [(grid, header(grid)) for grid in grids if grid.head]
-    grid, line = max(best, key=lambda found: fit(found[1]), default=(None, (0, [])))
-    if grid is None or not fit(line):
-        names = listed([*columns.values()] or [name for name in known if name != POSITION], "or", most=16)
-        raise InputError(f"{path}: no line names a known column; add a header, with names such as {names}")
-    if len(sheets := [other.sheet for other, own in best if other.sheet and fit(own) == fit(line)]) > 1:
-        raise InputError(f"{path}: the sheets {' and '.join(sheets)} could each be the table; keep one")
-    return grid, line
-
-
-def _refuse_misspelt(path: Path, names: list[str], known: Collection[str]) -> None:
-    missing = [name for name in known if name not in (*names, POSITION)]
-    for name in names:
-        if name not in known and (meant := get_close_matches(name, missing, 1, _MISSPELT)):
-            mend = f'if it means "{meant[0]}", name it so or map it with `columns`; if not, add other_columns: ignore'
-            if meant[0] not in _NEWER_COLUMNS:
-                raise InputError(f'{path}: the column "{name}" is not known; {mend}')
-            warn(f'{path}: the column "{name}" is left out; {mend}')
-
-
-def _aligned(path: Path, grid: Grid, header_number: int, header: list[str]) -> Iterator[Line]:
-    """The lines that hold data, each with its cells under the right names."""
-    width, first_index, count = len(header), None, 0
-    for number, cells in grid.body(header_number):
-        filled = len(cells) - next((back for back, cell in enumerate(reversed(cells)) if cell.strip()), len(cells))
-        if not filled or cells == header or (cells[0].startswith("#") and (filled == 1 or cells[0][1:2] in " ")):
-            continue
-        if filled == 1 < width and cells[0].strip().lower() in _END_MARKS:
-            continue
-        if count == 0 and grid.delimiter and filled == width + 1 and cells[0].strip() in ("0", "1"):
-            first_index = int(cells[0])  # R and pandas may write a row number that the header does not name
-        indexed = first_index is not None
-        wrong_index = first_index is not None and cells[0].strip() != str(first_index + count)
-        wrong_width = filled - indexed > width or (grid.delimiter == " " and len(cells) - indexed != width)
-        if grid.delimiter and (wrong_index or wrong_width):
-            mend = "put quotes around a value that holds the separator, or separate the columns with semicolons"
-            if filled < width:
-                mend = f'remove "{" ".join(cells)[:40]}" if it is no row, or write NA for each empty cell'
-            had = f"{filled} cell{'s' * (filled > 1)} under {width} column names"
-            raise InputError(f"{path}, line {number}: it has {had}; {mend}")
-        count += 1
-        yield number, cells[indexed:]
-
-
-def _split_positions(path: Path, rows: Rows) -> None:
-    heading = rows.headings["lat_deg"] = rows.headings["lon_deg"] = rows.headings.pop(POSITION)
-    for row in (row for row in rows if POSITION in row):
-        if (pair := split_position(cell := row.pop(POSITION))) is None:
-            raise InputError(f'{row.where}: {heading} is "{cell[:40]}"; write a position such as 47.3977, 8.5456')
-        if not re.search("[A-Z]", cell, re.IGNORECASE) and "lat" not in heading.lower():
+        pair = split_position(cell)
+        if pair is None:
+            shown = cell[:_MOST_QUOTED]
+            raise InputError(f'{row.where}: {heading} is "{shown}"; write a position such as 47.3977, 8.5456')
+        shows_its_order = re.search("[A-Z]", cell, re.IGNORECASE) or "lat" in heading.lower()
+        if not shows_its_order:
             warn(f'{path}: "{heading}" is read as latitude and then longitude; if that is so, name it lat_lon')
         row["lat_deg"], row["lon_deg"] = pair
 
 
-def _settle_numbers(rows: list[TableRow], columns: list[str], semicolons: bool) -> None:
-    """Read 1,234 and 1.234 as the other numbers of their column, or else of the table, are written."""
-    marks: dict[str, set[DecimalMark]] = {column: set() for column in columns}
-    doubtful = []
+def _normalise_numbers(rows: list[TableRow], columns: list[str], has_semicolons: bool) -> None:
+    """Rewrite the numbers in these columns with a decimal point and no other mark.
+
+    The ambiguous 1,234 and 1.234 are read as the other numbers of their column, or else of the table, are written.
+    """
+    column_marks: dict[str, set[DecimalMark]] = {column: set() for column in columns}
+    ambiguous = []
     for row in rows:
-        for column in marks.keys() & row.keys():
-            mark = decimal_mark(cell := tidy(row[column]))
-            if mark is DecimalMark.AMBIGUOUS and column in ("lat_deg", "lon_deg"):  # which are never in the thousands
+        for column in columns:
+            if column not in row:
+                continue
+            cell = tidy(row[column])
+            mark = decimal_mark(cell)
+            if mark is DecimalMark.AMBIGUOUS and column in ("lat_deg", "lon_deg"):  # never in the thousands
                 mark = DecimalMark.COMMA if "," in cell else DecimalMark.POINT
-            row[column] = with_point(cell, mark) if mark in (DecimalMark.POINT, DecimalMark.COMMA) else cell
             if mark is DecimalMark.AMBIGUOUS:
-                doubtful.append((row, column))
-            elif mark:
-                marks[column].add(mark)
-    everywhere = set().union(*marks.values())
-    for row, column in doubtful:
+                ambiguous.append((row, column))
+            elif mark is not None:
+                column_marks[column].add(mark)
+                cell = with_point(cell, mark)
+            row[column] = cell
+
+    table_marks = {mark for marks in column_marks.values() for mark in marks}
+    for row, column in ambiguous:
         cell = row[column]
-        seen = marks[column] or everywhere or ({DecimalMark.POINT} if "." in cell and not semicolons else set())
-        if len(seen) != 1:
-            readings = f"{cell.replace(',', '.')}0 or {re.sub('[.,]', '', cell)}"
-            raise InputError(f"{row.where}: {column} is {cell}, which could mean {readings}; write one of those")
-        row[column] = with_point(cell, *seen)
+        marks = column_marks[column] or table_marks
+        if not marks and "." in cell and not has_semicolons:
+            marks = {DecimalMark.POINT}
+        if len(marks) != 1:
+            as_decimal = cell.replace(",", ".") + "0"
+            as_thousands = re.sub("[.,]", "", cell)
+            raise InputError(
+                f"{row.where}: {column} is {cell}, which could mean {as_decimal} or {as_thousands}; write one of those"
+            )
+        (mark,) = marks
+        row[column] = with_point(cell, mark)
