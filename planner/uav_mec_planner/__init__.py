@@ -6,14 +6,16 @@ The names in `__all__` are the public interface, and stay compatible. Everything
 from importlib import import_module
 from typing import TYPE_CHECKING
 
-from uav_mec_core import InfeasibleError, InputError, Scenario
+from uav_mec_core import InfeasibleError, InputError
 
-from .check import Verdict, check
-from .files.plans import load_plan, save_plan
-from .files.scenario.loading import load_scenario
-from .plans.plan import Plan
+from .check import Verdict, check  # not on first use, as importing the package `check` would then hide the function
 
 if TYPE_CHECKING:
+    from uav_mec_core import Scenario
+
+    from .files.plans import load_plan, save_plan
+    from .files.scenario.loading import load_scenario
+    from .plans.plan import Plan
     from .solvers import solve
 
 __all__ = [
@@ -29,9 +31,23 @@ __all__ = [
     "solve",
 ]
 
+_LOADED_ON_FIRST_USE = {  # the module of each name that is slow to import
+    "Plan": ".plans.plan",
+    "Scenario": "uav_mec_core",
+    "load_plan": ".files.plans",
+    "load_scenario": ".files.scenario.loading",
+    "save_plan": ".files.plans",
+    "solve": ".solvers",
+}
+
 
 def __getattr__(name: str) -> object:
-    """Import `solve` on first use, so that a companion computer never loads a solver."""
-    if name == "solve":
-        return import_module(".solvers", __name__).solve
-    raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+    """Import a public name on first use, so that a program waits only for what it needs."""
+    if name not in _LOADED_ON_FIRST_USE:
+        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+    module = import_module(_LOADED_ON_FIRST_USE[name], __name__)
+    return getattr(module, name)
+
+
+def __dir__() -> list[str]:
+    return sorted({*globals(), *__all__})

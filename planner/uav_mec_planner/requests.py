@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Literal, Protocol, TypeAlias
+from typing import Literal, NamedTuple, Protocol, TypeAlias
 
 from uav_mec_core import InfeasibleError, InputError, Scenario
 from uav_mec_core.messages import message
@@ -13,19 +13,23 @@ from .solvers import solve
 from .solvers.methods import find_method
 
 Policy: TypeAlias = Callable[[Situation], Decision]
-"""An online method is a callable from a scenario to one of these. All that it learns lives in `Decision.memory`."""
+"""What an online method builds from a scenario. All that a policy learns lives in `Decision.memory`."""
 
 
 @dataclass(frozen=True, eq=False)
 class SolveRequest:
+    """Asks an offline method for a plan."""
+
     scenario: Scenario
     method: str
     time_limit_s: float | None = None
-    start: Plan | None = None
+    start: Plan | None = None  # a plan to improve on
 
 
 @message
 class DecideRequest:
+    """Asks an online policy for one slot's decision."""
+
     scenario: Scenario  # the same object in every slot
     method: str
     situation: Situation
@@ -40,6 +44,7 @@ class Refusal:
 
     @property
     def error(self) -> InputError | InfeasibleError:
+        """The exception by which to pass the refusal on to a user."""
         return InputError(self.reason) if self.kind == "input" else InfeasibleError(self.reason)
 
 
@@ -55,30 +60,49 @@ class Planner(Protocol):
     def poll(self) -> Reply | None: ...
 
 
+class _BuiltPolicy(NamedTuple):
+    """A policy, and what it was built from."""
+
+    scenario: Scenario
+    method: str
+    decide: Policy
+
+
 class LocalPlanner:
     """Answers in this process, during `submit`."""
 
     def __init__(self) -> None:
         self._reply: Reply | None = None
-        self._policy: tuple[Scenario, str, Policy] | None = None
+        self._policy: _BuiltPolicy | None = None
 
     def submit(self, request: Request) -> None:
         self._reply = self.answer(request)
 
     def poll(self) -> Reply | None:
-        reply, self._reply = self._reply, None
+        reply = self._reply
+        self._reply = None
         return reply
 
     def answer(self, request: Request) -> Reply:
-        scenario, method = request.scenario, request.method
         try:
-            if isinstance(request, SolveRequest):
-                limit_s = request.time_limit_s  # to a fleet, a late plan is worth more than none
-                return solve(scenario, method, time_limit_s=limit_s, start=request.start, wait_for_plan=True)
-            if self._policy is None or self._policy[0] is not scenario or self._policy[1] != method:
-                self._policy = (scenario, method, find_method("online", method)(scenario))
-            return self._policy[2](request.situation)
+            if isinstance(request, DecideRequest):
+                decide = self._policy_for(request.scenario, request.method)
+                return decide(request.situation)
+            return solve(
+                request.scenario,
+                request.method,
+                time_limit_s=request.time_limit_s,
+                start=request.start,
+                wait_for_plan=True,  # to a fleet, a late plan is worth more than none
+            )
         except InputError as error:
-            return Refusal("input", str(error))
+            return Refusal(kind="input", reason=str(error))
         except InfeasibleError as error:
-            return Refusal("infeasible", str(error))
+            return Refusal(kind="infeasible", reason=str(error))
+
+    def _policy_for(self, scenario: Scenario, method: str) -> Policy:
+        """The policy of the last request, or a new one if the scenario or the method has changed."""
+        if self._policy is None or self._policy.scenario is not scenario or self._policy.method != method:
+            build = find_method("online", method)
+            self._policy = _BuiltPolicy(scenario=scenario, method=method, decide=build(scenario))
+        return self._policy.decide

@@ -14,13 +14,13 @@ from uav_mec_core.messages.work import with_exact_types, work_rejection, work_ty
 
 
 def decision_fault(scenario: Scenario, decision: Decision) -> str:
-    """What is wrong with the values in a decision, or ""."""
+    """What is wrong with the values in a decision that has no `type_fault`; empty if nothing is."""
     uavs = len(scenario.uavs)
     devices = len(scenario.devices)
     allocation = decision.allocation
     paths_m = decision.paths_m
-    shaped = paths_m.ndim == 3 and paths_m.shape[::2] == (uavs, 3) and paths_m.size
-    if not shaped or not np.isfinite(paths_m).all():
+    is_shaped = paths_m.ndim == 3 and paths_m.shape[0] == uavs and paths_m.shape[1] > 0 and paths_m.shape[2] == 3
+    if not is_shaped or not np.isfinite(paths_m).all():
         return f"paths_m must be finite, and shaped [{uavs}, n, 3]"
     for name in ("device_cpu_hz", "device_tx_power_w"):
         values = getattr(allocation, name)

@@ -1,7 +1,5 @@
 """The constraints on where UAVs are and how they move, which all planners share."""
 
-from functools import partial
-
 import numpy as np
 
 from uav_mec_core import Floats, Scenario
@@ -12,23 +10,40 @@ from uav_mec_core.site.site_airspace import SiteAirspace
 from ..plans.trajectories import TrajectoryLimits, ends_m, length
 from .verdict import Verdict
 
-_SPACING_M = 0.1
+_AXES = ("x", "y", "altitude")
+_SPACING_M = 0.1  # of the points at which a leg is tested against the exact geometry
+
+
+def check_flight(scenario: Scenario, positions_m: Floats, verdict: Verdict) -> None:
+    """Check positions [U, n, 3] as trajectories or as hover points, whichever the scenario's planner gives."""
+    check_positions(scenario, positions_m, verdict)
+    if scenario.formulation.flight == "trajectory":
+        check_motion(scenario, positions_m, verdict)
+        return
+    for uav in scenario.uavs:
+        if uav.fixed_wing:
+            verdict.note(f"airframe: {uav.id} is a fixed wing and cannot hover")
 
 
 def check_positions(scenario: Scenario, positions_m: Floats, verdict: Verdict) -> None:
-    """Airspace and separation, for positions [U, n, 3]."""
-    ids, airspace = scenario.uav.ids, scenario.airspace
-    size_m = np.maximum(np.maximum(np.abs(airspace.low_m), np.abs(airspace.high_m)), 1)
+    """Check positions [U, n, 3] for airspace, clearance and separation."""
+    ids = scenario.uav.ids
+    airspace = scenario.airspace
 
     def coordinate(uav: int, index: int, axis: int) -> str:
-        return f"airspace: {ids[uav]}'s {('x', 'y', 'altitude')[axis]} at position {index}"
+        return f"airspace: {ids[uav]}'s {_AXES[axis]} at position {index}"
 
-    (low_m, high_m), placed_m = np.transpose([airspace.x_m, airspace.y_m, airspace.altitude_m]), positions_m.copy()
-    placed_m[..., 2] = airspace.height_m(positions_m)
-    verdict.at_least(placed_m, low_m, coordinate, size_m)
-    verdict.at_most(placed_m, high_m, coordinate, size_m)
+    coordinates_m = positions_m.copy()
+    coordinates_m[..., 2] = airspace.height_m(positions_m)  # as `altitude_m` counts it
+    low_m, high_m = np.transpose([airspace.x_m, airspace.y_m, airspace.altitude_m])
+    scale_m = np.maximum(np.abs(airspace.low_m), np.abs(airspace.high_m)).clip(min=1)
+    verdict.at_least(coordinates_m, low_m, coordinate, scale_m)
+    verdict.at_most(coordinates_m, high_m, coordinate, scale_m)
+
     if isinstance(airspace, SiteAirspace):
-        verdict.violations += filter(None, map(partial(_intrusion, airspace), ids, airspace.clip(positions_m)))
+        for uav, path_m in zip(ids, airspace.clip(positions_m), strict=True):
+            _check_clearance(airspace, uav, path_m, verdict)
+
     first, second = np.triu_indices(len(ids), 1)
     verdict.at_least(
         separations_m(positions_m)[first, second],
@@ -37,35 +52,53 @@ def check_positions(scenario: Scenario, positions_m: Floats, verdict: Verdict) -
     )
 
 
-def _intrusion(airspace: SiteAirspace, uav: str, path_m: Floats) -> str:
-    """By the exact geometry, wherever the height map cannot vouch for the path."""
-    if airspace.is_clear(path_m):
-        return ""
-    for index in range(max(len(path_m) - 1, 1)):
-        leg_m = path_m[index : index + 2]
-        if not airspace.is_clear(leg_m) and (found := airspace.map.landscape.intrusion(densified(leg_m, _SPACING_M))):
-            return f"clearance: {uav} is within {airspace.site.clearance_m:g} m of {found[1]} from position {index}"
-    return ""
-
-
 def check_motion(scenario: Scenario, positions_m: Floats, verdict: Verdict) -> None:
-    """End points, speed and acceleration, for trajectories [U, N + 1, 3]."""
-    uav, slot_s = scenario.uav, scenario.time.slot_s
-    ids = uav.ids
-    size_m = max(np.abs(uav.xy_m).max(), scenario.airspace.ceiling_m)
-    fixed = [((1, 1, row.start_m is not None), (1, 1, 0)) for row in scenario.uavs]
-    start_error_m, end_error_m = length((positions_m[:, [0, -1]] - ends_m(scenario)) * fixed).T
-    verdict.at_most(start_error_m, 0.0, lambda u: f"start: {ids[u]}'s distance from its starting point", size_m)
-    verdict.at_most(end_error_m, 0.0, lambda u: f"end: {ids[u]}'s distance from its home", size_m)
+    """Check trajectories [U, N + 1, 3] for their end points, speed and acceleration."""
+    uav = scenario.uav
+    slot_s = scenario.time.slot_s
+    _check_ends(scenario, positions_m, verdict)
 
     def speed(u: int, slot: int) -> str:
-        return f"speed: {ids[u]}'s speed in slot {slot}"
+        return f"speed: {uav.ids[u]}'s speed in slot {slot}"
 
     speed_mps = length(np.diff(positions_m, axis=1)) / slot_s
     verdict.at_most(speed_mps, uav.max_speed_mps[:, None], speed)
     verdict.at_least(speed_mps, uav.min_speed_mps[:, None], speed)
+    acceleration_mps2 = length(TrajectoryLimits(scenario).turns_m(positions_m)) / slot_s**2
     verdict.at_most(
-        length(TrajectoryLimits(scenario).turns_m(positions_m)) / slot_s**2,
+        acceleration_mps2,
         uav.max_acceleration_mps2[:, None],
-        lambda u, slot: f"acceleration: {ids[u]}'s acceleration into slot {slot}",
+        lambda u, slot: f"acceleration: {uav.ids[u]}'s acceleration into slot {slot}",
     )
+
+
+def _check_clearance(airspace: SiteAirspace, uav: str, path_m: Floats, verdict: Verdict) -> None:
+    """Note the first leg that is too near an obstacle. The exact geometry decides where the height map is in doubt."""
+    if airspace.is_clear(path_m):
+        return
+    legs = max(len(path_m) - 1, 1)  # a hover point counts as one
+    for index in range(legs):
+        leg_m = path_m[index : index + 2]
+        if airspace.is_clear(leg_m):
+            continue
+        if found := airspace.map.landscape.intrusion(densified(leg_m, _SPACING_M)):
+            _, obstacle = found
+            clearance_m = airspace.site.clearance_m
+            verdict.note(f"clearance: {uav} is within {clearance_m:g} m of {obstacle} from position {index}")
+            return
+
+
+def _check_ends(scenario: Scenario, positions_m: Floats, verdict: Verdict) -> None:
+    """Check where trajectories start and end. A height counts only at a start that the scenario states."""
+    ids = scenario.uav.ids
+    errors_m = positions_m[:, [0, -1]] - ends_m(scenario)
+    start_errors_m = errors_m[:, 0]
+    end_errors_m = errors_m[:, 1]
+    has_free_start = np.array([uav.start_m is None for uav in scenario.uavs])
+    start_errors_m[has_free_start, 2] = 0
+    end_errors_m[:, 2] = 0
+    scale_m = max(np.abs(scenario.uav.xy_m).max(), scenario.airspace.ceiling_m)
+    verdict.at_most(
+        length(start_errors_m), 0.0, lambda u: f"start: {ids[u]}'s distance from its starting point", scale_m
+    )
+    verdict.at_most(length(end_errors_m), 0.0, lambda u: f"end: {ids[u]}'s distance from its home", scale_m)

@@ -1,13 +1,13 @@
 """The result of a check, and the tolerance by which it is reached."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass, field
 
 import numpy as np
 
-from uav_mec_core import Values
+from uav_mec_core import Bools, Values
 
-TOLERANCE = 1e-6
+TOLERANCE = 1e-6  # relative
 _MOST_OF_A_KIND = 20
 
 
@@ -22,24 +22,36 @@ class Verdict:
     def valid(self) -> bool:
         return not self.violations
 
+    def note(self, violation: str) -> None:
+        self.violations.append(violation)
+
+    def note_all(self, violations: Iterable[str]) -> None:
+        self.violations.extend(violations)
+
     def at_most(self, values: Values, limit: Values, what: Callable[..., str], scale: Values | None = None) -> None:
-        """Note each value above its limit. `what` names it, given its index; `scale` defaults to the limit."""
-        self._compare(values, limit, what, scale, "above")
+        """Note each value above its limit.
+
+        `what` names a value, given its index. The tolerance is a share of `scale`, which defaults to the limit.
+        """
+        self._note_broken(values <= limit + _slack(limit, scale), values, limit, what, side="above")
 
     def at_least(self, values: Values, limit: Values, what: Callable[..., str], scale: Values | None = None) -> None:
-        """Note each value below its limit."""
-        self._compare(values, limit, what, scale, "below")
+        """Note each value below its limit. The arguments are those of `at_most`."""
+        self._note_broken(values >= limit - _slack(limit, scale), values, limit, what, side="below")
 
-    def _compare(
-        self, values: Values, limit: Values, what: Callable[..., str], scale: Values | None, side: str
+    def _note_broken(
+        self, holds: Bools | bool, values: Values, limit: Values, what: Callable[..., str], side: str
     ) -> None:
-        slack = TOLERANCE * np.abs(limit if scale is None else scale)
-        holds = values <= limit + slack if side == "above" else values >= limit - slack
         if np.all(holds):
             return
-        actual, allowed, holds = np.broadcast_arrays(values, limit, holds)
-        broken = [tuple(index) for index in np.argwhere(~holds).tolist()]
+        actual, allowed, held = np.broadcast_arrays(values, limit, holds)
+        broken = [tuple(index) for index in np.argwhere(~held).tolist()]
         for index in broken[:_MOST_OF_A_KIND]:
-            self.violations.append(f"{what(*index)} is {actual[index]:.7g}, {side} {allowed[index]:.7g}")
+            self.note(f"{what(*index)} is {actual[index]:.7g}, {side} {allowed[index]:.7g}")
         if len(broken) > _MOST_OF_A_KIND:
-            self.violations.append(f"and {len(broken) - _MOST_OF_A_KIND} more of the same kind")
+            self.note(f"and {len(broken) - _MOST_OF_A_KIND} more of the same kind")
+
+
+def _slack(limit: Values, scale: Values | None) -> Values:
+    """How far a value may pass its limit."""
+    return TOLERANCE * np.abs(limit if scale is None else scale)

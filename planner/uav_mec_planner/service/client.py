@@ -9,6 +9,7 @@ from pathlib import Path
 from uav_mec_core import InputError
 from uav_mec_core.wire import pack, unpack
 
+from ..files.limits import MIB
 from ..requests import DecideRequest, Refusal, Reply, Request
 from .protocol import MAX_MESSAGE_BYTES, REPLY_TYPES, NextSlot
 from .remote import Remote
@@ -24,26 +25,29 @@ class PlannerClient:
         if address:
             if keys is None:
                 raise InputError(f"the planner at {address} needs keys; name the folder that holds them")
-            self._connect = partial(Remote, address, keys, uuid.uuid4().bytes)
+            self._connect = partial(Remote, address, keys, name=uuid.uuid4().bytes)
         self._timeout_s = timeout_s
         self._service = self._connect()
         self._online: DecideRequest | None = None  # the request whose scenario the service has
-        self._deadline_s: float | None = None
+        self._deadline_s: float | None = None  # while a reply is due
         self._reply: Reply | None = None
 
     def submit(self, request: Request) -> None:
-        if self._deadline_s is not None:
+        if self._deadline_s is not None:  # the service is still at work on a request that is no longer wanted
             self._restart()
         data = pack(self._shortened(request))
         if len(data) > MAX_MESSAGE_BYTES:
-            self._finish(Refusal("input", f"the request is over {MAX_MESSAGE_BYTES >> 20} MiB; use fewer devices"))
+            reason = f"the request is over {MAX_MESSAGE_BYTES // MIB} MiB; use fewer devices"
+            self._finish(Refusal(kind="input", reason=reason))
             return
-        self._reply, self._deadline_s = None, time.monotonic() + self._timeout_s
+        self._reply = None
+        self._deadline_s = time.monotonic() + self._timeout_s
         self._service.send(data)
 
     def poll(self) -> Reply | None:
         self.wait(0)
-        reply, self._reply = self._reply, None
+        reply = self._reply
+        self._reply = None
         return reply
 
     def wait(self, longest_s: float) -> None:
@@ -51,29 +55,35 @@ class PlannerClient:
         if self._deadline_s is None:
             return
         try:
-            if (data := self._service.receive(longest_s)) is not None:
+            data = self._service.receive(longest_s)
+            if data is not None:
                 self._finish(unpack(data, REPLY_TYPES))
             elif time.monotonic() > self._deadline_s:
                 raise TimeoutError(f"the planner service gave no answer in {self._timeout_s:g} s")
         except (ConnectionError, TimeoutError, ValueError) as error:
             self._restart()
-            self._finish(Refusal("unavailable", str(error)))
+            self._finish(Refusal(kind="unavailable", reason=str(error)))
 
     def close(self) -> None:
         self._service.close()
 
     def _shortened(self, request: Request) -> Request | NextSlot:
+        """The request as it is sent: without its scenario, if the service already has that."""
         if not isinstance(request, DecideRequest):
             return request
-        last, self._online = self._online, request
-        known = last is not None and last.scenario is request.scenario and last.method == request.method
-        return NextSlot(request.situation) if known else request
+        last = self._online
+        self._online = request
+        if last is not None and last.scenario is request.scenario and last.method == request.method:
+            return NextSlot(situation=request.situation)
+        return request
 
     def _finish(self, reply: Reply) -> None:
-        self._reply, self._deadline_s = reply, None
+        self._reply = reply
+        self._deadline_s = None
         if isinstance(reply, Refusal):
             self._online = None
 
     def _restart(self) -> None:
         self._service.close()
-        self._service, self._online = self._connect(), None
+        self._service = self._connect()
+        self._online = None

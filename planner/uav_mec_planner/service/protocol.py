@@ -7,10 +7,11 @@ from uav_mec_core import Scenario
 from uav_mec_core.messages import Work
 from uav_mec_core.messages.situation import Allocation, Decision, Situation
 
+from ..files.limits import MIB
 from ..plans.plan import Plan
 from ..requests import DecideRequest, Refusal, SolveRequest
 
-MAX_MESSAGE_BYTES = 64 * 2**20
+MAX_MESSAGE_BYTES = 64 * MIB
 
 
 @dataclass(frozen=True, eq=False)

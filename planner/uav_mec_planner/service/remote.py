@@ -11,7 +11,8 @@ from uav_mec_core.keys import CLIENT_SECRET, SERVER_PUBLIC, read_key
 
 from .protocol import MAX_MESSAGE_BYTES
 
-_HEARTBEAT_MS, _HEARTBEAT_TIMEOUT_MS = 1000, 10_000
+_HEARTBEAT_MS = 1000
+_HEARTBEAT_TIMEOUT_MS = 10_000
 
 
 class Remote:
@@ -19,23 +20,28 @@ class Remote:
 
     def __init__(self, address: str, keys: Path, name: bytes) -> None:
         """`name` tells the server that an earlier request of the same name is no longer wanted."""
+        bad_address = InputError(f'the planner\'s address is "{address}"; write tcp://HOST:PORT')
         if not address.startswith("tcp://"):
-            raise InputError(f'the planner\'s address is "{address}"; write tcp://HOST:PORT')
-        server_key, client_keys = read_key(keys / SERVER_PUBLIC)[0], read_key(keys / CLIENT_SECRET)
-        self._address, self._name, self._connected = address, name, False
-        socket: zmq.Socket[bytes] = zmq.Context.instance().socket(zmq.DEALER)
-        self._socket = socket
-        socket.curve_serverkey = server_key
-        socket.curve_publickey, socket.curve_secretkey = client_keys
-        socket.maxmsgsize = MAX_MESSAGE_BYTES
-        socket.heartbeat_ivl, socket.heartbeat_timeout = _HEARTBEAT_MS, _HEARTBEAT_TIMEOUT_MS
+            raise bad_address
+        server_public, _ = read_key(keys / SERVER_PUBLIC)
+        public, secret = read_key(keys / CLIENT_SECRET)
+        self._address = address
+        self._name = name
+        self._connected = False
+        self._socket: zmq.Socket[bytes] = zmq.Context.instance().socket(zmq.DEALER)
+        self._socket.curve_serverkey = server_public
+        self._socket.curve_publickey = public
+        self._socket.curve_secretkey = secret
+        self._socket.maxmsgsize = MAX_MESSAGE_BYTES
+        self._socket.heartbeat_ivl = _HEARTBEAT_MS
+        self._socket.heartbeat_timeout = _HEARTBEAT_TIMEOUT_MS
         events = zmq.EVENT_HANDSHAKE_SUCCEEDED | zmq.EVENT_DISCONNECTED
-        self._monitor = socket.get_monitor_socket(events, f"inproc://{uuid.uuid4()}")
+        self._monitor = self._socket.get_monitor_socket(events, f"inproc://{uuid.uuid4()}")
         try:
-            socket.connect(address)
+            self._socket.connect(address)
         except zmq.ZMQError:
             self.close()
-            raise InputError(f'the planner\'s address is "{address}"; write tcp://HOST:PORT') from None
+            raise bad_address from None
 
     def send(self, request: bytes) -> None:
         if self._socket.poll(0, zmq.POLLOUT):  # else the server has hung up, which `receive` reports
@@ -46,7 +52,8 @@ class Remote:
         if self._socket.poll(int(wait_s * 1000)):
             return self._socket.recv()
         while self._monitor.poll(0):
-            if recv_monitor_message(self._monitor)["event"] == zmq.EVENT_HANDSHAKE_SUCCEEDED:
+            event = recv_monitor_message(self._monitor)["event"]
+            if event == zmq.EVENT_HANDSHAKE_SUCCEEDED:
                 self._connected = True
             elif self._connected:
                 raise ConnectionError(f"the connection to the planner service at {self._address} broke")

@@ -19,16 +19,21 @@ from .worker import Worker
 MAX_CLIENTS = 8
 CLIENT_TIMEOUT_S = 3600.0  # after its last request, a client's worker is ended
 _POLL_MS = 20
+_REQUEST_FRAMES = 3  # the route, the client's name and the packed request
 
 
 @dataclass
 class _Client:
+    """A ground station that has a worker here."""
+
     worker: Worker
-    asked_s: float = 0.0
+    asked_s: float = 0.0  # when its last request came
     route: bytes | None = None  # where the reply goes, while one is due
 
 
 class Server:
+    """Relays each client's requests to its own worker, and the replies back."""
+
     def __init__(self, address: str, keys: Path, method_files: Sequence[Path] = ()) -> None:
         """Every public key in the folder `keys` admits a client. Methods may come from `method_files` alone."""
         if not address.startswith("tcp://"):
@@ -40,25 +45,32 @@ class Server:
         self._authenticator = ThreadAuthenticator(self._context)
         self._authenticator.start()
         self._authenticator.configure_curve(location=keys)
-        socket = self._socket = self._context.socket(zmq.ROUTER)
-        socket.curve_publickey, socket.curve_secretkey, socket.curve_server = public, secret, True
-        socket.maxmsgsize = MAX_MESSAGE_BYTES
-        socket.rcvhwm = 2  # a client has one request at a time
+        self._socket = self._context.socket(zmq.ROUTER)
+        self._socket.curve_publickey = public
+        self._socket.curve_secretkey = secret
+        self._socket.curve_server = True
+        self._socket.maxmsgsize = MAX_MESSAGE_BYTES
+        self._socket.rcvhwm = 2  # a client has one request at a time
         try:
-            socket.bind(address)
+            self._socket.bind(address)
         except zmq.ZMQError as error:
             self.close()
-            mend = "write tcp://HOST:PORT with an address of this host and a free port"
-            raise InputError(f'cannot listen on "{address}": {zmq.strerror(error.errno or 0)}; {mend}') from None
-        self.address = socket.getsockopt_string(zmq.LAST_ENDPOINT)
+            fix = "write tcp://HOST:PORT with an address of this host and a free port"
+            raise InputError(f'cannot listen on "{address}": {zmq.strerror(error.errno or 0)}; {fix}') from None
+        self.address = self._socket.getsockopt_string(zmq.LAST_ENDPOINT)
 
     def step(self) -> None:
         """Pass on the requests and replies that are ready, waiting a moment for one."""
         poller = zmq.Poller()
-        for socket in [self._socket, *(client.worker.socket for client in self._clients.values())]:
-            poller.register(socket, zmq.POLLIN)
-        if self._socket in dict(poller.poll(_POLL_MS)) and len(frames := self._socket.recv_multipart()) == 3:
-            self._accept(*frames)
+        poller.register(self._socket, zmq.POLLIN)
+        for client in self._clients.values():
+            poller.register(client.worker.socket, zmq.POLLIN)
+        ready = dict(poller.poll(_POLL_MS))
+        if self._socket in ready:
+            frames = self._socket.recv_multipart()
+            if len(frames) == _REQUEST_FRAMES:
+                route, name, request = frames
+                self._accept(route, name, request)
         for name, client in list(self._clients.items()):
             if time.monotonic() - client.asked_s > CLIENT_TIMEOUT_S:
                 self._dismiss(name, "the planner service gave up")
@@ -77,22 +89,27 @@ class Server:
             self._clients.pop(name).worker.close()
         if name not in self._clients:
             if len(self._clients) == MAX_CLIENTS:
-                self._dismiss(min(self._clients, key=lambda n: self._clients[n].asked_s), "the planner service is full")
-            self._clients[name] = _Client(Worker(self._method_files))
+                longest_silent = min(self._clients, key=lambda other: self._clients[other].asked_s)
+                self._dismiss(longest_silent, "the planner service is full")
+            self._clients[name] = _Client(worker=Worker(self._method_files))
         client = self._clients[name]
-        client.route, client.asked_s = route, time.monotonic()
+        client.route = route
+        client.asked_s = time.monotonic()
         client.worker.send(request)
 
     def _relay_reply(self, name: bytes, client: _Client, route: bytes) -> None:
         try:
-            if (reply := client.worker.receive()) is not None:
+            reply = client.worker.receive()
+            if reply is not None:
                 self._socket.send_multipart([route, reply])
                 client.route = None
         except ConnectionError as error:
             self._dismiss(name, str(error))
 
     def _dismiss(self, name: bytes, reason: str) -> None:
+        """End a client's worker, and tell the client why if it waits for a reply."""
         client = self._clients.pop(name)
         client.worker.close()
         if client.route is not None:
-            self._socket.send_multipart([client.route, pack(Refusal("unavailable", reason))])
+            refusal = Refusal(kind="unavailable", reason=reason)
+            self._socket.send_multipart([client.route, pack(refusal)])

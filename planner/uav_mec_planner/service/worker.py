@@ -29,10 +29,13 @@ class Worker:
         """With `method_files`, the child runs a method from no other file."""
         parent = None if len(tempfile.gettempdir()) < _LONGEST_TEMP_PATH else "/tmp"
         self._folder = tempfile.mkdtemp(prefix="uav-mec-", dir=parent)
-        limits = [] if method_files is None else [_ONLY_FILES, *map(str, method_files)]
+        command = [sys.executable, "-m", __name__, self._folder]
+        if method_files is not None:
+            command.append(_ONLY_FILES)
+            command.extend(str(path) for path in method_files)
         self.socket: zmq.Socket[bytes] = zmq.Context.instance().socket(zmq.DEALER)
         self.socket.bind(_address(self._folder))
-        self._process = subprocess.Popen([sys.executable, "-m", __name__, self._folder, *limits], stdin=subprocess.PIPE)
+        self._process = subprocess.Popen(command, stdin=subprocess.PIPE)
         self._unsent: bytes | None = None
 
     def send(self, request: bytes) -> None:
@@ -44,7 +47,8 @@ class Worker:
         self._flush()
         if self.socket.poll(int(wait_s * 1000)):
             return self.socket.recv()
-        if (status := self._process.poll()) is not None:
+        status = self._process.poll()
+        if status is not None:
             raise ConnectionError(f"the planner service died (exit status {status})")
         return None
 
@@ -55,7 +59,7 @@ class Worker:
         shutil.rmtree(self._folder, ignore_errors=True)
 
     def _flush(self) -> None:
-        """A request waits here until the child has connected."""
+        """Send the request that is waiting, once the child has connected."""
         if self._unsent is not None and self.socket.poll(0, zmq.POLLOUT):
             self.socket.send(self._unsent)
             self._unsent = None
@@ -73,31 +77,39 @@ class RequestHandler:
         try:
             request = unpack(data, REQUEST_TYPES)
         except ValueError as error:
-            return Refusal("input", f"{error}; run the same release on both hosts")
+            return Refusal(kind="input", reason=f"{error}; run the same release on both hosts")
         if isinstance(request, NextSlot):
             if self._online is None:
-                return Refusal("unavailable", "the planner service has restarted")
+                return Refusal(kind="unavailable", reason="the planner service has restarted")
             request = replace(self._online, situation=request.situation)
         if not isinstance(request, SolveRequest | DecideRequest) or not isinstance(request.method, str):
-            return Refusal("input", "not a request; run the same release on both hosts")
+            return Refusal(kind="input", reason="not a request; run the same release on both hosts")
         if not self._may_run(request.method):
-            mend = "its operator can allow the file with `uav-mec serve --allow FILE`"
-            return Refusal("input", f'the planner service does not run the method "{request.method}"; {mend}')
+            fix = "its operator can allow the file with `uav-mec serve --allow FILE`"
+            reason = f'the planner service does not run the method "{request.method}"; {fix}'
+            return Refusal(kind="input", reason=reason)
         if isinstance(request, DecideRequest):
             self._online = request
         return self._planner.answer(request)
 
     def _may_run(self, method: str) -> bool:
-        if self._method_files is None or method.replace("-", "_").isidentifier():
+        """Whether a method is a plain name, or `FILE:FUNCTION` with a file that is allowed."""
+        is_plain_name = method.replace("-", "_").isidentifier()
+        if is_plain_name or self._method_files is None:
             return True
-        return Path(method.rpartition(":")[0]).resolve() in self._method_files
+        file, _, _ = method.rpartition(":")
+        return Path(file).resolve() in self._method_files
 
 
 def _address(folder: str) -> str:
     return f"ipc://{folder}/planner"
 
 
-def main(folder: str, *limits: str) -> None:
+def main(arguments: list[str]) -> None:
+    """Answer requests until the parent ends this process. The arguments are `FOLDER [--only-files FILE...]`."""
+    folder, *options = arguments
+    method_files = [Path(name) for name in options[1:]] if _ONLY_FILES in options else None
+
     def forget_socket() -> None:
         shutil.rmtree(folder, ignore_errors=True)
 
@@ -107,14 +119,15 @@ def main(folder: str, *limits: str) -> None:
 
     signal.signal(signal.SIGINT, signal.SIG_IGN)  # Ctrl-C is for the parent
     when_orphaned(leave)
-    handler = RequestHandler([Path(name) for name in limits[1:]] if limits else None)
+    handler = RequestHandler(method_files)
     socket: zmq.Socket[bytes] = zmq.Context.instance().socket(zmq.DEALER)
     socket.connect(_address(folder))
     socket.poll()
     forget_socket()  # nobody else need ever connect
     while True:
-        socket.send(pack(handler.answer(socket.recv())))
+        reply = handler.answer(socket.recv())
+        socket.send(pack(reply))
 
 
 if __name__ == "__main__":
-    main(*sys.argv[1:])
+    main(sys.argv[1:])

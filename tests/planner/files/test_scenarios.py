@@ -3,6 +3,8 @@ import json
 import re
 import resource
 import signal
+import subprocess
+import sys
 from pathlib import Path
 
 import jsonschema
@@ -208,3 +210,10 @@ def test_a_failed_write_leaves_the_old_file(tmp_path):
         resource.setrlimit(resource.RLIMIT_FSIZE, limits)
         signal.signal(signal.SIGXFSZ, handler)
     assert [(file.name, file.read_text()) for file in tmp_path.iterdir()] == [("plan.json", "old")]
+
+
+def test_importing_the_planner_loads_no_reader_and_no_solver():
+    code = "import sys, uav_mec_planner; print(*sys.modules)"
+    loaded = subprocess.run([sys.executable, "-c", code], capture_output=True, text=True, check=True).stdout.split()
+    ours = {name for name in loaded if name.startswith("uav_mec_planner.")}
+    assert ours == {"uav_mec_planner.check", "uav_mec_planner.check.verdict"}

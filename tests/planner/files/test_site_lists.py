@@ -244,8 +244,8 @@ def test_degrees_are_not_taken_for_the_metres_of_a_crs(load, content):
 def test_a_column_whose_place_a_default_took_is_named_with_a_mend_that_works(load):
     assert load("id,x_m,y_m,task_size,postcode\na,0,0,5e7,56068\nb,100,50,8e7,56070\n").device.task_bits.max() == 1e6
     assert "the column task_size is not read, and in every row task_bits is the default of 1e6" in load.notes
-    mended = load(devices=re.search(r"devices: (\{.*\}\})", load.notes)[1])
-    assert (mended.device.task_bits.tolist(), load.notes) == ([5e7, 8e7], "")
+    fixed = load(devices=re.search(r"devices: (\{.*\}\})", load.notes)[1])
+    assert (fixed.device.task_bits.tolist(), load.notes) == ([5e7, 8e7], "")
 
 
 @pytest.mark.parametrize(("column", "named"), [("Größe", True), ("antenna", True), ("remark", False)])

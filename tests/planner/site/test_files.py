@@ -156,7 +156,7 @@ def test_zones(load_site, content, top_m):
 
 
 @pytest.mark.parametrize(
-    ("key", "content", "keys", "mend"),
+    ("key", "content", "keys", "fix"),
     [
         ("buildings", feature(name="Town Hall", height=20), {"home_m": 100}, "inside building Town Hall"),
         ("buildings", feature(name="Spire", height=200), {"home_m": 75}, "too near building Spire"),
@@ -175,8 +175,8 @@ def test_zones(load_site, content, top_m):
         ("terrain", "heights", {}, "not an elevation file"),
     ],
 )
-def test_mistakes_are_named(load_site, key, content, keys, mend):
-    with pytest.raises(InputError, match=mend):
+def test_mistakes_are_named(load_site, key, content, keys, fix):
+    with pytest.raises(InputError, match=fix):
         load_site(key, "file", content, **keys)
 
 

@@ -47,7 +47,7 @@ class Line(NamedTuple):
 
 
 @dataclass(frozen=True)
-class Grid:
+class CellGrid:
     """One way to read a file: with one delimiter, or one sheet."""
 
     head: list[Line]
@@ -62,7 +62,7 @@ class Grid:
     """The length to which the format cuts the names of columns, if it does."""
 
 
-def read_grids(path: Path, most_rows: int, moving: bool = False) -> list[Grid]:
+def read_grids(path: Path, most_rows: int, moving: bool = False) -> list[CellGrid]:
     """The ways to read a file. `moving` asks for the tracks of a map file that also has fixed points."""
     content = read_unpacked(path)
     if isinstance(content, dict):  # a Shapefile
@@ -86,16 +86,16 @@ def too_long(path: Path, most_rows: int) -> InputError:
     return InputError(f"{path}: the table is over the limit of {most_rows:,} rows; use a part of it")
 
 
-def _grid_of(lines: list[Line], unit: str, sheet: str = "", name_length: int = 0) -> Grid:
+def _grid_of(lines: list[Line], unit: str, sheet: str = "", name_length: int = 0) -> CellGrid:
     """The grid of lines that are all in memory."""
 
     def body(header_number: int) -> Iterator[Line]:
         return (line for line in lines if line.number > header_number)
 
-    return Grid(head=lines[:_HEAD_LINES], body=body, unit=unit, sheet=sheet, name_length=name_length)
+    return CellGrid(head=lines[:_HEAD_LINES], body=body, unit=unit, sheet=sheet, name_length=name_length)
 
 
-def _delimited(path: Path, text: str, delimiter: str) -> Grid:
+def _delimited(path: Path, text: str, delimiter: str) -> CellGrid:
     """The grid of a text with this delimiter. Its body is split only if it is asked for."""
 
     def body(header_number: int) -> Iterator[Line]:
@@ -113,7 +113,7 @@ def _delimited(path: Path, text: str, delimiter: str) -> Grid:
         # Each line is split by itself, so that a stray quote in a title does not swallow the header.
         reader = csv.reader([line[: csv.field_size_limit()]], delimiter=delimiter, skipinitialspace=True)
         head.append(Line(number=number, cells=next(reader, [])))
-    return Grid(head=head, body=body, delimiter=delimiter)
+    return CellGrid(head=head, body=body, delimiter=delimiter)
 
 
 def _text_lines(text: str, delimiter: str) -> Iterator[str]:
@@ -125,7 +125,7 @@ def _text_lines(text: str, delimiter: str) -> Iterator[str]:
         yield line
 
 
-def _sheets(path: Path, data: bytes, most_rows: int) -> list[Grid]:
+def _sheets(path: Path, data: bytes, most_rows: int) -> list[CellGrid]:
     """A grid for each sheet of a workbook."""
     import openpyxl  # slow to import
 

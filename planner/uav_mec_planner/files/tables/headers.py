@@ -10,7 +10,7 @@ from uav_mec_core import InputError
 from uav_mec_core.errors import listed, warn
 
 from .. import limits
-from .grids import Grid, Line
+from .grids import CellGrid, Line
 
 POSITION = "position"  # the name for a column that holds both latitude and longitude
 
@@ -43,7 +43,7 @@ _MOST_SUGGESTED = 16
 class TableHeader(NamedTuple):
     """The line that names a table's columns, and the reading of the file in which it was found."""
 
-    grid: Grid
+    grid: CellGrid
     line: Line
     fit: int  # how well it matches the known names; 0 if not at all
 
@@ -53,7 +53,7 @@ def plain_name(name: str) -> str:
     return re.sub(r"[\W_]+", "_", name.lower()).strip("_")
 
 
-def find_header(path: Path, grids: list[Grid], known: Collection[str], columns: Mapping[str, str]) -> TableHeader:
+def find_header(path: Path, grids: list[CellGrid], known: Collection[str], columns: Mapping[str, str]) -> TableHeader:
     """The line that names the most known columns, in any of the ways to read the file."""
     candidates = [_best_header(grid, known, columns) for grid in grids if grid.head]
     best = max(candidates, key=lambda candidate: candidate.fit, default=None)
@@ -111,7 +111,7 @@ def refuse_misspelt(path: Path, names: list[str], known: Collection[str]) -> Non
         warn(f'{path}: the column "{name}" is left out; {fix}')
 
 
-def _best_header(grid: Grid, known: Collection[str], columns: Mapping[str, str]) -> TableHeader:
+def _best_header(grid: CellGrid, known: Collection[str], columns: Mapping[str, str]) -> TableHeader:
     """The last line that fits best, as a title comes before it; but its first copy, where files were joined."""
 
     def fit(line: Line) -> int:
