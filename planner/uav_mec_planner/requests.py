@@ -12,6 +12,7 @@ from .plans.plan import Plan
 from .solvers import solve
 from .solvers.methods import find_method
 
+RefusalKind: TypeAlias = Literal["input", "infeasible", "unavailable"]
 Policy: TypeAlias = Callable[[Situation], Decision]
 """What an online method builds from a scenario. All that a policy learns lives in `Decision.memory`."""
 
@@ -39,7 +40,7 @@ class DecideRequest:
 class Refusal:
     """Why there is no answer. Only `unavailable` (a planner that died or hung) is worth asking again."""
 
-    kind: Literal["input", "infeasible", "unavailable"]
+    kind: RefusalKind
     reason: str
 
     @property

@@ -4,11 +4,16 @@ import shutil
 import threading
 import time
 from contextlib import ExitStack, closing
+from dataclasses import replace
+from unittest.mock import Mock
 
+import numpy as np
 import pytest
 import zmq
 
 from uav_mec_core.keys import create_keys
+from uav_mec_core.messages import Work
+from uav_mec_core.messages.situation import Allocation, Decision
 from uav_mec_core.wire import pack
 from uav_mec_planner import InputError, load_scenario, solve
 from uav_mec_planner.requests import DecideRequest, LocalPlanner, Refusal, SolveRequest
@@ -162,6 +167,66 @@ def test_an_oversized_request_is_refused_at_either_end(scenario, keys, serve, co
 @pytest.mark.parametrize("data", [b"", b"\xc1", pack([1, 2]), pack(Refusal("input", ""))])
 def test_nonsense_gets_a_refusal(data):
     assert RequestHandler().answer(data).kind == "input"
+
+
+def decision_with(work=None, **changes):
+    """A decision for one UAV and one device, with other values for any of its own or its allocation's fields."""
+    allocation = Allocation(
+        work=(Work(),) if work is None else work,
+        device_cpu_hz=changes.pop("device_cpu_hz", np.zeros(1)),
+        device_tx_power_w=np.zeros(1),
+    )
+    return replace(Decision(allocation=allocation, paths_m=np.zeros((1, 1, 3))), **changes)
+
+
+@pytest.fixture
+def reply_to(scenario, connect, monkeypatch):
+    """What a client makes of a value that its service sends."""
+
+    def reply_to(value):
+        service = Mock(**{"receive.return_value": pack(value)})
+        monkeypatch.setattr(client, "Worker", lambda: service)
+        planner = connect()
+        planner.submit(SolveRequest(scenario, "default"))
+        return planner.poll()
+
+    return reply_to
+
+
+@pytest.mark.parametrize(
+    ("value", "fault"),
+    [
+        (None, "it is no plan, decision or refusal"),
+        (Work(), "it is no plan, decision or refusal"),
+        (Refusal("later", "busy"), "its refusal has no known kind"),
+        (Refusal(np.zeros(2), "busy"), "its refusal has no known kind"),
+        (Refusal("input", None), "or no reason"),
+        (decision_with(allocation=None), "allocation is not an Allocation"),
+        (decision_with(work=3), "work is not a tuple of Work"),
+        (decision_with(work=(None,)), "work is not a tuple of Work"),
+        (decision_with(work=(Work(link_devices=np.array([0.5])),)), "link_devices is not a NumPy array of whole"),
+        (decision_with(work=(Work(compute_bits=[1.0]),)), "compute_bits is not a NumPy array of numbers"),
+        (decision_with(device_cpu_hz="fast"), "device_cpu_hz is not an array of numbers"),
+        (decision_with(paths_m=None), "paths_m is not an array of numbers"),
+        (decision_with(paths_m=[[1.0], [1.0, 2.0]]), "paths_m is not an array of numbers"),
+        (decision_with(openings_m={}), "openings_m is not an array of numbers"),
+        (decision_with(memory=7), "memory is not a dict"),
+        (decision_with(overload=np.zeros(2)), "overload is not a string"),
+    ],
+)
+def test_a_misformed_reply_becomes_a_refusal(reply_to, value, fault):
+    refusal = reply_to(value)
+    assert refusal.kind == "unavailable"
+    assert fault in refusal.reason
+
+
+def test_a_decision_arrives_with_the_types_that_kernels_take(reply_to):
+    work = Work(link_devices=np.zeros(0), compute_devices=np.array([0]), compute_bits=np.array([5]))
+    decision = reply_to(decision_with(work=[work], device_cpu_hz=[1], paths_m=np.ones((1, 1, 3), int)))
+    (work,) = decision.allocation.work
+    assert work.link_devices.dtype == work.compute_devices.dtype == np.int64
+    assert work.compute_bits.dtype == decision.allocation.device_cpu_hz.dtype == decision.paths_m.dtype == np.float64
+    assert work.compute_bits.tolist() == [5.0]
 
 
 def test_secret_keys_are_private_and_missing_ones_are_named(keys):

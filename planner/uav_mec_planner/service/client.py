@@ -7,17 +7,21 @@ from functools import partial
 from pathlib import Path
 
 from uav_mec_core import InputError
-from uav_mec_core.wire import pack, unpack
+from uav_mec_core.wire import pack
 
 from ..files.limits import MIB
 from ..requests import DecideRequest, Refusal, Reply, Request
-from .protocol import MAX_MESSAGE_BYTES, REPLY_TYPES, NextSlot
+from .protocol import MAX_MESSAGE_BYTES, NextSlot, unpack_reply
 from .remote import Remote
 from .worker import Worker
 
 
 class PlannerClient:
-    """A service that dies, or is silent for `timeout_s`, costs one `unavailable` refusal and is then replaced."""
+    """Puts requests to a planner service.
+
+    A service that dies, is silent for `timeout_s`, or sends a misformed reply costs one `unavailable` refusal, and is
+    then replaced.
+    """
 
     def __init__(self, timeout_s: float, address: str = "", keys: Path | None = None) -> None:
         """With no `address`, it starts a private service on this host."""
@@ -57,7 +61,7 @@ class PlannerClient:
         try:
             data = self._service.receive(longest_s)
             if data is not None:
-                self._finish(unpack(data, REPLY_TYPES))
+                self._finish(unpack_reply(data))
             elif time.monotonic() > self._deadline_s:
                 raise TimeoutError(f"the planner service gave no answer in {self._timeout_s:g} s")
         except (ConnectionError, TimeoutError, ValueError) as error:
