@@ -185,7 +185,7 @@ def reply_to(scenario, connect, monkeypatch):
 
     def reply_to(value):
         service = Mock(**{"receive.return_value": pack(value)})
-        monkeypatch.setattr(client, "Worker", lambda: service)
+        monkeypatch.setattr(client, "PlannerWorker", lambda: service)
         planner = connect()
         planner.submit(SolveRequest(scenario, "default"))
         return planner.poll()

@@ -13,7 +13,7 @@ from ..files.limits import MIB
 from ..requests import DecideRequest, Refusal, Reply, Request
 from .protocol import MAX_MESSAGE_BYTES, NextSlot, unpack_reply
 from .remote import Remote
-from .worker import Worker
+from .worker import PlannerWorker
 
 
 class PlannerClient:
@@ -25,7 +25,7 @@ class PlannerClient:
 
     def __init__(self, timeout_s: float, address: str = "", keys: Path | None = None) -> None:
         """With no `address`, it starts a private service on this host."""
-        self._connect: Callable[[], Worker | Remote] = Worker
+        self._connect: Callable[[], PlannerWorker | Remote] = PlannerWorker
         if address:
             if keys is None:
                 raise InputError(f"the planner at {address} needs keys; name the folder that holds them")

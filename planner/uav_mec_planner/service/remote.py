@@ -16,7 +16,7 @@ _HEARTBEAT_TIMEOUT_MS = 10_000
 
 
 class Remote:
-    """One connection, used like a `Worker`. After a fault, close it and open another with the same `name`."""
+    """One connection, used like a `PlannerWorker`. After a fault, close it and open another with the same `name`."""
 
     def __init__(self, address: str, keys: Path, name: bytes) -> None:
         """`name` tells the server that an earlier request of the same name is no longer wanted."""
@@ -28,7 +28,8 @@ class Remote:
         self._address = address
         self._name = name
         self._connected = False
-        self._socket: zmq.Socket[bytes] = zmq.Context.instance().socket(zmq.DEALER)
+        context: zmq.Context[zmq.Socket[bytes]] = zmq.Context.instance()
+        self._socket = context.socket(zmq.DEALER)
         self._socket.curve_serverkey = server_public
         self._socket.curve_publickey = public
         self._socket.curve_secretkey = secret

@@ -14,7 +14,7 @@ from uav_mec_core.wire import pack
 
 from ..requests import Refusal
 from .protocol import MAX_MESSAGE_BYTES
-from .worker import Worker
+from .worker import PlannerWorker
 
 MAX_CLIENTS = 8
 CLIENT_TIMEOUT_S = 3600.0  # after its last request, a client's worker is ended
@@ -26,7 +26,7 @@ _REQUEST_FRAMES = 3  # the route, the client's name and the packed request
 class _Client:
     """A ground station that has a worker here."""
 
-    worker: Worker
+    worker: PlannerWorker
     asked_s: float = 0.0  # when its last request came
     route: bytes | None = None  # where the reply goes, while one is due
 
@@ -91,7 +91,7 @@ class Server:
             if len(self._clients) == MAX_CLIENTS:
                 longest_silent = min(self._clients, key=lambda other: self._clients[other].asked_s)
                 self._dismiss(longest_silent, "the planner service is full")
-            self._clients[name] = _Client(worker=Worker(self._method_files))
+            self._clients[name] = _Client(worker=PlannerWorker(self._method_files))
         client = self._clients[name]
         client.route = route
         client.asked_s = time.monotonic()

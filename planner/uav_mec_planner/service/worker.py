@@ -22,7 +22,7 @@ _ONLY_FILES = "--only-files"
 _LONGEST_TEMP_PATH = 70  # a socket's whole path must fit in about 100 bytes
 
 
-class Worker:
+class PlannerWorker:
     """A child process behind a socket that only this user can reach."""
 
     def __init__(self, method_files: Sequence[Path] | None = None) -> None:
