@@ -13,7 +13,7 @@ from typing import Any
 import numpy as np
 
 from benchmarks.common import Cells, print_table
-from benchmarks.towns import too_near, with_random_site
+from benchmarks.towns import with_random_site
 from uav_mec_core.messages import UavState
 from uav_mec_ground.execution.problems import tracking_margin_m
 from uav_mec_planner import Scenario
@@ -153,10 +153,10 @@ def judge(scenario: Scenario, silent: range = range(0), held: range = range(0), 
         "the planner refused the mission": simulation.station.refusal is not None,
         "separation was lost": ratio < 1 - 1e-5,
         "a UAV left its waypoints": stray_m > _STRAY_MARGINS * tracking_margin_m(scenario) + 1e-3,
-        "a UAV came within the clearance": too_near(scenario, np.swapaxes(flown_m, 0, 1)),
         "a UAV was logged off course": any(event["kind"] == "off_course" for event in summary["events"]),
         "the outcome has no reason": summary["outcome"] != "completed" and not summary["reason"],
     }
+    checks |= airspace_checks(scenario, np.swapaxes(flown_m, 0, 1))
     checks |= _work_checks(scenario, simulation, summary) | _uav_checks(scenario, simulation, summary)
     return Case(scenario.seed, scenario.planner, summary["outcome"], ratio, checks)
 

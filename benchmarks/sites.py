@@ -11,7 +11,7 @@ import numpy as np
 
 from benchmarks import campaign
 from benchmarks.common import REFERENCE, Cells, has_reference, print_table
-from benchmarks.towns import least_clearance_m
+from benchmarks.referee import least_clearance_m
 from uav_mec_core.messages import Phase
 from uav_mec_planner import Scenario, load_scenario
 from uav_mec_sim.runner import Simulation

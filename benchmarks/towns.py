@@ -1,111 +1,78 @@
-"""Random towns, hills and zones; and a referee for clearance that shares no geometry with the product."""
+"""Random sites for the campaign: towns, steep hills, zones, ceilings and fences."""
+
+from typing import Any
 
 import numpy as np
 import shapely
 import shapely.affinity
-from scipy.interpolate import RegularGridInterpolator
 
 from uav_mec_core.site.site import Terrain
 from uav_mec_planner import Scenario
 
-_STEP_M = 0.25
-_OVER_HOME_M = 0.02
+_TERRAIN_HALF_M = 1200
+_TERRAIN_CELL_M = 15
+_AROUND_HOMES_M = 30
 
 
 def with_random_site(scenario: Scenario) -> Scenario:
-    """Each of the three kinds in two sites of three, away from the homes, and a band that can follow hills."""
-    rng, half_m = np.random.default_rng([scenario.seed, 3]), scenario.airspace.x_m[1]
-    homes = shapely.MultiPoint(scenario.uav.xy_m).buffer(30)
-
-    def outlines_m(count: int, sides_m: tuple[float, float]) -> list[list[list[float]]]:
-        boxes = (shapely.box(0, 0, *rng.uniform(*sides_m, 2)) for _ in range(count * (rng.random() < 2 / 3)))
-        turned = (shapely.affinity.rotate(box, rng.uniform(0, 90)) for box in boxes)
-        placed = (shapely.affinity.translate(box, *rng.uniform(-1.2, 1, 2) * half_m) for box in turned)
-        return [[shapely.get_coordinates(box).tolist()] for box in placed if not box.intersects(homes)]
-
-    site = {
-        "buildings": [
-            {"outline_m": each, "height_m": rng.lognormal(3.2, 0.8)} for each in outlines_m(int(half_m / 10), (10, 50))
-        ],
-        "zones": [
-            {"outline_m": each} | rng.choice([{}, {"upper_m": 40}, {"lower_m": 50}])
-            for each in outlines_m(3, (half_m / 10, half_m / 3))
-        ],
-        "clearance_m": rng.uniform(3, 12),
-    }
-    if rng.random() < 2 / 3:
-        east, north = np.meshgrid(*[np.arange(-1200, 1201, 15.0)] * 2)
-        hills = rng.uniform((-500, -500, 100, -40), (500, 500, 300, 80), (4, 4))
-        z_m = sum(
-            top_m * np.exp(-((east - x_m) ** 2 + (north - y_m) ** 2) / wide_m**2 / 2)
-            for x_m, y_m, wide_m, top_m in hills
-        )
-        site["terrain"] = Terrain.of(-1200, -1200, 15, z_m)
+    """Buildings, zones and hills, each in two sites of three, and fences in one of three. None covers a home."""
+    rng = np.random.default_rng([scenario.seed, 3])
+    half_m = scenario.airspace.x_m[1]
+    homes = shapely.MultiPoint(scenario.uav.xy_m).buffer(_AROUND_HOMES_M)
     floor_m = max(scenario.airspace.floor_m, 45)
-    return scenario.replace(site=site, airspace=scenario.airspace.replace(altitude_m=(floor_m, floor_m + 40)))
+    site: dict[str, Any] = {"buildings": [], "zones": [], "clearance_m": rng.uniform(3, 12)}
+    if rng.random() < 2 / 3:
+        for outline_m in _boxes(rng, int(half_m / 10), (10, 50), half_m, homes):
+            site["buildings"].append({"outline_m": outline_m, "height_m": rng.lognormal(3.2, 0.8)})
+    if rng.random() < 2 / 3:
+        for outline_m in _boxes(rng, 3, (half_m / 10, half_m / 3), half_m, homes):
+            limits = rng.choice([{}, {"upper_m": 40}, {"lower_m": rng.uniform(30, 110)}])
+            site["zones"].append({"outline_m": outline_m} | limits)
+    if rng.random() < 2 / 3:
+        site["terrain"] = _hills(rng)
+    if rng.random() < 1 / 3:
+        site["zones"] += _fences(rng, half_m, homes, floor_m)
+    band_m = (floor_m, floor_m + rng.uniform(30, 70))
+    return scenario.replace(site=site, airspace=scenario.airspace.replace(altitude_m=band_m))
 
 
-def too_near(scenario: Scenario, paths_m: np.ndarray) -> bool:
-    return scenario.site is not None and least_clearance_m(scenario, paths_m) < scenario.site.clearance_m - 1e-6
+def _boxes(
+    rng: np.random.Generator, count: int, sides_m: tuple[float, float], half_m: float, homes: shapely.Geometry
+) -> list[Any]:
+    """The outlines of up to `count` turned rectangles."""
+    outlines_m = []
+    for _ in range(count):
+        box = shapely.affinity.rotate(shapely.box(0, 0, *rng.uniform(*sides_m, 2)), rng.uniform(0, 90))
+        box = shapely.affinity.translate(box, *rng.uniform(-1.2, 1, 2) * half_m)
+        if not box.intersects(homes):
+            outlines_m.append([shapely.get_coordinates(box).tolist()])
+    return outlines_m
 
 
-def least_clearance_m(scenario: Scenario, paths_m: np.ndarray) -> float:
-    """Of paths [U, n, 3] from the ground, buildings and keep-out zones; but on the way from and to a home."""
-    site, least_m = scenario.site, np.inf
-    ground_m = _ground(site.terrain)
-    solids = [
-        (shapely.make_valid(shapely.Polygon(row.outline_m[0], row.outline_m[1:])), row)
-        for row in (*site.buildings, *site.zones)
-    ]
-    tree = shapely.STRtree([shape for shape, _ in solids])
-    wobble_m = _OVER_HOME_M + 6 * (scenario.disturbances.gust_mps / 4 + scenario.disturbances.position_noise_m)
-    for uav, path_m in _sorties(scenario, paths_m):
-        along_m = np.append(0, np.linalg.norm(np.diff(path_m, axis=0), axis=1).cumsum())
-        points_m = np.column_stack([np.interp(np.arange(0, along_m[-1], _STEP_M), along_m, axis) for axis in path_m.T])
-        points_m = points_m[np.linalg.norm(points_m[:, :2] - (uav.x_m, uav.y_m), axis=1) > wobble_m]
-        under_m, flat = ground_m(points_m[:, :2]), shapely.points(points_m[:, :2])
-
-        beside_m = [
-            site.clearance_m * share * np.array([np.cos(a), np.sin(a)]) for share in (0, 0.3, 0.6) for a in range(6)
-        ]
-        over_m = np.min(
-            [
-                np.hypot(np.maximum(points_m[:, 2] - ground_m(points_m[:, :2] + each), 0), np.hypot(*each))
-                for each in beside_m
-            ],
-            axis=0,
-        )
-        aloft = np.flatnonzero(over_m > 2 * site.clearance_m)
-        glides = slice(aloft[0], aloft[-1]) if uav.fixed_wing and len(aloft) else slice(0 if uav.fixed_wing else None)
-        least_m = min(least_m, over_m[glides].min(initial=np.inf))
-
-        near, which = tree.query(flat, "dwithin", 2 * site.clearance_m)
-        for index in np.unique(which):
-            (shape, row), at = solids[index], near[which == index]
-            if index < len(site.buildings):
-                lower_m, upper_m = -np.inf, ground_m(shapely.get_coordinates(shape.segmentize(1))).min() + row.height_m
-            else:
-                lower_m = under_m[at] * (row.lower_from == "ground") + (row.lower_m or -np.inf)
-                upper_m = under_m[at] * (row.upper_from == "ground") + (row.upper_m or np.inf)
-            off_m = np.maximum(np.maximum(lower_m - points_m[at, 2], points_m[at, 2] - upper_m), 0)
-            least_m = min(least_m, np.hypot(shapely.distance(shape, flat[at]), off_m).min())
-    return float(least_m)
+def _hills(rng: np.random.Generator) -> Terrain:
+    """Four hills or hollows. In half of the sites there is also a scarp, with a slope of 30 to 100%."""
+    axis_m = np.arange(-_TERRAIN_HALF_M, _TERRAIN_HALF_M + 1, _TERRAIN_CELL_M, dtype=float)
+    east_m, north_m = np.meshgrid(axis_m, axis_m)
+    z_m = np.zeros(east_m.shape)
+    for x_m, y_m, width_m, top_m in rng.uniform((-500, -500, 100, -40), (500, 500, 300, 80), (4, 4)):
+        z_m += top_m * np.exp(-((east_m - x_m) ** 2 + (north_m - y_m) ** 2) / width_m**2 / 2)
+    if rng.random() < 1 / 2:
+        bearing_rad = rng.uniform(0, 2 * np.pi)
+        across_m = east_m * np.cos(bearing_rad) + north_m * np.sin(bearing_rad) - rng.uniform(0, 300)
+        drop_m = rng.uniform(50, 250) * rng.choice([-1, 1])
+        z_m += drop_m / 2 * np.tanh(2 * rng.uniform(0.3, 1.0) * across_m / abs(drop_m))
+    return Terrain.of(-_TERRAIN_HALF_M, -_TERRAIN_HALF_M, _TERRAIN_CELL_M, z_m)
 
 
-def _sorties(scenario: Scenario, paths_m: np.ndarray):
-    """A fixed wing's path is cut wherever it stands at home, since each sortie has its own climb and descent."""
-    for uav, path_m in zip(scenario.uavs, paths_m, strict=True):
-        at_home = np.flatnonzero(np.linalg.norm(path_m - path_m[0], axis=1) < 0.01) if uav.fixed_wing else []
-        yield from ((uav, part_m) for part_m in np.split(path_m, at_home) if len(part_m) > 1)
-
-
-def _ground(terrain: Terrain | None):
-    if terrain is None:
-        return lambda xy_m: np.zeros(len(xy_m))
-    axes_m = [
-        start_m + terrain.cell_m * np.arange(count)
-        for start_m, count in zip((terrain.x_m, terrain.y_m), terrain.z_m.T.shape, strict=True)
-    ]
-    return RegularGridInterpolator(
-        axes_m, np.nan_to_num(terrain.z_m, nan=np.nanmax(terrain.z_m)).T, bounds_error=False, fill_value=None
-    )
+def _fences(rng: np.random.Generator, half_m: float, homes: shapely.Geometry, floor_m: float) -> list[dict[str, Any]]:
+    """One or two star-shaped fences around the homes, which cut into the airspace. Half of them have a top."""
+    fences = []
+    for number in range(rng.integers(1, 3)):
+        bearings = np.exp(2j * np.pi * (np.arange(7) + rng.uniform(0, 0.8, 7)) / 7)
+        corners_m = bearings * rng.uniform(0.7, 1.8, 7) * max(half_m, 120)
+        shape = shapely.Polygon(np.column_stack([corners_m.real, corners_m.imag])).union(homes.buffer(40).envelope)
+        fence = {"outline_m": [shapely.get_coordinates(shape.exterior).tolist()], "keep_in": True, "fence": str(number)}
+        if rng.random() < 1 / 2:
+            fence["upper_m"] = floor_m + rng.uniform(40, 90)
+        fences.append(fence)
+    return fences

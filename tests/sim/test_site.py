@@ -6,7 +6,7 @@ import pytest
 import shapely
 
 from benchmarks import campaign
-from benchmarks.towns import least_clearance_m
+from benchmarks.referee import least_clearance_m
 from tests.missions import assert_safe, run_until
 from tests.sites import hill, sited, square, tower
 from uav_mec_core.physics.envelope import Envelope

@@ -2,7 +2,8 @@ import numpy as np
 import pytest
 import shapely
 
-from benchmarks.towns import least_clearance_m, with_random_site
+from benchmarks.referee import least_clearance_m
+from benchmarks.towns import with_random_site
 from tests.missions import small
 from tests.sites import hill, sited, square, tower
 from uav_mec_core import Scenario, wire

@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from benchmarks.towns import least_clearance_m
+from benchmarks.referee import least_clearance_m
 from tests.sites import hill, sited, square, tower
 from uav_mec_planner import InputError, check, solve
 from uav_mec_planner.navigation.roadmap import roadmap

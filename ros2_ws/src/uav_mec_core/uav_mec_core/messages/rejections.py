@@ -17,6 +17,7 @@ class Rejection(Enum):
     NOT_FINITE = "they hold NaN"
     OUTSIDE_AIRSPACE = "they leave the airspace"
     NOT_CLEAR = "they are not clear of the ground, buildings and zones"
+    ABOVE_CEILING = "they rise above the ceiling"
     WRONG_START = "they do not start where the UAV is"
     WRONG_END = "they do not end at home"
     TOO_FAST = "they are too fast"

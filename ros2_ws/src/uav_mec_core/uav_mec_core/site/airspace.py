@@ -18,7 +18,7 @@ from ..scenario.record import NonNegative, Number, Positive, Record
 
 _BELOW_GROUND_M = 1e-6  # the rounding that a touchdown may leave
 _OUTWARD = np.array([[-1.0], [1.0]])
-_SKY_M = np.array([(-np.inf, -np.inf, -_BELOW_GROUND_M), (np.inf,) * 3])
+_CEILING_SLACK = 1e-5  # of the ceiling, so that a plan which `check` accepts can be flown
 
 
 @kernel
@@ -48,7 +48,7 @@ class Airspace(Record):
     y_m: Span
     """South and north edges."""
     altitude_m: Annotated[tuple[Positive, Positive], AfterValidator(_ordered)] = (100.0, 100.0)
-    """The band that holds during service, above the ground below."""
+    """Above the ground below: the least height during service, and the ceiling, which holds at all times."""
     separation_m: NonNegative = 10.0
     """The least distance between two UAVs, at all times."""
 
@@ -81,6 +81,11 @@ class Airspace(Record):
     @property
     def ceiling_m(self) -> float:
         return self.altitude_m[1]
+
+    @property
+    def ceiling_slack_m(self) -> float:
+        """The rounding by which a path may pass the ceiling."""
+        return _CEILING_SLACK * self.ceiling_m
 
     def at_height(self, height_m: float) -> "Airspace":
         """The same airspace with its band narrowed to one height."""
@@ -126,13 +131,21 @@ class Airspace(Record):
         return self.above_ground(position_m)
 
     def is_clear(self, path_m: Floats, home_m: Floats | None = None, glides: bool = False) -> bool:
-        """Whether a path [n, 3] keeps clear of all that is solid or forbidden.
+        """Whether a path [n, 3] stays under the ceiling, and clear of all that is solid or forbidden.
 
         Args:
             home_m: Where it may go straight up and down.
             glides: Whether it climbs out from there and comes down at a slant instead, as a fixed wing does.
         """
-        return last_beyond(_SKY_M, np.asarray(path_m, float)) < 0
+        return last_beyond(_sky_m(self.ceiling_m + self.ceiling_slack_m), np.asarray(path_m, float)) < 0
+
+    def top_m(self, points_m: Floats) -> Values:
+        """The z of the ceiling over points [..., 2 or 3]."""
+        return self.ceiling_m
+
+    def under_ceiling(self, path_m: Floats) -> bool:
+        """Whether all of a path [n, 3], also between its points, is at most the ceiling above the ground below."""
+        return bool(path_m[:, 2].max() <= self.ceiling_m + self.ceiling_slack_m)
 
     def dips(self, path_m: Floats) -> bool:
         """Whether a path [n, 3] lacks the clearance anywhere but on its first climb and its last descent."""
@@ -177,3 +190,9 @@ class Airspace(Record):
 def _corners_m(*spans_m: tuple[float, float]) -> Floats:
     """The low and the high ends of some spans. The cache is not on the record, which is compared and copied whole."""
     return np.array(spans_m, float).T.copy()
+
+
+@lru_cache(maxsize=8)
+def _sky_m(top_m: float) -> Floats:
+    """The box between flat ground and that z."""
+    return np.array([(-np.inf, -np.inf, -_BELOW_GROUND_M), (np.inf, np.inf, top_m)])

@@ -13,6 +13,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from ..arrays import Bools, Floats, Ints
+from .ceiling import Ceiling
 from .landscape import Landscape, Prism
 from .rasters import NOTHING_M, Grid, cell, densified
 from .rays import rays_blocked
@@ -49,6 +50,7 @@ class HeightMap:
         west_m, south_m = self.landscape.low_m.tolist()
         self._grid = Grid(west_m, south_m, self.cell_m)
         self._adopted: Layers | None = None
+        self._ceilings: dict[tuple[float, float], Ceiling] = {}
 
     def adopt(self, layers: Layers) -> None:
         """Use rasters that another host has drawn for the same site, in place of drawing them here."""
@@ -69,6 +71,14 @@ class HeightMap:
     @property
     def roofs_m(self) -> Floats:
         return self.layers.roofs_m
+
+    def band_ceiling(self, band_m: tuple[float, float]) -> Ceiling:
+        """The top of an altitude band, counted from the lowest that the ground may be, but never below its floor."""
+        if band_m not in self._ceilings:
+            floor_m, ceiling_m = band_m
+            heights_m = np.maximum(ceiling_m - self.landscape.dips_m, floor_m)
+            self._ceilings[band_m] = Ceiling(self.landscape.grid, self.landscape.nodes_m + heights_m)
+        return self._ceilings[band_m]
 
     def cells(self, points_m: Floats) -> tuple[Ints, Ints]:
         """The row and the column of each point [..., 2 or 3]."""
@@ -92,9 +102,10 @@ class HeightMap:
     def room_m(self, points_m: Floats, band_m: tuple[float, float]) -> tuple[Floats, Floats]:
         """The lowest and highest z over points [..., 2 or 3] that is clear, and in that band above the ground."""
         cells = self.cells(points_m)
-        ground_m = self.landscape.ground_m(points_m)
-        low_m = np.maximum(self.floor_m[cells] + _SPARE_M, ground_m + band_m[0])
-        high_m = np.minimum(self.ceiling_m[cells] - _SPARE_M, ground_m + band_m[1])
+        band_floor_m = self.landscape.ground_m(points_m) + band_m[0]
+        band_top_m = np.maximum(self.band_ceiling(band_m).z_m(points_m), band_floor_m)  # whatever the rounding
+        low_m = np.maximum(self.floor_m[cells] + _SPARE_M, band_floor_m)
+        high_m = np.minimum(self.ceiling_m[cells] - _SPARE_M, band_top_m)
         return np.asarray(low_m), np.asarray(high_m)
 
     def is_clear(self, path_m: Floats, home_m: Floats | None = None, glides: bool = False) -> bool:

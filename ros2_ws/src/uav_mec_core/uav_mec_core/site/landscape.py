@@ -58,6 +58,8 @@ class Landscape:
         self.grid = Grid(terrain.x_m, terrain.y_m, terrain.cell_m) if terrain else Grid(0.0, 0.0, 1.0)
         self.nodes_m = np.where(np.isnan(z_m), self.highest_m, z_m)
         """The z of the ground at each node of `grid`."""
+        self.dips_m = terrain.dip_m if terrain else np.zeros((2, 2))
+        """How far the true ground may lie below each node."""
         self.buildings = self._building_prisms()
         west_m, south_m = self.low_m - _BEYOND_M
         east_m, north_m = self.high_m + _BEYOND_M
@@ -70,6 +72,12 @@ class Landscape:
         if self.site.terrain is None:
             return np.zeros(points_m.shape[:-1])
         return np.asarray(bilinear(self.grid, self.nodes_m, points_m[..., 0], points_m[..., 1]))
+
+    def lowest_ground_m(self, points_m: Floats) -> Floats:
+        """The lowest that the true ground may be under each point, from which a limit overhead counts."""
+        return np.asarray(
+            self.ground_m(points_m) - bilinear(self.grid, self.dips_m, points_m[..., 0], points_m[..., 1])
+        )
 
     def known(self, points_m: Floats) -> Any:
         """Whether each point is mapped, and its ground is known."""
@@ -95,10 +103,11 @@ class Landscape:
         """The first of points [n, 3] that is inside a building or a zone, or within that distance; and its name."""
         flat = shapely.points(points_m[:, :2])
         ground_m = self.ground_m(points_m)
+        lowest_m = self.lowest_ground_m(points_m)
         for point, index in self._tree.query(flat, "dwithin", within_m).T.tolist():
             prism = self._prisms[index]
             z_m = points_m[point, 2]
-            beyond_m = max(prism.lower.z_m(ground_m[point]) - z_m, z_m - prism.upper.z_m(ground_m[point]), 0)
+            beyond_m = max(prism.lower.z_m(lowest_m[point]) - z_m, z_m - prism.upper.z_m(ground_m[point]), 0)
             if beyond_m <= within_m:
                 distance_m = math.hypot(beyond_m, prism.shape.distance(flat[point]))
                 if distance_m < max(within_m - _ROUNDING_M, _ROUNDING_M):
@@ -160,24 +169,22 @@ def _levels(zone: Zone) -> tuple[Level, Level]:
 
 
 def _keep_outs(zones: tuple[Zone, ...], world: shapely.Geometry) -> list[Prism]:
-    """The zones as volumes to keep out of. Keep-in zones become all that is beside, below and above them."""
+    """The zones as volumes to keep out of. A fence becomes all that is beside, below and above its keep-in zones."""
     prisms = []
-    keep_in_names = []
-    keep_in_shapes = []
+    fences: dict[str, list[Prism]] = {}
     for index, zone in enumerate(zones):
-        name = f"zone {zone.name or index}"
-        shape = _shape(zone.outline_m)
         lower, upper = _levels(zone)
+        prism = Prism(f"zone {zone.name or index}", _shape(zone.outline_m), lower, upper)
         if not zone.keep_in:
-            prisms.append(Prism(name, shape, lower, upper))
+            prisms.append(prism)
             continue
-        keep_in_names.append(name)
-        keep_in_shapes.append(shape)
+        fences.setdefault(zone.fence, []).append(prism)
         if lower != _BOTTOM:
-            prisms.append(Prism(f"the space below {name}", shape, _BOTTOM, lower))
+            prisms.append(Prism(f"the space below {prism.name}", prism.shape, _BOTTOM, lower))
         if upper != _TOP:
-            prisms.append(Prism(f"the space above {name}", shape, upper, _TOP))
-    if keep_in_shapes:
-        outside = world.difference(shapely.union_all(keep_in_shapes))
-        prisms.append(Prism(f"the area outside {' and '.join(dict.fromkeys(keep_in_names))}", outside, _BOTTOM, _TOP))
+            prisms.append(Prism(f"the space above {prism.name}", prism.shape, upper, _TOP))
+    for insides in fences.values():
+        names = " and ".join(dict.fromkeys(prism.name for prism in insides))
+        outside = world.difference(shapely.union_all([prism.shape for prism in insides]))
+        prisms.append(Prism(f"the area outside {names}", outside, _BOTTOM, _TOP))
     return prisms

@@ -80,7 +80,8 @@ class Rasteriser:
         if terrain is None:
             return np.zeros((1, 1))
         nodes = math.ceil((self._reach_m + self._cell_m / 2) / terrain.cell_m)
-        z_m = np.pad(sign * terrain.z_m, nodes + 1, constant_values=np.nan)
+        signed_m = terrain.z_m if sign > 0 else terrain.dip_m - terrain.z_m
+        z_m = np.pad(signed_m, nodes + 1, constant_values=np.nan)
         greatest_m = np.nan_to_num(z_m, nan=np.inf).astype(np.float32)
         west_m, south_m = self._landscape.low_m
         for axis, edge_m, first_node_m in ((0, south_m, terrain.y_m), (1, west_m, terrain.x_m)):

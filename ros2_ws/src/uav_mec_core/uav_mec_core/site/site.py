@@ -3,21 +3,33 @@
 import base64
 import binascii
 import zlib
+from contextlib import suppress
 from functools import cached_property
 from typing import Annotated, Literal
 
 import numpy as np
 from pydantic import Field, model_validator
 
-from ..arrays import Floats
+from ..arrays import Floats, Ints
 from ..scenario.record import NonNegative, Number, Positive, Record
 from .airspace import Span
 
 MOST_NODES = 1_000_000
 _VOID = -(2**30)
+_DAMAGE = (binascii.Error, ValueError, zlib.error)
 
 Ring = Annotated[tuple[tuple[Number, Number], ...], Field(min_length=3)]
 Outline = Annotated[tuple[Ring, ...], Field(min_length=1)]
+
+
+def _encoded(whole_cm: Floats) -> str:
+    steps = np.diff(whole_cm.ravel(), prepend=0).astype("<i4")
+    return base64.b64encode(zlib.compress(steps.tobytes())).decode()
+
+
+def _decoded(text: str, columns: int) -> Ints:
+    data = zlib.decompressobj().decompress(base64.b64decode(text), 4 * MOST_NODES + 1)
+    return np.frombuffer(data, "<i4").cumsum(dtype=np.int64).reshape(-1, columns)
 
 
 class Terrain(Record):
@@ -33,31 +45,41 @@ class Terrain(Record):
     """Nodes from west to east."""
     z_cm: str
     """Base64 of zlib of little-endian 32-bit integers, by rows from the south, each less the one before it."""
+    dip_cm: str | None = None
+    """How far the true ground may lie below each node, written as `z_cm` is. Ceilings count from there."""
 
     @classmethod
-    def of(cls, x_m: float, y_m: float, cell_m: float, z_m: Floats) -> "Terrain":
-        """`z_m` is [rows from the south, columns], with NaN where the ground is unknown."""
-        whole_cm = np.where(np.isnan(z_m), _VOID, np.round(100 * z_m))
-        steps = np.diff(whole_cm.ravel(), prepend=0).astype("<i4")
-        z_cm = base64.b64encode(zlib.compress(steps.tobytes())).decode()
-        return cls(x_m=x_m, y_m=y_m, cell_m=cell_m, columns=z_m.shape[1], z_cm=z_cm)
+    def of(cls, x_m: float, y_m: float, cell_m: float, z_m: Floats, dip_m: Floats | None = None) -> "Terrain":
+        """From arrays of [rows from the south, columns]. `z_m` is NaN where the ground is unknown."""
+        z_cm = _encoded(np.where(np.isnan(z_m), _VOID, np.round(100 * z_m)))
+        dip_cm = None
+        if dip_m is not None and np.nan_to_num(dip_m).any():
+            dip_cm = _encoded(np.ceil(100 * np.nan_to_num(dip_m) - 1e-6))
+        return cls(x_m=x_m, y_m=y_m, cell_m=cell_m, columns=z_m.shape[1], z_cm=z_cm, dip_cm=dip_cm)
 
     @cached_property
     def z_m(self) -> Floats:
         """The ground's z as [rows from the south, columns], with NaN where it is unknown."""
-        data = zlib.decompressobj().decompress(base64.b64decode(self.z_cm), 4 * MOST_NODES + 1)
-        z_cm = np.frombuffer(data, "<i4").cumsum(dtype=np.int64).reshape(-1, self.columns)
+        z_cm = _decoded(self.z_cm, self.columns)
         return np.where(z_cm == _VOID, np.nan, z_cm / 100)
+
+    @cached_property
+    def dip_m(self) -> Floats:
+        """How far the true ground may lie below `z_m`, in the same shape."""
+        return np.zeros(self.z_m.shape) if self.dip_cm is None else _decoded(self.dip_cm, self.columns) / 100
 
     @model_validator(mode="after")
     def _whole(self) -> "Terrain":
         try:
             whole = len(self.z_m) >= 2 and not np.isnan(self.z_m).all()
-        except (binascii.Error, ValueError, zlib.error):
+        except _DAMAGE:
             whole = False
         if not whole:
             raise ValueError(f"z_cm is not a grid of up to {MOST_NODES:,} heights; give the path of an elevation file")
-        return self
+        with suppress(*_DAMAGE):
+            if self.dip_m.shape == self.z_m.shape and self.dip_m.min() >= 0:
+                return self
+        raise ValueError("dip_cm is not a depth of 0 or more for each node of z_cm; remove it")
 
     def __eq__(self, other: object) -> bool:
         return isinstance(other, Terrain) and self.model_dump() == other.model_dump()
@@ -77,6 +99,8 @@ class Building(Record):
     """Above the lowest ground under it."""
     guessed: bool = False
     """Whether its file gave no height."""
+    source: str = ""
+    """The name of the file that it was read from."""
 
 
 class Zone(Record):
@@ -87,7 +111,9 @@ class Zone(Record):
     outline_m: Outline
     """Rings of east and north: the outer one, then any holes."""
     keep_in: bool = False
-    """UAVs stay within the union of all such zones."""
+    """Whether to stay inside it, or inside another zone of the same `fence`."""
+    fence: str = ""
+    """Keep-in zones with the same value are united. UAVs stay inside every such fence at once."""
     lower_m: Number | None = None
     """Default: the ground."""
     upper_m: Number | None = None
@@ -95,7 +121,9 @@ class Zone(Record):
     lower_from: Literal["ground", "origin"] = "ground"
     """Whether `lower_m` is a height above the ground below, or a z."""
     upper_from: Literal["ground", "origin"] = "ground"
-    """Likewise for `upper_m`."""
+    """Whether `upper_m` is a height above the ground below, or a z."""
+    source: str = ""
+    """The name of the file that it was read from."""
 
 
 class Site(Record):

@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from ..arrays import Bools, Floats
+from ..arrays import Bools, Floats, Values
 from .airspace import Airspace
 from .site import Site
 
@@ -53,21 +53,31 @@ class SiteAirspace(Airspace):
         return flat_m
 
     def in_band(self, position_m: Floats, tolerance_m: float) -> bool:
-        return bool(abs(position_m[2] - self.clip(position_m)[2]) <= tolerance_m)
+        return super().in_band(self.flattened(position_m[None])[0], tolerance_m)
 
     def surface_m(self, points_m: Floats) -> Floats:
         return self.map.landscape.surface_m(points_m)
 
     def lowest_clear(self, points_m: Floats) -> Floats:
         lowest_m, _ = self.room_m(points_m)
-        return self.above_ground(points_m, np.minimum(lowest_m - self.ground_m(points_m), self.ceiling_m))
+        return np.concatenate([points_m[..., :2], np.minimum(lowest_m, self.top_m(points_m))[..., None]], axis=-1)
 
     def room_m(self, points_m: Floats) -> tuple[Floats, Floats]:
         """The lowest and highest z at which a UAV may serve over points [..., 2 or 3]; crossed where none may."""
         return self.map.room_m(points_m, self.altitude_m)
 
     def is_clear(self, path_m: Floats, home_m: Floats | None = None, glides: bool = False) -> bool:
-        return self.map.is_clear(path_m, home_m, glides)
+        return self.under_ceiling(path_m) and self.map.is_clear(path_m, home_m, glides)
+
+    def top_m(self, points_m: Floats) -> Values:
+        if self.site.terrain is None:
+            return super().top_m(points_m)
+        return self.map.band_ceiling(self.altitude_m).z_m(points_m)
+
+    def under_ceiling(self, path_m: Floats) -> bool:
+        if self.site.terrain is None:
+            return super().under_ceiling(path_m)
+        return self.map.band_ceiling(self.altitude_m).is_under(path_m, self.ceiling_slack_m)
 
     def dips(self, path_m: Floats) -> bool:
         return self.map.dips(path_m)
@@ -86,8 +96,7 @@ class SiteAirspace(Airspace):
         clipped_m = super().clip(points_m[..., :2])
         if points_m.shape[-1] == 2:
             return clipped_m
-        ground_m = self.ground_m(clipped_m)
-        z_m = np.minimum(np.maximum(points_m[..., 2], ground_m + self.floor_m), ground_m + self.ceiling_m)
+        z_m = np.maximum(np.minimum(points_m[..., 2], self.top_m(clipped_m)), self.ground_m(clipped_m) + self.floor_m)
         return np.concatenate([clipped_m, z_m[..., None]], axis=-1)
 
 

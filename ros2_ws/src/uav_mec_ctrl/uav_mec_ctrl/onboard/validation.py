@@ -26,7 +26,7 @@ def waypoints_rejection(order: Waypoints, envelope: Envelope, expected_m: Floats
     if not envelope.in_fence(positions_m):  # first, since a site's map is tested metre by metre
         return Rejection.OUTSIDE_AIRSPACE if np.isfinite(positions_m).all() else Rejection.NOT_FINITE
     if not envelope.airspace.is_clear(positions_m, envelope.home_m, envelope.uav.fixed_wing):
-        return Rejection.NOT_CLEAR
+        return Rejection.NOT_CLEAR if envelope.airspace.under_ceiling(positions_m) else Rejection.ABOVE_CEILING
     first_serving = max(order.serve_tick - order.tick, 1)
     after_serving = max(order.hold_tick - order.tick + 1, 0)
     if envelope.last_outside(positions_m[first_serving:after_serving]) >= 0:
