@@ -13,6 +13,7 @@ from typing import Any
 import numpy as np
 
 from benchmarks.common import Cells, print_table
+from benchmarks.referee import airspace_checks
 from benchmarks.towns import with_random_site
 from uav_mec_core.messages import UavState
 from uav_mec_ground.execution.problems import tracking_margin_m
