@@ -72,7 +72,8 @@ def connect():
 
 class Serving:
     def __init__(self, *arguments):
-        self._server, self._stopping = server.Server(*arguments), threading.Event()
+        self._server = server.Server(*arguments)
+        self._stopping = threading.Event()
         self.address = self._server.address
         self._thread = threading.Thread(target=self._serve)
         self._thread.start()
@@ -125,7 +126,8 @@ def test_an_online_scenario_is_sent_once_and_again_after_a_restart(decide_reques
     sent = []
     monkeypatch.setattr(client, "pack", lambda request: sent.append(type(request)) or pack(request))
     first = serve()
-    planner, expected = connect(first.address, keys), pack(LocalPlanner().answer(decide_request))
+    planner = connect(first.address, keys)
+    expected = pack(LocalPlanner().answer(decide_request))
     assert [pack(ask(planner, decide_request)) for _ in range(2)] == [expected] * 2
     first.close()
     serve(address=first.address)

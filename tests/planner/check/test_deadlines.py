@@ -73,7 +73,8 @@ def test_each_broken_constraint_is_named(words, changes):
 
 @pytest.mark.parametrize(("far_w", "sinr"), [(0, 1000 / (100 + 1)), (0.1, 1000 / (100 + 100 + 1))])
 def test_the_rate_counts_fading_and_every_device_that_is_on(far_w, sinr):
-    cpu_hz, far = 1e9 * math.log2(1 + sinr), {"tx_power_w": [far_w, 0, 0]}
+    cpu_hz = 1e9 * math.log2(1 + sinr)
+    far = {"tx_power_w": [far_w, 0, 0]}
     assert judge(far=far, links=[link(cpu_hz=(0, cpu_hz, 0))]).valid
     assert not judge(far=far, links=[link(cpu_hz=(0, cpu_hz * 1.00001, 0))]).valid
 

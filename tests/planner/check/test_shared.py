@@ -91,7 +91,8 @@ def test_a_plan_of_another_planner_is_bad_input():
     ],
 )
 def test_a_broken_trajectory_is_refused(north_m, changes, kinds):
-    scenario, verdict = SCENARIO.replace(uavs=[SCENARIO.uavs[0].replace(**changes)]), Verdict()
+    scenario = SCENARIO.replace(uavs=[SCENARIO.uavs[0].replace(**changes)])
+    verdict = Verdict()
     check_motion(scenario, np.array([[(0, y, 40) for y in north_m]], dtype=float), verdict)
     assert {found.split(":")[0] for found in verdict.violations} == kinds
 

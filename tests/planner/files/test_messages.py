@@ -49,7 +49,7 @@ def test_a_guess_is_made_only_where_it_is_near(word, meant):
         ({"radio": "{noise_dbm: -90"}, "a comma or a closing } is missing"),
     ],
 )
-def test_a_refusal_says_the_mend_in_plain_words(load, lines, message):
+def test_a_refusal_says_the_fix_in_plain_words(load, lines, message):
     with pytest.raises(InputError, match=re.escape(message)) as caught:
         load("x,y\n0,0\n", **lines)
     assert not re.search(JARGON, str(caught.value))

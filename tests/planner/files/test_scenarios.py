@@ -29,7 +29,8 @@ ZURICH = "{lat_deg: 47.37, lon_deg: 8.54}, {lat_deg: 47.38, lon_deg: 8.55}, {lat
 
 
 def load(tmp_path, extra="", **lines):
-    (path := tmp_path / "fleet.yaml").write_text("".join(f"{k}: {v}\n" for k, v in (LINES | lines).items()) + extra)
+    path = tmp_path / "fleet.yaml"
+    path.write_text("".join(f"{k}: {v}\n" for k, v in (LINES | lines).items()) + extra)
     return load_scenario(path)
 
 
@@ -99,7 +100,7 @@ def test_overrides_reach_sections_rows_and_tables():
         ({"a0": "&a0 [1, 1]"} | {f"a{n}": f"&a{n} [*a{n - 1}, *a{n - 1}]" for n in range(1, 30)}, "aliases expand"),
     ],
 )
-def test_a_mistake_is_named_with_its_place_and_mend(tmp_path, lines, message):
+def test_a_mistake_is_named_with_its_place_and_fix(tmp_path, lines, message):
     with pytest.raises(InputError, match=re.escape(message)) as caught:
         load(tmp_path, **lines)
     assert str(tmp_path) in str(caught.value)
@@ -171,7 +172,8 @@ def test_examples_fit_the_schema_and_survive_being_resolved(name, tmp_path):
 
 
 def test_the_schema_refuses_an_unknown_key_and_a_negative_cpu():
-    document, validator = read_document(example_paths()["demo"]), jsonschema.Draft202012Validator(scenario_schema())
+    document = read_document(example_paths()["demo"])
+    validator = jsonschema.Draft202012Validator(scenario_schema())
     assert not validator.is_valid(document | {"radoi": {}})
     assert not validator.is_valid(document | {"uavs": [{"cpu_hz": -1}]})
 
@@ -200,8 +202,10 @@ def test_a_broken_plan_file_is_explained(tmp_path, plan, message):
 
 
 def test_a_failed_write_leaves_the_old_file(tmp_path):
-    (path := tmp_path / "plan.json").write_text("old")
-    limits, handler = resource.getrlimit(resource.RLIMIT_FSIZE), signal.signal(signal.SIGXFSZ, signal.SIG_IGN)
+    path = tmp_path / "plan.json"
+    path.write_text("old")
+    limits = resource.getrlimit(resource.RLIMIT_FSIZE)
+    handler = signal.signal(signal.SIGXFSZ, signal.SIG_IGN)
     resource.setrlimit(resource.RLIMIT_FSIZE, (1000, limits[1]))
     try:
         with pytest.raises(OSError, match=r"plan\.json"):

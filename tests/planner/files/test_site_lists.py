@@ -49,7 +49,8 @@ GPX = (
 
 
 def zipped(files):
-    with zipfile.ZipFile(data := io.BytesIO(), "w", zipfile.ZIP_DEFLATED) as archive:
+    data = io.BytesIO()
+    with zipfile.ZipFile(data, "w", zipfile.ZIP_DEFLATED) as archive:
         for name, content in files.items():
             archive.writestr(name, content)
     return data.getvalue()
@@ -113,12 +114,12 @@ def test_every_format_gives_the_same_devices_whatever_its_name(load, tmp_path, k
 @given(st.sampled_from([*FORMATS, *shapefile_parts()]), st.floats(0, 1), st.binary(max_size=3), st.booleans())
 @pytest.mark.filterwarnings("ignore::uav_mec_core.errors.InputWarning")
 def test_a_damaged_file_is_read_or_refused_but_never_crashes(tmp_path_factory, kind, share, junk, cut):
-    data = (FORMATS | (parts := shapefile_parts()))[kind]
+    parts = shapefile_parts()
+    data = (FORMATS | parts)[kind]
     at = int(share * len(data))
     data = data[:at] + junk + (b"" if cut else data[at + len(junk) :])
-    (path := tmp_path_factory.getbasetemp() / "damaged").write_bytes(
-        zipped(parts | {kind: data}) if kind in parts else data
-    )
+    path = tmp_path_factory.getbasetemp() / "damaged"
+    path.write_bytes(zipped(parts | {kind: data}) if kind in parts else data)
     with contextlib.suppress(InputError):
         assert read_table(path, ("id", "lat_deg", "lon_deg"))
 
@@ -241,7 +242,7 @@ def test_degrees_are_not_taken_for_the_metres_of_a_crs(load, content):
     assert scenario.origin.lat_deg == pytest.approx(50.10125) and "crs has no effect" in load.notes
 
 
-def test_a_column_whose_place_a_default_took_is_named_with_a_mend_that_works(load):
+def test_a_column_whose_place_a_default_took_is_named_with_a_fix_that_works(load):
     assert load("id,x_m,y_m,task_size,postcode\na,0,0,5e7,56068\nb,100,50,8e7,56070\n").device.task_bits.max() == 1e6
     assert "the column task_size is not read, and in every row task_bits is the default of 1e6" in load.notes
     fixed = load(devices=re.search(r"devices: (\{.*\}\})", load.notes)[1])

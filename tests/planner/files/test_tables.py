@@ -22,7 +22,8 @@ def values(path, **options):
 
 
 def saved(tmp_path, text, encoding="utf-8"):
-    (path := tmp_path / "table.csv").write_bytes(text.encode(encoding))
+    path = tmp_path / "table.csv"
+    path.write_bytes(text.encode(encoding))
     return path
 
 
@@ -39,11 +40,14 @@ def test_any_way_of_saving_gives_the_clean_values(tmp_path_factory, encoding, de
     def number(value):
         return "NA" if value is None else f'"{value}"'.replace(".", ",") if "comma" in flags else str(value)
 
-    header, extra = names.split(), ['"two words"'] * ("extra" in flags)
-    lines = [['""'] * (index == "named empty") + header + ["note"] * len(extra)]
+    header = names.split()
+    extra = ['"two words"'] if "extra" in flags else []
+    index_heading = ['""'] if index == "named empty" else []
+    lines = [index_heading + header + ["note"] * len(extra)]
     lines += [[str(n)] * bool(index) + [name, *map(number, rest), *extra] for n, (name, *rest) in enumerate(CLEAN)]
-    text = (newline * (1 + ("gaps" in flags))).join(delimiter.join(line) for line in lines)
-    title = f"Sites by latitude, 2024{newline}{newline}" * ("title" in flags)
+    line_break = newline * 2 if "gaps" in flags else newline
+    text = line_break.join(delimiter.join(line) for line in lines)
+    title = f"Sites by latitude, 2024{newline}{newline}" if "title" in flags else ""
     assert values(saved(tmp_path_factory.getbasetemp(), title + text, encoding)) == CLEAN
 
 
@@ -51,7 +55,8 @@ def test_any_way_of_saving_gives_the_clean_values(tmp_path_factory, encoding, de
 @given(st.binary(max_size=60) | st.text('id,lat;\t "\n1.e#', max_size=60).map(str.encode))
 @pytest.mark.filterwarnings("ignore::uav_mec_core.errors.InputWarning")
 def test_rubbish_is_read_or_refused_but_never_crashes(tmp_path_factory, data):
-    (path := tmp_path_factory.getbasetemp() / "rubbish.csv").write_bytes(data)
+    path = tmp_path_factory.getbasetemp() / "rubbish.csv"
+    path.write_bytes(data)
     with contextlib.suppress(InputError):
         assert all(set(row) <= set(KNOWN) for row in read_table(path, KNOWN))
 

@@ -57,7 +57,7 @@ def test_tracks_are_read_from_any_format(load, content):
 
 
 @pytest.mark.parametrize("content", [table(), GPX])
-def test_tracks_that_are_read_as_fixed_devices_get_a_warning_whose_mend_works(load, content):
+def test_tracks_that_are_read_as_fixed_devices_get_a_warning_whose_fix_works(load, content):
     assert len(load(content, **ONLINE).devices) == 4
     assert "the tracks of 2 moving devices, and is read as 4 fixed ones" in load.notes
     assert len(load(devices=re.search(r"devices: (\{.*?\})", load.notes)[1], **ONLINE).devices) == 2
@@ -85,7 +85,8 @@ def test_devices_move_along_their_tracks_and_only_the_simulator_knows_ahead(load
     (tmp_path / "resolved.json").write_text(scenario.model_dump_json(exclude_none=True))
     assert load_scenario(tmp_path / "resolved.json") == scenario
     assert not any(row.track for row in scenario.as_known().devices)
-    simulation, seen_m = Simulation(scenario), {}
+    simulation = Simulation(scenario)
+    seen_m = {}
 
     def note(orders):
         seen_m[orders.status.service_s] = simulation.world.step(simulation.tick - 1).devices.positions_m.ravel()

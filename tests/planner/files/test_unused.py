@@ -139,7 +139,7 @@ def test_each_key_that_a_planner_is_said_to_use_changes_its_result(planner):
         ({"launch": "{x_m: 0, y_m: 0}"}, "launch has no effect"),
     ],
 )
-def test_input_without_effect_is_named_once_with_its_mend(load, lines, words):
+def test_input_without_effect_is_named_once_with_its_fix(load, lines, words):
     rate = ",arrival_rate_hz\n0,0,100,1" if "planner" in lines else "\n0,0,100"
     load("x,y,deadline_s" + rate, **{"planner": "deadlines"} | lines)
     assert words in load.notes and "\n" not in load.notes
