@@ -13,6 +13,7 @@ from uav_mec_core.site.site import Building
 from .. import limits
 from .footprints import Footprint, geojson_footprints, osm_footprints
 from .maps import first_of, length_m, local_tag, read_map
+from .options import BuildingsFile
 from .shapes import Rings, Window, repaired
 
 _FORMATS = "GeoJSON, a Shapefile or OpenStreetMap XML"
@@ -26,7 +27,7 @@ _TALLEST_M = 1000.0
 _UNCOVERED_M = 100.0  # of airspace beyond the last building, from which the file may have been cut short
 
 
-def read_buildings(path: Path, window: Window, airspace: Airspace) -> list[Building]:
+def read_buildings(path: Path, options: BuildingsFile, window: Window, airspace: Airspace) -> list[Building]:
     """The buildings in the window. It warns of every guess and repair."""
     footprints = _read_footprints(path)
     shapes_deg = repaired(path, [footprint.shape_deg for footprint in footprints])

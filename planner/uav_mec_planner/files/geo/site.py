@@ -3,15 +3,19 @@
 from collections.abc import Callable, Sequence
 from functools import partial
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeVar
 
 from uav_mec_core import InputError, Scenario
 
 from ..disk import beside
+from ..explain import validated
 from .buildings import read_buildings
+from .options import BuildingsFile, SiteFile, TerrainFile, ZonesFile, is_file
 from .shapes import Window
 from .terrain import read_terrain
 from .zones import read_zones
+
+_File = TypeVar("_File", bound=SiteFile)
 
 
 def resolved_site(path: Path, given: dict[str, Any], scenario: Scenario) -> dict[str, Any]:
@@ -29,25 +33,34 @@ def resolved_site(path: Path, given: dict[str, Any], scenario: Scenario) -> dict
     window = Window(origin=scenario.origin, x_m=site.x_m, y_m=site.y_m)
     resolved = given | {"x_m": site.x_m, "y_m": site.y_m}
     terrain = given.get("terrain")
-    if isinstance(terrain, str):
-        resolved["terrain"] = read_terrain(beside(path, terrain), window, scenario.airspace)
+    if is_file(terrain):
+        options = _options(path, TerrainFile, terrain, "terrain")
+        resolved["terrain"] = read_terrain(beside(path, options.file), options, window, scenario.airspace)
     buildings_in = partial(read_buildings, window=window, airspace=scenario.airspace)
     zones_in = partial(read_zones, window=window, has_terrain=bool(terrain))
-    resolved["buildings"] = _with_files_read(path, given.get("buildings"), buildings_in)
-    resolved["zones"] = _with_files_read(path, given.get("zones"), zones_in)
+    resolved["buildings"] = _with_files_read(path, given, "buildings", BuildingsFile, buildings_in)
+    resolved["zones"] = _with_files_read(path, given, "zones", ZonesFile, zones_in)
     return resolved
 
 
-def _with_files_read(path: Path, entries: Any, read: Callable[[Path], Sequence[object]]) -> list[object]:
-    """One entry or a list of them, as a list in which each file's name is replaced by the rows that it holds."""
-    if not entries:
-        return []
-    if not isinstance(entries, list):
-        entries = [entries]
+def _options(path: Path, model: type[_File], entry: object, *location: str | int) -> _File:
+    """The options of a file that is named at `location` within `site`: in full, or by only its path."""
+    options = {"file": entry} if isinstance(entry, str) else entry
+    return validated(path, model, options, "site", *location)
+
+
+def _with_files_read(
+    path: Path, site: dict[str, Any], key: str, model: type[_File], read: Callable[[Path, _File], Sequence[object]]
+) -> list[object]:
+    """The entry or the entries under `key`, as a list in which each file is replaced by the rows that it holds."""
+    entries = site.get(key) or []
+    is_list = isinstance(entries, list)
     rows: list[object] = []
-    for entry in entries:
-        if isinstance(entry, str):
-            rows.extend(read(beside(path, entry)))
-        else:
+    for index, entry in enumerate(entries if is_list else [entries]):
+        if not is_file(entry):
             rows.append(entry)
+            continue
+        location = (key, index) if is_list else (key,)
+        options = _options(path, model, entry, *location)
+        rows.extend(read(beside(path, options.file), options))
     return rows

@@ -21,6 +21,7 @@ from uav_mec_core.site.site import MOST_NODES, Terrain
 from .. import limits
 from ..numbers import FOOT_M
 from .coordinates import WGS84
+from .options import TerrainFile
 from .shapes import Window
 
 _DRIVERS = {".tif": "GTiff", ".tiff": "GTiff", ".hgt": "SRTMHGT", ".asc": "AAIGrid", ".txt": "AAIGrid"}
@@ -131,7 +132,7 @@ class _ElevationFile:
         return np.where(is_ground, heights_m, np.nan)
 
 
-def read_terrain(path: Path, window: Window, airspace: Airspace) -> Terrain:
+def read_terrain(path: Path, options: TerrainFile, window: Window, airspace: Airspace) -> Terrain:
     """The terrain in the window. Voids stay unknown, and an airspace that reaches beyond the file is refused."""
     driver = _DRIVERS.get(path.suffix.lower())
     if driver is None or not path.is_file():

@@ -12,6 +12,7 @@ from uav_mec_core.errors import warn
 from uav_mec_core.site.site import Zone
 
 from .maps import read_map
+from .options import ZonesFile
 from .shapes import Rings, ShapeError, Window, fault_in, repaired
 from .zone_formats import Datum, StatedLimit, StatedZone, json_zones, kml_zones
 
@@ -27,9 +28,11 @@ class _SiteLimit(NamedTuple):
     counted_from: Literal["ground", "origin"]
 
 
-def read_zones(path: Path, window: Window, has_terrain: bool) -> list[Zone]:
+def read_zones(path: Path, options: ZonesFile, window: Window, has_terrain: bool) -> list[Zone]:
     """The zones near the window. A zone that has several polygons becomes several zones."""
     stated_zones = _read_stated_zones(path)
+    if options.keep_in is not None:
+        stated_zones = [stated._replace(keep_in=options.keep_in) for stated in stated_zones]
     shapes_deg = repaired(path, [stated.shape_deg for stated in stated_zones])
     zones = [
         _site_zone(stated, outline_m, window.origin.alt_m)

@@ -18,6 +18,7 @@ from ...check.preflight import obstacles
 from ..disk import beside
 from ..documents import read_document
 from ..explain import MOST_SHOWN, refuse_other_format, refuse_unknown, validated
+from ..geo.options import is_file
 from .homes import LaunchSite
 from .overrides import names_rows, override_document, override_rows
 from .places import box_around, has_box, locate, read_origin
@@ -178,6 +179,6 @@ def _with_site(path: Path, document: dict[str, Any]) -> Scenario:
 
 
 def _names_file(value: object) -> bool:
-    """Whether a value is a file's name, or a list with one."""
+    """Whether a value names a file, or is a list that does."""
     entries = value if isinstance(value, list) else [value]
-    return any(isinstance(entry, str) for entry in entries)
+    return any(is_file(entry) for entry in entries)

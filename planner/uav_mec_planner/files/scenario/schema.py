@@ -5,6 +5,7 @@ from typing import Any, TypeAlias
 from uav_mec_core import Scenario
 
 from .. import limits
+from ..geo.options import BuildingsFile, TerrainFile, ZonesFile
 from .homes import Launch
 from .positions import GEODETIC
 from .rows import TABLES
@@ -31,7 +32,7 @@ def scenario_schema() -> _Schema:
     definitions["Device"]["properties"]["track"]["anyOf"] += [_PATH, _TABLE_FILE]
     definitions["Online"]["properties"]["arrivals"]["anyOf"].append(_PATH)
     _widen_tables(schema, degrees)
-    _widen_site(definitions["Site"]["properties"])
+    _widen_site(definitions)
     _widen_airspace(definitions["Airspace"], degrees)
     schema["required"].remove("airspace")
     schema["description"] = "A uav-mec scenario."
@@ -55,12 +56,17 @@ def _widen_tables(schema: _Schema, degrees: _Schema) -> None:
     properties["defaults"] = _mapping(defaults) | {"description": "For rows that leave them out. [low, high] is drawn."}
 
 
-def _widen_site(properties: _Schema) -> None:
+def _widen_site(definitions: _Schema) -> None:
     """Let a site name files for its terrain, buildings and zones."""
-    properties["terrain"]["anyOf"].append(_PATH)
-    for key in ("buildings", "zones"):
-        entries = {"type": "array", "items": {"anyOf": [_PATH, properties[key]["items"]]}}
-        properties[key] = {"anyOf": [_PATH, entries], "description": properties[key]["description"]}
+    properties = definitions["Site"]["properties"]
+    for key, model in (("terrain", TerrainFile), ("buildings", BuildingsFile), ("zones", ZonesFile)):
+        definitions[model.__name__] = model.model_json_schema()
+        files = [_PATH, {"$ref": f"#/$defs/{model.__name__}"}]
+        if model is TerrainFile:
+            properties[key]["anyOf"] += files
+            continue
+        entries = {"type": "array", "items": {"anyOf": [*files, properties[key]["items"]]}}
+        properties[key] = {"anyOf": [*files, entries], "description": properties[key]["description"]}
 
 
 def _widen_airspace(airspace: _Schema, degrees: _Schema) -> None:

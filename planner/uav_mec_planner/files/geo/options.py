@@ -1,0 +1,47 @@
+"""How a scenario names a file of its site: by its path alone, or with how to read it."""
+
+from typing import Literal
+
+from uav_mec_core.scenario.record import Name, Positive, Record
+
+
+class SiteFile(Record):
+    """A map file, with how to read it."""
+
+    file: Name
+    """Relative to the scenario."""
+
+
+class TerrainFile(SiteFile):
+    """An elevation file, with how to read it."""
+
+    scale: dict[Literal["z_m"], Positive] = {}
+    """The factor that brings its heights to metres, in place of any unit that it states."""
+
+
+class BuildingsFile(SiteFile):
+    """A file of buildings, with how to read it."""
+
+    columns: dict[str, Name] = {}
+    """For a key, the file's own name of its column."""
+    scale: dict[str, Positive] = {}
+    """For a key, the factor that brings the bare numbers of its column to metres."""
+
+
+class ZonesFile(SiteFile):
+    """A file of zones, with how to read it."""
+
+    columns: dict[str, Name] = {}
+    """For a key, the file's own name of its column."""
+    scale: dict[str, Positive] = {}
+    """For a key, the factor that brings the bare numbers of its column to metres."""
+    keep_in: bool | None = None
+    """Whether to stay inside all its zones, or out of them. Default: as the file says, and else out."""
+
+
+def is_file(entry: object) -> bool:
+    """Whether an entry under `terrain`, `buildings` or `zones` names a file, and is no row in metres."""
+    if isinstance(entry, dict):
+        has_metres = any(key in entry for key in ("outline_m", "z_cm", "cell_m", "height_m"))
+        return "file" in entry or not has_metres
+    return isinstance(entry, str)
