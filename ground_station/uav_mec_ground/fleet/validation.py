@@ -1,43 +1,71 @@
 """Validates incoming messages. Each `_fault` function returns why the station drops one, or an empty string."""
 
 import math
-from operator import attrgetter, lt
+import operator
 
 import numpy as np
 
-from uav_mec_core import Scenario
-from uav_mec_core.kernels import Vector, are_amounts, are_indices, kernel, total
-from uav_mec_core.messages import Devices, TaskLoad, Tasks, Telemetry
+from uav_mec_core import Floats, Ints, Scenario
+from uav_mec_core.arrays import are_indices
+from uav_mec_core.messages import LATENCY_FIGURES, Devices, TaskLoad, Tasks, Telemetry
 from uav_mec_core.physics.compute import cpu_power_w
 
-_ENERGIES = ("propulsion_j", "modelled_propulsion_j", "compute_j", "radio_j")
-_totals = attrgetter(*_ENERGIES, "receive_s", "compute_s", "received_bits", "computed_bits", "relayed_bits")
-_shape = attrgetter("shape")
-_ABSURD = 20  # times the most that the model can draw
+_ABSURD_POWER = 20  # times the most that the model can draw
+_ABSURD_MOTION = 1e9  # in m or m/s. Finite values far beyond this overflow in the station's arithmetic
+_ABSURD_AMOUNT = 1e18  # the history holds bits as 64-bit integers
+
+_running_totals = operator.attrgetter(
+    "propulsion_j",
+    "modelled_propulsion_j",
+    "compute_j",
+    "radio_j",
+    "receive_s",
+    "compute_s",
+    "received_bits",
+    "computed_bits",
+    "relayed_bits",
+)
 
 
 def most_power_w(scenario: Scenario, index: int) -> float:
-    """More than this UAV could believably draw."""
+    """A power beyond what this UAV could believably draw."""
     uav = scenario.uavs[index]
     flight_w = uav.propulsion.power_w(np.array([uav.min_speed_mps, uav.max_speed_mps])).max()
+    compute_w = cpu_power_w(uav.cpu_hz, uav.capacitance)
     radio_w = (uav.rx_power_w + uav.tx_power_w * len(scenario.edge_clouds)) * len(scenario.devices)
-    return float(_ABSURD * (flight_w + cpu_power_w(uav.cpu_hz, uav.capacitance)) + radio_w)
+    return float(_ABSURD_POWER * (flight_w + compute_w) + radio_w)
+
+
+def energy_j(telemetry: Telemetry) -> float:
+    """All the energy that a UAV has spent so far."""
+    return telemetry.propulsion_j + telemetry.compute_j + telemetry.radio_j
 
 
 def telemetry_fault(new: Telemetry, old: Telemetry | None, scenario: Scenario, limit_w: float) -> str:
-    motion, queues = (new.position_m, new.velocity_mps, new.wind_mps), (new.queued_bits, new.done_bits)
-    if tuple(map(_shape, motion + queues)) != ((3,), (3,), (2,), *(new.devices.shape,) * 2):
+    """`old` is the same UAV's last accepted telemetry, and `limit_w` its `most_power_w`."""
+    if not (
+        new.position_m.shape == new.velocity_mps.shape == (3,)
+        and new.wind_mps.shape == (2,)
+        and new.devices.shape == new.queued_bits.shape == new.done_bits.shape == (new.devices.size,)
+    ):
         return "an array has the wrong length"
-    totals, queued_bits = _totals(new), _queued_bits(*motion, *queues)
-    if not (min(totals) >= 0 and math.isfinite(sum(totals) + queued_bits)) or math.isnan(new.battery_left_j):
+    motion = new.position_m.tolist() + new.velocity_mps.tolist() + new.wind_mps.tolist()
+    totals = _running_totals(new)
+    queued_bits = new.queued_bits.tolist()
+    if not (
+        math.hypot(*motion) < _ABSURD_MOTION
+        and _are_plausible([*totals, *queued_bits, *new.done_bits.tolist()])
+        and new.battery_left_j > -math.inf  # a battery without a limit has +∞
+    ):
         return "it holds NaN or a negative total"
-    if not are_indices(new.devices, len(scenario.devices)):
+    if not _are_rows(new.devices, len(scenario.devices)):
         return "it names an unknown device"
-    if not math.isclose(new.received_bits, new.computed_bits + new.relayed_bits + queued_bits, rel_tol=1e-6, abs_tol=1):
+    accounted_bits = new.computed_bits + new.relayed_bits + sum(queued_bits)
+    if not math.isclose(new.received_bits, accounted_bits, rel_tol=1e-6, abs_tol=1):
         return "its bits do not add up"
     if old is None:
         return ""
-    if any(map(lt, totals, _totals(old))):
+    if any(map(operator.lt, totals, _running_totals(old))):
         return "a running total fell"
     spent_j = max(energy_j(new) - energy_j(old), new.modelled_propulsion_j - old.modelled_propulsion_j)
     if spent_j > limit_w * (new.tick - old.tick) * scenario.time.slot_s:
@@ -46,54 +74,87 @@ def telemetry_fault(new: Telemetry, old: Telemetry | None, scenario: Scenario, l
 
 
 def devices_fault(message: Devices, scenario: Scenario) -> str:
-    uavs, devices = len(scenario.uavs), len(scenario.devices)
-    by_device = [message.backlog_bits, message.arriving_bits, message.arrived_bits, message.computed_bits]
-    amounts = [*by_device, message.energy_j, message.sent_bits, message.delivered_bits]
-    links = message.delivered_uavs.shape
-    shapes = list(map(_shape, (*amounts, message.delivered_devices, message.positions_m)))
-    if shapes != [*[(devices,)] * 5, (uavs,), links, links, (devices, 2)] or len(links) != 1:
+    uavs = len(scenario.uavs)
+    devices = len(scenario.devices)
+    by_device = [
+        message.backlog_bits,
+        message.arriving_bits,
+        message.arrived_bits,
+        message.computed_bits,
+        message.energy_j,
+    ]
+    deliveries = (message.delivered_bits.size,)
+    if not (
+        all(column.shape == (devices,) for column in by_device)
+        and message.positions_m.shape == (devices, 2)
+        and message.sent_bits.shape == (uavs,)
+        and message.delivered_uavs.shape == message.delivered_devices.shape == deliveries
+        and message.delivered_bits.shape == deliveries
+    ):
         return f"it does not describe {devices} devices and {uavs} UAVs"
-    if not (all(map(are_amounts, amounts)) and math.isfinite(total(message.positions_m.ravel()))):
+    amounts = np.concatenate([*by_device, message.sent_bits, message.delivered_bits])
+    if not (_is_plausible_column(amounts) and np.abs(message.positions_m).max() < _ABSURD_MOTION):
         return "it holds NaN or a negative amount"
-    if not (are_indices(message.delivered_uavs, uavs) and are_indices(message.delivered_devices, devices)):
+    if not (_are_rows(message.delivered_uavs, uavs) and _are_rows(message.delivered_devices, devices)):
         return "it names an unknown UAV or device"
     return ""
 
 
 def tasks_fault(message: Tasks, scenario: Scenario) -> str:
-    backlogs = message.uav_backlog_bits, message.cloud_backlog_bits
-    if tuple(map(len, backlogs)) != (len(scenario.uavs), len(scenario.devices)) or len(message.latency_s) not in (0, 4):
+    if not (
+        message.uav_backlog_bits.shape == (len(scenario.uavs),)
+        and message.cloud_backlog_bits.shape == (len(scenario.devices),)
+        and message.latency_s.shape in ((0,), (len(LATENCY_FIGURES),))
+    ):
         return "an array of its tasks has the wrong length"
-    counts = [message.arrived, message.completed, message.on_time, message.late, message.lost, message.finished_s]
-    sound = min(counts) >= 0 and math.isfinite(sum(counts)) and all(map(are_amounts, (message.latency_s, *backlogs)))
-    return "" if sound else "its tasks hold NaN or a negative amount"
+    totals = [message.arrived, message.completed, message.on_time, message.late, message.lost, message.finished_s]
+    amounts = np.concatenate([message.latency_s, message.uav_backlog_bits, message.cloud_backlog_bits])
+    if not (_are_plausible(totals) and _is_plausible_column(amounts)):
+        return "its tasks hold NaN or a negative amount"
+    return ""
 
 
 def load_fault(message: TaskLoad, scenario: Scenario) -> str:
-    devices, sizes = len(scenario.devices), [message.task_bits, message.cycles_per_bit]
-    by_device = [*sizes, message.arrival_rate_hz, message.cpu_hz, message.head_bits, message.head_left_bits]
-    by_device.append(message.head_uavs.astype(float) + 1)
-    if any(len(values) != devices for values in by_device) or len(message.cloud_cpu_hz) != len(scenario.edge_clouds):
+    devices = len(scenario.devices)
+    by_device = [
+        message.task_bits,
+        message.cycles_per_bit,
+        message.arrival_rate_hz,
+        message.cpu_hz,
+        message.head_bits,
+        message.head_left_bits,
+    ]
+    if not (
+        all(column.shape == (devices,) for column in by_device)
+        and message.head_uavs.shape == (devices,)
+        and message.cloud_cpu_hz.shape == (len(scenario.edge_clouds),)
+        and message.starved_devices.ndim == 1
+    ):
         return "an array of its load has the wrong length"
     totals = [message.completed_bits, message.queued_bits, message.failed, message.cancelled, message.refused]
-    amounts = np.concatenate([*by_device, message.cloud_cpu_hz, message.starved_devices, totals])
-    if not (amounts.min() >= 0 and np.min(sizes) > 0 and math.isfinite(amounts.sum())):
+    if not (
+        _are_plausible(totals)
+        and _is_plausible_column(np.concatenate([*by_device, message.cloud_cpu_hz]))
+        and message.task_bits.min() > 0
+        and message.cycles_per_bit.min() > 0
+    ):
         return "its load holds NaN or a negative amount"
-    if message.head_uavs.max() >= len(scenario.uavs) or message.starved_devices.max(initial=0) >= devices:
+    head_uavs = message.head_uavs[message.head_uavs != -1]  # −1 stands for no UAV
+    if not (_are_rows(head_uavs, len(scenario.uavs)) and _are_rows(message.starved_devices, devices)):
         return "it names an unknown UAV or device"
     return ""
 
 
-def energy_j(telemetry: Telemetry) -> float:
-    return telemetry.propulsion_j + telemetry.compute_j + telemetry.radio_j
+def _are_plausible(amounts: list[float]) -> bool:
+    """Whether none of a few amounts is negative, NaN or absurdly large."""
+    return min(amounts) >= 0 and sum(amounts) < _ABSURD_AMOUNT
 
 
-@kernel
-def _queued_bits(
-    position_m: Vector, velocity_mps: Vector, wind_mps: Vector, queued_bits: Vector, done_bits: Vector
-) -> float:
-    """Their sum; or NaN, if any of these is unsound."""
-    motion = position_m.sum() + velocity_mps.sum() + wind_mps.sum()
-    return (
-        queued_bits.sum() if math.isfinite(motion) and are_amounts(queued_bits) and are_amounts(done_bits) else math.nan
-    )
+def _is_plausible_column(amounts: Floats) -> bool:
+    """Whether none of [n ≥ 1] amounts is negative, NaN or absurdly large."""
+    return bool(amounts.min() >= 0 and amounts.max() < _ABSURD_AMOUNT)
+
+
+def _are_rows(indices: Ints, count: int) -> bool:
+    """Whether an array can index a table of so many rows."""
+    return indices.dtype.kind == "i" and are_indices(indices, count)
