@@ -5,7 +5,8 @@ from dataclasses import replace
 import pytest
 
 from tests.missions import events, finish, run_until, small
-from uav_mec_core.messages import Phase, Tasks
+from uav_mec_core.messages import Phase, Tasks, Telemetry
+from uav_mec_core.messages.rejections import Rejection
 from uav_mec_ctrl.onboard.server import EdgeServer
 from uav_mec_ctrl.vehicles.kinematic import KinematicVehicle
 from uav_mec_ground.runs.summary import concluded, failed
@@ -144,6 +145,13 @@ def test_a_separation_that_was_lost_in_truth_degrades_the_outcome():
 
 def test_a_refusal_for_a_low_battery_hides_no_later_one():
     simulation = Simulation(small(time={"horizon_s": 3}))
-    for fault in ("the battery is too low", "late"):
-        simulation.station._context.log.note("order_refused", f"refused waypoints: {fault}", "u0")
+    deliver = simulation.station.receive
+    refusals = {1: Rejection.LOW_BATTERY, 2: Rejection.LATE}
+
+    def receive(message):
+        if isinstance(message, Telemetry) and message.uav == 0 and message.tick in refusals:
+            message = replace(message, refused_orders=message.tick, notice=refusals[message.tick].notice("Waypoints"))
+        deliver(message)
+
+    simulation.station.receive = receive
     ending(finish(simulation), "completed", "A UAV refused an order (refused waypoints: late)")

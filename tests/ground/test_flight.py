@@ -60,7 +60,7 @@ def test_thirty_uavs_cross_each_other_to_their_stations():
     rng = np.random.default_rng(1)
     grid = [(12.0 * (n % 6), 12.0 * (n // 6)) for n in range(30)]
     scenario = small().replace(uavs=[{"id": n, "x_m": x, "y_m": y, "cpu_hz": 1e9} for n, (x, y) in enumerate(grid)])
-    stations = {n: (np.array([*grid[m], 40]), np.zeros(3)) for n, m in enumerate(rng.permutation(30))}
+    stations = {n: State(np.array([*grid[m], 40]), np.zeros(3)) for n, m in enumerate(rng.permutation(30))}
     paths = Router(scenario, [Envelope(scenario, n) for n in range(30)], np.zeros(3), np.zeros(30)).approaches(
         stations, 300
     )
@@ -72,7 +72,7 @@ def test_thirty_uavs_cross_each_other_to_their_stations():
 
 @settings(derandomize=True, max_examples=60, deadline=None)
 @given(st.integers(0, 2), st.integers(0, 3), st.integers(0, 5), st.booleans(), st.integers(0, 10**6))
-def test_the_plain_flight_is_the_one_that_the_search_tries_first(uav, slots, hold_ticks, above_home, seed):
+def test_a_flight_is_its_path_a_hold_and_the_first_way_home(uav, slots, hold_ticks, above_home, seed):
     rng, scenario = np.random.default_rng(seed), small(uavs=3)
     envelopes = [Envelope(scenario, index) for index in range(3)]
     router, home = Router(scenario, envelopes, heading(rng, 3), np.zeros(3)), envelopes[uav].home_m
@@ -83,6 +83,6 @@ def test_the_plain_flight_is_the_one_that_the_search_tries_first(uav, slots, hol
     hold = router.routes[uav].hold(turning, hold_ticks)
     anywhere = Reservations(np.zeros((0, 3)), 0)
     way_home = next(router.find(anywhere, uav, turning.after(hold, 1.0), home, tries=1, seed=0))
-    flight, last = router.plain_flight(uav, start, path, hold_ticks)
+    flight, last = next(router.flights(anywhere, uav, start, path, hold_ticks=hold_ticks, tries=1, intentions=True))
     assert flight.tolist() == np.vstack([start.position_m, path, hold, way_home]).tolist()
     assert last == slots + len(hold)

@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 
 from tests.missions import assert_safe, events, finish, run_until, small
+from uav_mec_core import InputError, wire
 from uav_mec_core.messages import Phase, UavState
 from uav_mec_ground.runs.folder import RunFolder
 from uav_mec_ground.station import Station
@@ -150,3 +151,32 @@ def test_control_goes_on_while_the_planner_is_away():
     assert states == {UavState.SERVING, UavState.HOLDING}
     summary = finish(simulation)
     assert (summary["outcome"], len(events(summary, "planner_failed"))) == ("completed", 1)
+
+
+def test_a_damaged_or_foreign_checkpoint_gives_a_clear_error(tmp_path):
+    scenario = small()
+    simulation, folder = Simulation(scenario), RunFolder.create(tmp_path, scenario)
+    simulation.station = Station(scenario, LocalPlanner(), folder)
+    simulation.step()
+    whole = folder.checkpoint_path.read_bytes()
+    middle = len(whole) // 2
+    zeroed = whole[:middle] + bytes(16) + whole[middle + 16 :]
+    flipped = whole[:-1] + bytes([whole[-1] ^ 1])
+    earlier_layout = wire.pack({"mission": "m", "parts": [{"tick": 3}]})
+    for content in (b"", bytes(1), bytes(len(whole)), whole[:middle], zeroed, flipped, earlier_layout):
+        if content != whole:
+            folder.checkpoint_path.write_bytes(content)
+            with pytest.raises(InputError, match=r"checkpoint\.msgpack is damaged.*start a new run"):
+                Station(scenario, LocalPlanner(), folder)
+    folder.checkpoint_path.write_bytes(whole)
+    with pytest.raises(InputError, match="another scenario or version"):
+        Station(small("makespan"), LocalPlanner(), folder)
+    assert Station(scenario, LocalPlanner(), folder).mission == simulation.station.mission
+
+
+def test_a_tick_does_not_wait_for_the_disk(tmp_path, monkeypatch):
+    scenario = small()
+    simulation = Simulation(scenario)
+    simulation.station = Station(scenario, LocalPlanner(), RunFolder.create(tmp_path, scenario))
+    monkeypatch.setattr("os.fsync", lambda _: pytest.fail("a tick called fsync"))
+    run_until(simulation, lambda orders: orders.status.service_s >= 2)

@@ -12,22 +12,30 @@ _DEADLINE_STRETCH = 1.5
 _M_PER_GUST_MPS = {"rotary": 0.25, "fixed_wing": 0.9}  # the standard deviation by which gusts push each airframe
 # Margins in standard deviations. Two position errors close a pair's two margins once in a few million encounters.
 # The push of gusts is seen in telemetry, and must not raise a false `off_course` in any slot.
-_POSITION_SIGMAS, _GUST_SIGMAS = 3.5, 6.0
+_POSITION_SIGMAS = 3.5
+_GUST_SIGMAS = 6.0
 _SPEED_RESERVE = 0.2  # of its range of speeds, at each end, with which an autopilot's fixed wing keeps time
 _SPEED_BAND = 0.18  # of its top speed. It slows down by drag alone, and overshoots waypoints that slow down by more
 
 
 def as_flown(scenario: Scenario) -> Scenario:
-    """As the station knows it, with an autopilot's limits, and a margin for tracking errors where the homes allow."""
+    """The scenario as the station knows it, with an autopilot's limits and a margin for tracking errors.
+
+    The separation is widened by that margin only as far as the homes allow.
+    """
     known = scenario.as_known()
-    known = known.replace(uavs=[_within_reach(uav, math.hypot(*scenario.wind_mps)) for uav in known.uavs])
-    if not (margin_m := tracking_margin_m(scenario)):
+    wind_speed_mps = math.hypot(*scenario.wind_mps)
+    known = known.replace(uavs=[_with_flown_limits(uav, wind_speed_mps) for uav in known.uavs])
+    margin_m = tracking_margin_m(scenario)
+    if not margin_m:
         return known
-    apart_m = [math.dist(*pair) for pair in combinations(known.uav.xy_m, 2)]
-    airspace = known.airspace.replace(separation_m=min([widened_separation_m(scenario), *apart_m]))
-    site = known.site and known.site.replace(clearance_m=known.site.clearance_m + margin_m)
+    site = known.site.replace(clearance_m=known.site.clearance_m + margin_m) if known.site else None
     known = known.replace(mission=known.mission.replace(tracking_margin_m=margin_m), site=site)
-    return known.replace(airspace=airspace) if apart_m else known
+    if len(known.uavs) < 2:
+        return known
+    homes_apart_m = min(math.dist(one_m, other_m) for one_m, other_m in combinations(known.uav.xy_m, 2))
+    separation_m = min(widened_separation_m(scenario), homes_apart_m)
+    return known.replace(airspace=known.airspace.replace(separation_m=separation_m))
 
 
 def tracking_margin_m(scenario: Scenario) -> float:
@@ -51,9 +59,13 @@ def build_problem(
     scenario: Scenario, uavs: list[int], wind_mps: Floats, weights: Floats, states: dict[int, State]
 ) -> Scenario:
     """The problem for these UAVs. `states` has the position and velocity of those that start in mid-flight."""
-    rows = [scenario.uavs[uav].replace(load_weight=scenario.uavs[uav].load_weight * weights[uav]) for uav in uavs]
-    if scenario.formulation.flight == "trajectory":
-        rows = [_flyable(row, math.hypot(*wind_mps), states.get(uav)) for uav, row in zip(uavs, rows, strict=True)]
+    rows = []
+    for uav in uavs:
+        row = scenario.uavs[uav]
+        row = row.replace(load_weight=row.load_weight * weights[uav])
+        if scenario.formulation.flight == "trajectory":
+            row = _for_trajectory(row, math.hypot(*wind_mps), states.get(uav))
+        rows.append(row)
     return scenario.replace(uavs=rows)
 
 
@@ -65,8 +77,11 @@ def relaxed(problem: Scenario) -> Scenario | None:
     return problem.replace(devices=devices)
 
 
-def _within_reach(uav: Uav, wind_speed_mps: float) -> Uav:
-    """An autopilot's fixed wing is planned in a narrow band of speeds, around its cheapest, that the wind widens."""
+def _with_flown_limits(uav: Uav, wind_speed_mps: float) -> Uav:
+    """A UAV's row with the limits that it can keep to.
+
+    An autopilot's fixed wing is planned in a narrow band of speeds, around its cheapest, that the wind widens.
+    """
     uav = uav.replace(max_acceleration_mps2=uav.flown_acceleration_mps2)
     if not (uav.autopilot and uav.fixed_wing):
         return uav
@@ -79,9 +94,9 @@ def _within_reach(uav: Uav, wind_speed_mps: float) -> Uav:
     return uav.replace(min_speed_mps=middle_mps - half_mps, max_speed_mps=middle_mps + half_mps)
 
 
-def _flyable(uav: Uav, wind_speed_mps: float, state: State | None) -> Uav:
-    """Ground speeds that the wind allows on any heading, from the state in which the trajectory will find the UAV."""
-    least_mps = uav.min_speed_mps + wind_speed_mps * uav.fixed_wing
+def _for_trajectory(uav: Uav, wind_speed_mps: float, state: State | None) -> Uav:
+    """A UAV's row with the ground speeds that the wind allows on any heading, and the state in which it starts."""
+    least_mps = uav.min_speed_mps + wind_speed_mps if uav.fixed_wing else uav.min_speed_mps
     uav = uav.replace(min_speed_mps=least_mps, max_speed_mps=max(uav.max_speed_mps - wind_speed_mps, least_mps))
     if state is not None:
         return uav.replace(start_m=state.position_m.tolist(), start_velocity_mps=state.velocity_mps.tolist())

@@ -1,181 +1,206 @@
 """The latest valid telemetry of each UAV and of the devices, and the health of each link."""
 
 import math
-from itertools import compress
+from dataclasses import dataclass
 
 import numpy as np
 
 from uav_mec_core import Floats, Scenario
-from uav_mec_core.kernels import Indices, Matrix, Out, Vector, kernel
 from uav_mec_core.messages import Devices, TaskLoad, Tasks, Telemetry, UavState
+from uav_mec_core.messages.rejections import Rejection
 from uav_mec_core.physics.kinematics import level
 
-from .events import EventLog
+from .events import Event, EventKind, EventLog
 from .validation import devices_fault, load_fault, most_power_w, tasks_fault, telemetry_fault
 
 Report = Telemetry | Devices | Tasks | TaskLoad
 
+J_PER_WH = 3600
 ON_GROUND = (UavState.PREPARING, UavState.READY, UavState.LANDED)
 _UNDER_ORDERS = (UavState.READY, UavState.TRANSIT, UavState.SERVING, UavState.HOLDING, UavState.RETURNING)
+_STATE_EVENTS = {UavState.LANDED: EventKind.LANDED, UavState.OVERRIDDEN: EventKind.OVERRIDDEN}
 
 
-class Fleet:
-    """The latest sound messages, and the health of each link."""
+@dataclass(eq=False, kw_only=True)
+class FleetState:
+    """What the checkpoint keeps of a `Fleet`. Each list has an entry for each UAV."""
+
+    telemetry: list[Telemetry | None]
+    linked: list[bool]  # whether it was heard within the link timeout
+    failed: list[bool]  # whether it is written off, until it is heard again
+    devices: Devices | None = None
+    devices_linked: bool = False
+    tasks: Tasks | None = None
+    load: TaskLoad | None = None  # None unless real tasks run
+    first_refusal: Event | None = None  # of an order by a UAV, for any reason but a low battery
+
+
+class Fleet(FleetState):
+    """Validates the reports that it receives, and keeps the latest of each sender. `update` it in each tick."""
 
     def __init__(self, scenario: Scenario, mission: str, log: EventLog) -> None:
-        self._scenario, self._mission, self._log = scenario, mission, log
-        count, self._ids, self._timeout_ticks = len(scenario.uavs), scenario.uav.ids, scenario.link_timeout_ticks
+        count = len(scenario.uavs)
+        super().__init__(telemetry=[None] * count, linked=[False] * count, failed=[False] * count)
+        self._scenario = scenario
+        self._mission = mission
+        self._log = log
+        self._ids = scenario.uav.ids
+        self._timeout_ticks = scenario.link_timeout_ticks
         self._limits_w = [most_power_w(scenario, uav) for uav in range(count)]
         self._inbox: list[Report] = []
-        self.telemetry: list[Telemetry | None] = [None] * count
-        self.devices: Devices | None = None
-        self.tasks: Tasks | None = None
-        self.load: TaskLoad | None = None
-        """None unless real tasks run."""
-        self.devices_linked = False
-        self.linked = [False] * count
-        self.failed = [False] * count
 
     def receive(self, message: Report) -> None:
         self._inbox.append(message)
 
     def update(self, tick: int) -> list[tuple[Telemetry | None, Telemetry]]:
-        """Read what has come by this tick. Returns each new telemetry, after the one that it replaces."""
+        """Read what has come by this tick. Returns a pair for each accepted telemetry: the one before it, and it."""
         due = [message for message in self._inbox if message.tick <= tick]
         horizon_tick = tick + self._timeout_ticks
         self._inbox = [message for message in self._inbox if tick < message.tick <= horizon_tick]
         changes = []
-        for message in sorted(due, key=lambda m: (m.tick, m.uav if isinstance(m, Telemetry) else -1)):
-            if isinstance(message, Devices):
-                self._take_devices(message)
-            elif isinstance(message, Tasks):
-                self._take_tasks(message)
-            elif isinstance(message, TaskLoad):
-                self._take_load(message)
+        for message in sorted(due, key=_reading_order):
+            if not isinstance(message, Telemetry):
+                self._take_device_report(message)
             elif self._accepts(message):
-                changes.append((self.telemetry[message.uav], message))
-                self._note_changes(*changes[-1])
+                old = self.telemetry[message.uav]
+                self._note_changes(old, message)
                 self.telemetry[message.uav] = message
-        for uav in range(len(self.linked)):
-            self._watch_link(uav, tick)
+                self.failed[message.uav] = False
+                changes.append((old, message))
+        self._watch_links(tick)
         self._watch_devices(tick)
         return changes
 
     def state(self, uav: int) -> UavState:
+        if self.failed[uav]:
+            return UavState.FAILED
         telemetry = self.telemetry[uav]
-        return UavState.FAILED if self.failed[uav] else telemetry.state if telemetry else UavState.PREPARING
+        return telemetry.state if telemetry else UavState.PREPARING
 
     def silent_ticks(self, uav: int, tick: int) -> int:
+        """The age of a UAV's latest telemetry."""
         telemetry = self.telemetry[uav]
         return tick - telemetry.tick if telemetry else tick
 
     def fit(self, uav: int) -> bool:
-        """Whether it is in reach, and would take orders to serve."""
+        """Whether a UAV is in reach, and would take orders to serve."""
         telemetry = self.telemetry[uav]
-        return bool(self.linked[uav] and telemetry and telemetry.state in _UNDER_ORDERS and not telemetry.low_battery)
+        if telemetry is None or not self.linked[uav]:
+            return False
+        return telemetry.state in _UNDER_ORDERS and not telemetry.low_battery
 
     def write_off(self, uav: int, why: str) -> None:
+        """Count a UAV as failed until it is heard again."""
         self.failed[uav] = True
-        self._log.note("uav_failed", why, self._ids[uav])
+        self._log.note(EventKind.UAV_FAILED, why, self._ids[uav])
 
     def wind_mps(self) -> Floats:
-        """The median of what the UAVs in reach measure."""
-        winds = [telemetry.wind_mps.tolist() for telemetry in compress(self.telemetry, self.linked) if telemetry]
-        east_mps, north_mps = (sorted(axis)[len(axis) // 2] for axis in zip(*winds or [(0.0, 0.0)], strict=True))
-        return level((east_mps, north_mps))
+        """The median [3] of the winds that the UAVs in reach measure."""
+        winds_mps = [each.wind_mps.tolist() for each in self.telemetry if each and self.linked[each.uav]]
+        if not winds_mps:
+            return np.zeros(3)
+        east_mps, north_mps = zip(*winds_mps, strict=True)
+        middle = len(winds_mps) // 2
+        return level((sorted(east_mps)[middle], sorted(north_mps)[middle]))
 
     def onboard_bits(self) -> Floats:
         """Each UAV's queue for each device, as [U, K], with the deliveries that its telemetry does not show yet."""
-        bits, devices = np.zeros((len(self.telemetry), len(self._scenario.devices))), self.devices
-        if devices is not None:
-            _enter_deliveries(bits, devices.delivered_uavs, devices.delivered_devices, devices.delivered_bits)
-        for uav, telemetry in enumerate(self.telemetry):
-            if telemetry is not None:
-                if devices is not None and telemetry.tick > devices.tick:
-                    bits[uav] = 0
-                _add_queues(bits, uav, telemetry.devices, telemetry.queued_bits)
+        bits = np.zeros((len(self.telemetry), len(self._scenario.devices)))
+        heard = [telemetry for telemetry in self.telemetry if telemetry]
+        if (devices := self.devices) is not None:
+            np.add.at(bits, (devices.delivered_uavs, devices.delivered_devices), devices.delivered_bits)
+            for telemetry in heard:
+                if telemetry.tick > devices.tick:  # it shows those deliveries already
+                    bits[telemetry.uav] = 0
+        for telemetry in heard:
+            queues_bits = bits[telemetry.uav]
+            queues_bits[telemetry.devices] += telemetry.queued_bits
         return bits
 
     def completed_bits(self) -> Floats:
-        """Of each device, wherever they were done."""
+        """The bits [K] of each device that are done, wherever they were computed."""
         bits = self.devices.computed_bits.copy() if self.devices else np.zeros(len(self._scenario.devices))
-        for telemetry in filter(None, self.telemetry):
-            bits[telemetry.devices] += telemetry.done_bits
+        for telemetry in self.telemetry:
+            if telemetry is not None:
+                bits[telemetry.devices] += telemetry.done_bits
         return np.maximum(bits - self.tasks.cloud_backlog_bits, 0) if self.tasks else bits
 
-    def _take_devices(self, message: Devices) -> None:
-        if fault := devices_fault(message, self._scenario):
-            self._log.note_recurring("devices_refused", fault)
-        elif self.devices is None or message.tick > self.devices.tick:
-            self.devices = message
+    def _take_device_report(self, message: Devices | Tasks | TaskLoad) -> None:
+        if isinstance(message, Devices):
+            fault = devices_fault(message, self._scenario)
+            if not fault and _is_newer(message, self.devices):
+                self.devices = message
+        elif isinstance(message, Tasks):
+            fault = tasks_fault(message, self._scenario)
+            if not fault and _is_newer(message, self.tasks):
+                self.tasks = message
+        else:
+            fault = load_fault(message, self._scenario)
+            if not fault and _is_newer(message, self.load):
+                self.load = message
+        if fault:
+            self._log.note_recurring(EventKind.DEVICES_REFUSED, fault)
 
-    def _take_tasks(self, message: Tasks) -> None:
-        if fault := tasks_fault(message, self._scenario):
-            self._log.note_recurring("devices_refused", fault)
-        elif self.tasks is None or message.tick > self.tasks.tick:
-            self.tasks = message
+    def _accepts(self, message: Telemetry) -> bool:
+        if not 0 <= message.uav < len(self.telemetry) or message.mission not in ("", self._mission):
+            self._log.note_recurring(EventKind.TELEMETRY_REFUSED, "from another mission")
+            return False
+        old = self.telemetry[message.uav]
+        if not _is_newer(message, old):
+            return False
+        if fault := telemetry_fault(message, old, self._scenario, self._limits_w[message.uav]):
+            self._log.note_recurring(EventKind.TELEMETRY_REFUSED, fault, self._ids[message.uav])
+        return not fault
 
-    def _take_load(self, message: TaskLoad) -> None:
-        if fault := load_fault(message, self._scenario):
-            self._log.note_recurring("devices_refused", fault)
-        elif self.load is None or message.tick > self.load.tick:
-            self.load = message
+    def _note_changes(self, old: Telemetry | None, new: Telemetry) -> None:
+        """Log what is news in a UAV's telemetry."""
+        name = self._ids[new.uav]
+        if new.low_battery and not (old and old.low_battery):
+            self._log.note(EventKind.LOW_BATTERY, f"going home with {new.battery_left_j / J_PER_WH:.1f} Wh", name)
+        if new.refused_orders > (old.refused_orders if old else 0):
+            self._note_refusal(name, new.notice)
+        elif new.notice and not (old and old.notice == new.notice):
+            self._log.note_recurring(EventKind.NOTICE, new.notice, name)
+        if old and new.state is not old.state and new.state in _STATE_EVENTS:
+            self._log.note(_STATE_EVENTS[new.state], "", name)
+
+    def _note_refusal(self, name: str, notice: str) -> None:
+        kind = EventKind.ORDER_REFUSED
+        self._log.note_recurring(kind, notice, name)
+        if self.first_refusal is None and Rejection.of_notice(notice) is not Rejection.LOW_BATTERY:
+            self.first_refusal = Event(tick=self._log.tick, uav=name, kind=kind.value, detail=notice)
+
+    def _watch_links(self, tick: int) -> None:
+        for uav, telemetry in enumerate(self.telemetry):
+            if telemetry is None:
+                continue
+            silent_ticks = tick - telemetry.tick
+            linked = silent_ticks < self._timeout_ticks
+            if linked == self.linked[uav]:
+                continue
+            self.linked[uav] = linked
+            swaps_battery = self.state(uav) is UavState.LANDED and self._scenario.uavs[uav].turnaround_s is not None
+            if not linked and not swaps_battery:
+                silent_s = silent_ticks * self._scenario.time.slot_s
+                self._log.note(EventKind.LINK_LOST, f"no telemetry for {silent_s:g} s", self._ids[uav])
+            elif linked and telemetry.sequence:
+                self._log.note(EventKind.LINK_RESTORED, f"it is {telemetry.state.value}", self._ids[uav])
 
     def _watch_devices(self, tick: int) -> None:
         silent_ticks = tick - self.devices.tick if self.devices else math.inf
         linked = silent_ticks < self._timeout_ticks
         if self.devices_linked and not linked:
-            self._log.note(
-                "devices_silent", f"no report from the devices for {silent_ticks * self._scenario.time.slot_s:g} s"
-            )
-        elif linked and not self.devices_linked and "devices_silent" in self._log.counts:
-            self._log.note("devices_restored", "")
+            silent_s = silent_ticks * self._scenario.time.slot_s
+            self._log.note(EventKind.DEVICES_SILENT, f"no report from the devices for {silent_s:g} s")
+        elif linked and not self.devices_linked and EventKind.DEVICES_SILENT in self._log.counts:
+            self._log.note(EventKind.DEVICES_RESTORED, "")
         self.devices_linked = linked
 
-    def _accepts(self, message: Telemetry) -> bool:
-        if not 0 <= message.uav < len(self.telemetry) or message.mission not in ("", self._mission):
-            self._log.note_recurring("telemetry_refused", "from another mission")
-            return False
-        old = self.telemetry[message.uav]
-        if old is not None and message.tick <= old.tick:
-            return False
-        if fault := telemetry_fault(message, old, self._scenario, self._limits_w[message.uav]):
-            self._log.note_recurring("telemetry_refused", fault, self._ids[message.uav])
-        return not fault
 
-    def _note_changes(self, old: Telemetry | None, new: Telemetry) -> None:
-        name = self._ids[new.uav]
-        self.failed[new.uav] = False
-        if new.low_battery and not (old and old.low_battery):
-            self._log.note("low_battery", f"going home with {new.battery_left_j / 3600:.1f} Wh", name)
-        if new.refused_orders > (old.refused_orders if old else 0):
-            self._log.note_recurring("order_refused", new.notice, name)
-        elif new.notice and new.notice != (old.notice if old else ""):
-            self._log.note_recurring("notice", new.notice, name)
-        if old and new.state is not old.state and new.state in (UavState.LANDED, UavState.OVERRIDDEN):
-            self._log.note(new.state.value, "", name)
-
-    def _watch_link(self, uav: int, tick: int) -> None:
-        telemetry, silent_ticks = self.telemetry[uav], self.silent_ticks(uav, tick)
-        linked = telemetry is not None and silent_ticks < self._timeout_ticks
-        if linked == self.linked[uav]:
-            return
-        name = self._ids[uav]
-        unplugged = self.state(uav) is UavState.LANDED and self._scenario.uavs[uav].turnaround_s is not None
-        if not linked and not unplugged:
-            self._log.note("link_lost", f"no telemetry for {silent_ticks * self._scenario.time.slot_s:g} s", name)
-        elif linked and telemetry and telemetry.sequence:
-            self._log.note("link_restored", f"it is {telemetry.state.value}", name)
-        self.linked[uav] = linked
+def _reading_order(message: Report) -> tuple[int, int]:
+    """Oldest first; within a tick, the devices' reports and then the UAVs by row."""
+    return message.tick, message.uav if isinstance(message, Telemetry) else -1
 
 
-@kernel
-def _enter_deliveries(onboard_bits: Out[Matrix], uavs: Indices, devices: Indices, bits: Vector) -> None:
-    for link, uav in enumerate(uavs):
-        onboard_bits[uav, devices[link]] += bits[link]
-
-
-@kernel
-def _add_queues(onboard_bits: Out[Matrix], uav: int, devices: Indices, bits: Vector) -> None:
-    for row, k in enumerate(devices):
-        onboard_bits[uav, k] += bits[row]
+def _is_newer(message: Report, latest: Report | None) -> bool:
+    return latest is None or message.tick > latest.tick

@@ -7,19 +7,30 @@ import math
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from uav_mec_core import Floats
 from uav_mec_core.kernels import Matrix, Vector, kernel, subroutine
-from uav_mec_core.physics.airframe import length
 from uav_mec_core.physics.circuits import CIRCUIT_HEIGHT_M, TURNING_SHARE
 from uav_mec_core.physics.envelope import Envelope
-from uav_mec_core.physics.kinematics import State, ground_speed_mps, last_velocity_mps, leg, stacked
+from uav_mec_core.physics.kinematics import State, ground_speed_mps, leg
 from uav_mec_core.physics.propulsion import endurance_speed_mps, range_speed_mps
 
+ABOVE_M = 1e-6
+"""From within this distance of straight above its goal, a route has no level part."""
+
+_MOST_WIND_SHARE = 0.9  # of a rotary wing's top speed
+_LEAST_SPEED_MPS = 0.1  # over the ground, into any wind
+_AT_REST_MPS = 1e-9
+
+# A fixed wing's shares of its acceleration. Their squares sum to less than 1.
+_ALONG_SHARE = 0.5
+_ACROSS_SHARE = TURNING_SHARE
+_UP_SHARE = 0.3
+
 _SPEED_MARGIN = 1.08  # a fixed wing cruises this far inside its speed limits, to climb and to arrive on a whole slot
-_ALONG, _ACROSS, UP_SHARE = 0.5, TURNING_SHARE, 0.3  # its shares of the acceleration; their squares sum to less than 1
+_MOST_SLOPE = 0.2  # its vertical speed over its cruise
 _MOST_TURN_RAD = 0.5  # in a slot
-_ABOVE_M = 1e-6  # from straight above its goal, a route has no level part
 _LEAST_SLOTS = 20  # of a fixed wing's route, over which the rounding to a whole slot is spread
 
 
@@ -27,217 +38,222 @@ class Variant(NamedTuple):
     """One of the many ways to the same goal."""
 
     layer_m: float  # the height of the level part
-    wait: int = 0  # slots before it sets off
+    wait: int = 0  # slots before the UAV sets off
     detour_m: float = 0.0
     bearing_rad: float = 0.0  # of the detour
     sidestep: bool = False  # whether the detour comes before the change of altitude
     turn: int = 1  # a fixed wing's: 1 to the left, −1 to the right
 
 
-class _Pace(NamedTuple):
-    """How a rotary wing flies its routes, in a wind of `east_mps` and `north_mps`."""
+class _LegLimits(NamedTuple):
+    """How a rotary wing flies its legs in a given wind."""
 
     slot_s: float
-    braking_mps2: float
-    gentle_mps2: float
+    acceleration_mps2: float
     top_mps: float
     airspeed_mps: float
     vertical_mps: float
-    east_mps: float
-    north_mps: float
+    wind_east_mps: float
+    wind_north_mps: float
 
 
 class RotaryRoutes:
     """Stops, then flies straight legs: up or down to a layer, level to the goal, and up or down to it."""
 
     turns = (1,)
+    cruise_mps = 0.0  # it can wait at rest
 
     def __init__(self, envelope: Envelope, wind_mps: Floats) -> None:
-        self.envelope, (east_mps, north_mps) = envelope, wind_mps[:2].tolist()
-        top_mps, wind_speed_mps = envelope.uav.max_speed_mps, math.hypot(east_mps, north_mps)
-        self.flyable = wind_speed_mps < 0.9 * top_mps
+        self.envelope = envelope
+        top_mps = envelope.uav.max_speed_mps
+        east_mps, north_mps = wind_mps[:2].tolist()
+        wind_speed_mps = math.hypot(east_mps, north_mps)
+        self.flyable = wind_speed_mps < _MOST_WIND_SHARE * top_mps
         airspeed_mps = min(range_speed_mps(envelope.uav.propulsion, 0.0, top_mps) + wind_speed_mps, top_mps)
-        vertical_mps = min(envelope.vertical_mps, math.sqrt(max(top_mps**2 - wind_speed_mps**2, 1e-2)))
-        limits = envelope.slot_s, envelope.acceleration_mps2, envelope.gentle_mps2, top_mps
-        self._pace = _Pace(*map(float, (*limits, airspeed_mps, vertical_mps, east_mps, north_mps)))
-        self.cruise_mps = 0.0  # it can wait at rest
+        spare_mps = math.sqrt(max(top_mps**2 - wind_speed_mps**2, 1e-2))  # while it holds its place against the wind
+        self._limits = _LegLimits(
+            slot_s=float(envelope.slot_s),
+            acceleration_mps2=float(envelope.gentle_mps2),
+            top_mps=float(top_mps),
+            airspeed_mps=float(airspeed_mps),
+            vertical_mps=float(min(envelope.vertical_mps, spare_mps)),
+            wind_east_mps=float(east_mps),
+            wind_north_mps=float(north_mps),
+        )
 
     def hold(self, state: State, slots: int, turn: int = 1) -> Floats:
         """Brake, and hover for `slots` more."""
-        return _stopping_m(self._pace, state.position_m, state.velocity_mps, slots)
+        envelope = self.envelope
+        return _stopping_m(state.position_m, state.velocity_mps, slots, envelope.acceleration_mps2, envelope.slot_s)
 
     def route(self, state: State, goal_m: Floats, variant: Variant) -> Floats:
         waiting_m = self.hold(state, variant.wait)
         here_m = waiting_m[-1] if len(waiting_m) else state.position_m
-        return _legs_m(self._pace, waiting_m, here_m, self._corners(here_m, goal_m, variant))
+        return _append_legs_m(self._limits, waiting_m, here_m, self._corners_m(here_m, goal_m, variant))
 
-    def plain_flight(
-        self, state: State, path_m: Floats, hold_slots: int, layers_m: tuple[float, float]
-    ) -> tuple[Floats, int]:
-        """In one step: the start, the path, a `hold` and the plain `route` home; and the row at which that sets off.
-
-        `layers_m` is as for `homeward_layer_m`.
-        """
-        return _plain_flight_m(self._pace, *state, path_m, hold_slots, self.envelope.home_m, *layers_m)
-
-    def _corners(self, here: Floats, goal_m: Floats, variant: Variant) -> Floats:
-        (x_m, y_m, z_m), (goal_x_m, goal_y_m, goal_z_m), layer_m = here.tolist(), goal_m.tolist(), variant.layer_m
-        if not variant.detour_m and math.hypot(goal_x_m - x_m, goal_y_m - y_m) < _ABOVE_M:
+    def _corners_m(self, here_m: Floats, goal_m: Floats, variant: Variant) -> Floats:
+        """The ends [n, 3] of the legs to the goal."""
+        x_m, y_m, z_m = here_m.tolist()
+        goal_x_m, goal_y_m, goal_z_m = goal_m.tolist()
+        if not variant.detour_m and math.hypot(goal_x_m - x_m, goal_y_m - y_m) < ABOVE_M:
             return goal_m[None]
-        east_m, north_m = (
-            variant.detour_m * math.cos(variant.bearing_rad),
-            variant.detour_m * math.sin(variant.bearing_rad),
-        )
-        if variant.sidestep and self.envelope.airspace.height_m(here) > 0:
-            corners = [x_m + east_m, y_m + north_m, z_m, x_m + east_m, y_m + north_m, layer_m]
+        layer_m = variant.layer_m
+        east_m = variant.detour_m * math.cos(variant.bearing_rad)
+        north_m = variant.detour_m * math.sin(variant.bearing_rad)
+        if variant.sidestep and self.envelope.airspace.height_m(here_m) > 0:
+            corners_m = [(x_m + east_m, y_m + north_m, z_m), (x_m + east_m, y_m + north_m, layer_m)]
         elif variant.detour_m:
-            corners = [x_m, y_m, layer_m, goal_x_m + east_m, goal_y_m + north_m, layer_m]
+            corners_m = [(x_m, y_m, layer_m), (goal_x_m + east_m, goal_y_m + north_m, layer_m)]
         else:
-            corners = [x_m, y_m, layer_m]
-        return np.array([*corners, goal_x_m, goal_y_m, layer_m, goal_x_m, goal_y_m, goal_z_m]).reshape(-1, 3)
-
-
-@subroutine
-def homeward_layer_m(own_m: float, lowest_m: float, height_m: float) -> float:
-    """The height of a UAV's plain way home: its own layer, but it climbs only to reach the fleet's lowest."""
-    return min(own_m, max(height_m, lowest_m)) if height_m > 0 else own_m
+            corners_m = [(x_m, y_m, layer_m)]
+        corners_m += [(goal_x_m, goal_y_m, layer_m), (goal_x_m, goal_y_m, goal_z_m)]
+        return np.array(corners_m, float)
 
 
 @kernel
-def _plain_flight_m(
-    pace: _Pace,
-    start_m: Vector,
-    velocity_mps: Vector,
-    path_m: Matrix,
-    hold_slots: int,
-    home_m: Vector,
-    own_m: float,
-    lowest_m: float,
-) -> tuple[Matrix, int]:
-    if len(path_m):
-        hold_m = _stopping_m(pace, path_m[-1], last_velocity_mps(start_m, path_m, pace.slot_s), hold_slots)
-    else:
-        hold_m = _stopping_m(pace, start_m, velocity_mps, hold_slots)
-    head_m = stacked(stacked(np.array(((start_m[0], start_m[1], start_m[2]),)), path_m), hold_m)
-    x_m, y_m, layer_m = head_m[-1, 0], head_m[-1, 1], homeward_layer_m(own_m, lowest_m, head_m[-1, 2])
-    corners_m = np.array(((x_m, y_m, layer_m), (home_m[0], home_m[1], layer_m), (home_m[0], home_m[1], home_m[2])))
-    first = 2 if math.hypot(home_m[0] - x_m, home_m[1] - y_m) < _ABOVE_M else 0
-    return _legs_m(pace, head_m, head_m[-1], corners_m[first:]), len(head_m) - 1
-
-
-@kernel
-def _stopping_m(pace: _Pace, position_m: Vector, velocity_mps: Vector, slots: int) -> Matrix:
-    speed_mps, covered = length(velocity_mps[0], velocity_mps[1], velocity_mps[2]), 0.0
-    braking = max(math.ceil(speed_mps / (pace.braking_mps2 * pace.slot_s)), 1) if speed_mps > 1e-9 else 0
-    path_m = np.empty((braking + slots, 3))
+def _stopping_m(position_m: Vector, velocity_mps: Vector, slots: int, braking_mps2: float, slot_s: float) -> Matrix:
+    """Brake evenly to rest, and stay there for `slots` more."""
+    east_mps, north_mps, up_mps = velocity_mps[0], velocity_mps[1], velocity_mps[2]
+    speed_mps = math.sqrt(east_mps * east_mps + north_mps * north_mps + up_mps * up_mps)
+    braking_slots = max(math.ceil(speed_mps / (braking_mps2 * slot_s)), 1) if speed_mps > _AT_REST_MPS else 0
+    path_m = np.empty((braking_slots + slots, 3))
+    covered = 0.0  # in slots at the first velocity
     for slot in range(len(path_m)):
-        covered += max(1 - (slot + 1) / max(braking, 1), 0.0)
+        if slot < braking_slots:
+            covered += 1 - (slot + 1) / braking_slots
         for axis in range(3):
-            path_m[slot, axis] = position_m[axis] + covered * velocity_mps[axis] * pace.slot_s
+            path_m[slot, axis] = position_m[axis] + covered * velocity_mps[axis] * slot_s
     return path_m
 
 
 @kernel
-def _legs_m(pace: _Pace, before_m: Matrix, here_m: Vector, corners_m: Matrix) -> Matrix:
-    """`before_m`, and then from rest to rest through the corners."""
-    path_m = stacked(before_m, before_m[:0])
+def _append_legs_m(limits: _LegLimits, before_m: Matrix, here_m: Vector, corners_m: Matrix) -> Matrix:
+    """The path `before_m`, which ends at `here_m`, and then a leg from rest to rest to each corner in turn."""
+    path_m = before_m.copy()
     for row, corner_m in enumerate(corners_m):
         from_m = corners_m[row - 1] if row else here_m
-        level_m, rise_m = complex(corner_m[0] - from_m[0], corner_m[1] - from_m[1]), corner_m[2] - from_m[2]
-        speed_mps = _leg_speed_mps(pace, level_m, rise_m)
-        path_m = stacked(path_m, leg(from_m, corner_m, speed_mps, pace.gentle_mps2, pace.slot_s))
+        level_m = complex(corner_m[0] - from_m[0], corner_m[1] - from_m[1])
+        speed_mps = _leg_speed_mps(limits, level_m, corner_m[2] - from_m[2])
+        path_m = np.concatenate((path_m, leg(from_m, corner_m, speed_mps, limits.acceleration_mps2, limits.slot_s)))
     return path_m
 
 
 @subroutine
-def _leg_speed_mps(pace: _Pace, level_m: complex, rise_m: float) -> float:
-    """Over the ground."""
-    if abs(level_m) < 1e-6:
-        return pace.vertical_mps
-    slope, wind = abs(rise_m) / abs(level_m), complex(pace.east_mps, pace.north_mps)
-    airspeed_mps = math.sqrt(max(pace.airspeed_mps**2 - pace.vertical_mps**2 * (slope > 1e-9), 0.0))
-    speed_mps = ground_speed_mps(airspeed_mps, wind * level_m.conjugate() * (1 / abs(level_m)))
-    speed_mps = min(max(speed_mps, 0.1), pace.vertical_mps / max(slope, 1e-9)) * math.hypot(1.0, slope)
-    return float(min(speed_mps, pace.top_mps))
+def _leg_speed_mps(limits: _LegLimits, level_m: complex, rise_m: float) -> float:
+    """The ground speed along a leg, whose level part is east + i × north."""
+    if abs(level_m) < ABOVE_M:
+        return limits.vertical_mps
+    slope = abs(rise_m) / abs(level_m)
+    vertical_mps = limits.vertical_mps if slope > 1e-9 else 0.0
+    airspeed_mps = math.sqrt(max(limits.airspeed_mps**2 - vertical_mps**2, 0.0))
+    wind_mps = complex(limits.wind_east_mps, limits.wind_north_mps)
+    course_wind_mps = wind_mps * level_m.conjugate() * (1 / abs(level_m))
+    level_mps = max(ground_speed_mps(airspeed_mps, course_wind_mps), _LEAST_SPEED_MPS)
+    level_mps = min(level_mps, limits.vertical_mps / max(slope, 1e-9))
+    return float(min(level_mps * math.hypot(1.0, slope), limits.top_mps))
 
 
 class FixedWingRoutes:
-    """Circles, then turns toward the goal and flies straight through it, at a ground speed that suits any heading."""
+    """Circles, then turns toward the goal and flies straight through it, at a ground speed that suits any heading.
+
+    A ground track is an array of complex numbers, east + i × north.
+    """
 
     turns = (1, -1)
 
     def __init__(self, envelope: Envelope, wind_mps: Floats) -> None:
         self.envelope = envelope
-        uav, wind_speed_mps = envelope.uav, math.hypot(*wind_mps)
+        uav = envelope.uav
+        wind_speed_mps = math.hypot(*wind_mps)
+        self.flyable = uav.min_speed_mps + wind_speed_mps <= uav.max_speed_mps - wind_speed_mps
         low_mps = (uav.min_speed_mps + wind_speed_mps) * _SPEED_MARGIN
         high_mps = (uav.max_speed_mps - wind_speed_mps) / _SPEED_MARGIN
-        self.flyable = uav.min_speed_mps + wind_speed_mps <= uav.max_speed_mps - wind_speed_mps
-        middle_mps = (uav.min_speed_mps + uav.max_speed_mps) / 2
-        self.cruise_mps = endurance_speed_mps(uav.propulsion, low_mps, high_mps) if low_mps < high_mps else middle_mps
-        self._vertical_mps = min(envelope.vertical_mps, 0.2 * self.cruise_mps)
-        turn_radius_m = self.cruise_mps**2 / (_ACROSS * envelope.gentle_mps2)
-        self._radius_m = max(turn_radius_m, self.cruise_mps * envelope.slot_s / _MOST_TURN_RAD)
+        if low_mps < high_mps:
+            self.cruise_mps = endurance_speed_mps(uav.propulsion, low_mps, high_mps)
+        else:
+            self.cruise_mps = (uav.min_speed_mps + uav.max_speed_mps) / 2
+        self._step_m = self.cruise_mps * envelope.slot_s
+        self._vertical_mps = min(envelope.vertical_mps, _MOST_SLOPE * self.cruise_mps)
+        self._vertical_mps2 = _UP_SHARE * envelope.gentle_mps2
+        turn_radius_m = self.cruise_mps**2 / (_ACROSS_SHARE * envelope.gentle_mps2)
+        self._radius_m = max(turn_radius_m, self._step_m / _MOST_TURN_RAD)
 
     def hold(self, state: State, slots: int, turn: int = 1) -> Floats:
         """Turn, while settling to level cruise, and circle for `slots` more."""
-        (position_m, velocity_mps), slot_s = state, self.envelope.slot_s
-        change_mps = self.envelope.gentle_mps2 * slot_s
-        excess_mps, climb_mps = math.hypot(*velocity_mps[:2]) - self.cruise_mps, velocity_mps[2]
-        settling = math.ceil(max(abs(excess_mps) / _ALONG, abs(climb_mps) / UP_SHARE) / change_mps - 1e-9)
-        changed_mps = np.arange(1, settling + slots + 1) * change_mps
-        speed_mps = self.cruise_mps + np.sign(excess_mps) * np.maximum(abs(excess_mps) - _ALONG * changed_mps, 0)
-        up_mps = np.sign(climb_mps) * np.maximum(abs(climb_mps) - UP_SHARE * changed_mps, 0)
+        slot_s = self.envelope.slot_s
+        east_mps, north_mps, climb_mps = state.velocity_mps
+        excess_mps = math.hypot(east_mps, north_mps) - self.cruise_mps
+        change_mps = self.envelope.gentle_mps2 * slot_s  # in a slot
+        unsettled_mps = max(abs(excess_mps) / _ALONG_SHARE, abs(climb_mps) / _UP_SHARE)
+        settling_slots = math.ceil(unsettled_mps / change_mps - 1e-9)
+
+        changed_mps = np.arange(1, settling_slots + slots + 1) * change_mps
+        speed_mps = self.cruise_mps + np.sign(excess_mps) * np.maximum(abs(excess_mps) - _ALONG_SHARE * changed_mps, 0)
+        up_mps = np.sign(climb_mps) * np.maximum(abs(climb_mps) - _UP_SHARE * changed_mps, 0)
         turn_rad = self.cruise_mps**2 / self._radius_m / np.maximum(speed_mps, self.cruise_mps) * slot_s
-        heading_rad = math.atan2(velocity_mps[1], velocity_mps[0]) + turn * turn_rad.cumsum()
-        velocities = np.stack([speed_mps * np.cos(heading_rad), speed_mps * np.sin(heading_rad), up_mps], axis=1)
-        return np.asarray(position_m + velocities.cumsum(axis=0) * slot_s)
+        heading_rad = math.atan2(north_mps, east_mps) + turn * turn_rad.cumsum()
+        velocities_mps = np.stack([speed_mps * np.cos(heading_rad), speed_mps * np.sin(heading_rad), up_mps], axis=1)
+        return np.asarray(state.position_m + velocities_mps.cumsum(axis=0) * slot_s)
 
     def route(self, state: State, goal_m: Floats, variant: Variant) -> Floats:
-        position_m, slot_s = state.position_m, self.envelope.slot_s
-        if self.envelope.airspace.height_m(position_m) <= 0:  # launched on the variant's bearing
-            waiting, heading_rad = np.tile(position_m, (variant.wait, 1)), variant.bearing_rad
+        if self.envelope.airspace.height_m(state.position_m) <= 0:  # it is launched on the variant's bearing
+            waiting_m = np.tile(state.position_m, (variant.wait, 1))
+            heading_rad = variant.bearing_rad
         else:
-            waiting = self.hold(state, variant.wait, variant.turn)
-            position_m, velocity_mps = state.after(waiting, slot_s)
-            heading_rad = math.atan2(velocity_mps[1], velocity_mps[0])
-        rates = (self._vertical_mps, UP_SHARE * self.envelope.gentle_mps2, slot_s)
-        layer_m = np.array([variant.layer_m])
-        leaving_m, arriving_m = leg(position_m[2:], layer_m, *rates), leg(layer_m, goal_m[2:], *rates)
-        least_slots = max(len(leaving_m) + len(arriving_m), _LEAST_SLOTS)
-        track = self._ground_track(complex(*position_m[:2]), heading_rad, complex(*goal_m[:2]), variant, least_slots)
-        staying_m = np.full((len(track) - len(leaving_m) - len(arriving_m), 1), variant.layer_m)
-        flown_m = np.column_stack([track.real, track.imag, np.concatenate([leaving_m, staying_m, arriving_m])])
+            waiting_m = self.hold(state, variant.wait, variant.turn)
+            state = state.after(waiting_m, self.envelope.slot_s)
+            heading_rad = math.atan2(state.velocity_mps[1], state.velocity_mps[0])
+        leaving_m = self._climb_m(state.position_m[2], variant.layer_m)
+        arriving_m = self._climb_m(variant.layer_m, goal_m[2])
+        climbing_slots = len(leaving_m) + len(arriving_m)
+        least_slots = max(climbing_slots, _LEAST_SLOTS)
+        track_m = self._ground_track_m(on_plane(state.position_m), heading_rad, on_plane(goal_m), variant, least_slots)
+        level_m = np.full(len(track_m) - climbing_slots, variant.layer_m)
+        flown_m = in_space(track_m, np.concatenate([leaving_m, level_m, arriving_m]))
         flown_m[-1] = goal_m
-        return np.concatenate([waiting, flown_m])
+        return np.concatenate([waiting_m, flown_m])
 
-    def _ground_track(
-        self, start: complex, heading_rad: float, goal: complex, variant: Variant, least_slots: int
-    ) -> np.ndarray:
-        """Straight on for the detour, round an arc, and straight to the goal; as complex numbers."""
-        radius_m, step_m, turn = self._radius_m, self.cruise_mps * self.envelope.slot_s, variant.turn
-        ahead = complex(math.cos(heading_rad), math.sin(heading_rad))
+    def _climb_m(self, from_z_m: float, to_z_m: float) -> Floats:
+        """The z [n] after each slot of a climb or a descent that begins and ends level."""
+        start_m = np.array([from_z_m], float)
+        end_m = np.array([to_z_m], float)
+        return leg(start_m, end_m, self._vertical_mps, self._vertical_mps2, self.envelope.slot_s)[:, 0]
+
+    def _ground_track_m(
+        self, start_m: complex, heading_rad: float, goal_m: complex, variant: Variant, least_slots: int
+    ) -> NDArray[np.complex128]:
+        """The track straight on for the detour, round an arc, and straight to the goal."""
+        radius_m = self._radius_m
         lead_m = variant.detour_m
-        if abs((goal - start) / ahead - complex(lead_m, turn * radius_m)) < radius_m:  # the goal is inside this turn
+        turn = variant.turn
+        ahead = complex(math.cos(heading_rad), math.sin(heading_rad))
+        to_goal_m = (goal_m - start_m) / ahead  # as ahead + i × left
+        if abs(to_goal_m - complex(lead_m, turn * radius_m)) < radius_m:  # the goal is inside this turn
             turn = -turn
-        from_centre = (goal - start) / ahead - complex(lead_m, turn * radius_m)
-        final_m = math.sqrt(max(abs(from_centre) ** 2 - radius_m**2, 0))
-        arc_m = radius_m * (turn * float(np.angle(from_centre / complex(final_m, -turn * radius_m))) % math.tau)
-        loop_m = math.tau * radius_m
-        arc_m += loop_m * max(math.ceil((least_slots * step_m - lead_m - arc_m - final_m) / loop_m), 0)
-        length_m = lead_m + arc_m + final_m
-        along_m = self._paced_m(length_m, least_slots)
+        from_centre_m = to_goal_m - complex(lead_m, turn * radius_m)
+        final_m = math.sqrt(max(abs(from_centre_m) ** 2 - radius_m**2, 0))
+        arc_rad = turn * float(np.angle(from_centre_m / complex(final_m, -turn * radius_m))) % math.tau
+        arc_m = radius_m * arc_rad
+        arc_m += self._laps_m(least_slots * self._step_m - lead_m - arc_m - final_m)
+
+        along_m = self._paced_m(lead_m + arc_m + final_m, least_slots)
         facing = np.exp(1j * turn * np.clip(along_m - lead_m, 0, arc_m) / radius_m)
-        around = 1j * turn * radius_m * (1 - facing)
-        return np.asarray(
-            start + ahead * (np.minimum(along_m, lead_m) + around + facing * np.maximum(along_m - lead_m - arc_m, 0))
-        )
+        on_lead_m = np.minimum(along_m, lead_m)
+        on_arc_m = 1j * turn * radius_m * (1 - facing)
+        on_final_m = facing * np.maximum(along_m - lead_m - arc_m, 0)
+        return np.asarray(start_m + ahead * (on_lead_m + on_arc_m + on_final_m))
+
+    def _laps_m(self, missing_m: float) -> float:
+        """The length of the fewest whole circles that make up a missing distance."""
+        lap_m = math.tau * self._radius_m
+        return lap_m * max(math.ceil(missing_m / lap_m), 0)
 
     def _paced_m(self, length_m: float, least_slots: int) -> Floats:
         """The distance after each slot, from cruise, with the rounding to a whole slot spread over the way."""
-        step_m = self.cruise_mps * self.envelope.slot_s
-        slots = max(round(length_m / step_m), least_slots)
-        index = np.arange(1, slots + 1)
-        return np.asarray(index * step_m + (length_m - slots * step_m) * (index / slots) ** 2)
+        slots = max(round(length_m / self._step_m), least_slots)
+        flown_slots = np.arange(1, slots + 1)
+        rounding_m = length_m - slots * self._step_m
+        return np.asarray(flown_slots * self._step_m + rounding_m * (flown_slots / slots) ** 2)
 
 
 class SpiralRoutes(FixedWingRoutes):
@@ -247,22 +263,36 @@ class SpiralRoutes(FixedWingRoutes):
     """
 
     def route(self, state: State, goal_m: Floats, variant: Variant) -> Floats:
-        airspace, slot_s = self.envelope.airspace, self.envelope.slot_s
-        top_m = airspace.above_ground(goal_m, min(CIRCUIT_HEIGHT_M, variant.layer_m - goal_m[2]))
+        slot_s = self.envelope.slot_s
+        top_m = self.envelope.airspace.above_ground(goal_m, min(CIRCUIT_HEIGHT_M, variant.layer_m - goal_m[2]))
         path_m = super().route(state, top_m, variant)
-        step_m = complex(*state.after(path_m, slot_s).velocity_mps[:2]) * slot_s
-        heights_m = np.append(
-            top_m[2], leg(top_m[2:], goal_m[2:], self._vertical_mps, UP_SHARE * self.envelope.gentle_mps2, slot_s)
-        )
-        circle_slots = math.ceil(math.tau * self._radius_m * abs(step_m) / (self.cruise_mps * slot_s) ** 2)
-        slots = np.arange(1, circle_slots * math.ceil(len(heights_m) / circle_slots) + 1)
-        track = complex(*top_m[:2]) + np.cumsum(step_m * np.exp(1j * variant.turn * math.tau * slots / circle_slots))
+        heights_m = np.append(top_m[2], self._climb_m(top_m[2], goal_m[2]))
+
+        # The descent is stretched over whole circles, which end above the goal again.
+        step_m = on_plane(state.after(path_m, slot_s).velocity_mps) * slot_s
+        circle_slots = math.ceil(math.tau * self._radius_m * abs(step_m) / self._step_m**2)
+        circles = math.ceil(len(heights_m) / circle_slots)
+        slots = np.arange(1, circle_slots * circles + 1)
+        track_m = on_plane(top_m) + np.cumsum(step_m * np.exp(1j * variant.turn * math.tau * slots / circle_slots))
         stretched_m = np.interp(slots / len(slots), np.linspace(0, 1, len(heights_m)), heights_m)
-        return np.vstack([path_m, np.column_stack([track.real, track.imag, stretched_m])[:-1], goal_m])
+        return np.vstack([path_m, in_space(track_m, stretched_m)[:-1], goal_m])
 
 
 Routes = RotaryRoutes | FixedWingRoutes
 
 
 def routes_for(envelope: Envelope, wind_mps: Floats) -> Routes:
-    return (FixedWingRoutes if envelope.uav.fixed_wing else RotaryRoutes)(envelope, wind_mps)
+    """A UAV's routes over open ground."""
+    if envelope.uav.fixed_wing:
+        return FixedWingRoutes(envelope, wind_mps)
+    return RotaryRoutes(envelope, wind_mps)
+
+
+def on_plane(vector: Floats) -> complex:
+    """The level part of a vector, as east + i × north."""
+    return complex(vector[0], vector[1])
+
+
+def in_space(track_m: NDArray[np.complex128], z_m: Floats) -> Floats:
+    """The path [n, 3] along a ground track [n]."""
+    return np.column_stack([track_m.real, track_m.imag, z_m])

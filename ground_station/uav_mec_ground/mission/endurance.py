@@ -1,23 +1,35 @@
 """How long each UAV can stay on station, from its measured power and its real way home, and the fleet that follows."""
 
 import math
+from dataclasses import dataclass
 from statistics import fmean
 from typing import NamedTuple
 
 import numpy as np
 
-from uav_mec_core import Floats
+from uav_mec_core import Floats, Scenario
 from uav_mec_core.physics.compute import cpu_power_w
+from uav_mec_core.scenario.rows import Uav
 
 from ..execution.context import Context
+from ..fleet.state import J_PER_WH
 
-_POWER_MEMORY_S, _PRIOR_S = 60.0, 5.0  # the model counts as a measurement of the second
+_POWER_MEMORY_S = 60.0
+_PRIOR_S = 5.0  # the model's power counts as a measurement of this length
 _PEAK_MEMORY_S = 120.0  # a UAV prices its way home at the power of the moment, so the station counts on recent peaks
 _CAUTION = 1.02  # on that price, for a peak that is yet to come
-_LEADS = {"hover": (4.0, 0.05), "policy": (15.0, 0.3)}
-"""By how much a relief aims to be early: seconds, and a share of its way out, during which a policy's UAV roams."""
 _ROAMING = 1.1  # a policy's UAV on open ground draws about this many times its least power
 _CHECKS_S = 30.0  # an autopilot's, after its turnaround, until they have been timed
+
+
+class _ReliefLead(NamedTuple):
+    """By how much a relief aims to be early."""
+
+    fixed_s: float
+    share: float  # of its way out, during which a policy's UAV roams
+
+
+_LEADS = {"hover": _ReliefLead(fixed_s=4.0, share=0.05), "policy": _ReliefLead(fixed_s=15.0, share=0.3)}
 
 
 class Cycle(NamedTuple):
@@ -33,96 +45,151 @@ class Cycle(NamedTuple):
         return self.out_s + self.back_s + self.turnaround_s
 
     def served_s(self, horizon_s: float) -> float:
-        """The most that it can be on station in that time."""
+        """The most that the UAV can be on station in that time."""
         if self.station_s + self.away_s >= horizon_s:
             return min(self.station_s, horizon_s)
         rounds, rest_s = divmod(horizon_s, self.station_s + self.away_s)
         return rounds * self.station_s + min(rest_s, self.station_s)
 
 
-class Endurance:
-    """`update` it in each tick. It keeps within the UAVs' own low-battery rule, so that this need never act."""
+@dataclass(eq=False, kw_only=True)
+class EnduranceState:
+    """What the checkpoint keeps of the `Endurance`. Each field has an entry for each UAV."""
+
+    power_w: Floats  # at which its battery runs down on station. Until measured, as far off the model as the others'
+    samples: Floats  # how often that power was measured
+    batteries_j: Floats  # its charge in the last tick, if it reported from a post; or NaN
+    peak_scale: Floats  # the recent peak of its propulsion power over the model's
+    turnaround_s: list[float]  # ∞ if it flies only once
+
+
+class Endurance(EnduranceState):
+    """Predicts how long each battery lasts. `update` it in each tick.
+
+    It keeps within the UAVs' own low-battery rule, so that this rule need never act.
+    """
 
     def __init__(self, context: Context) -> None:
-        self._context, scenario = context, context.scenario
-        self._slot_s, self._capacities_j = scenario.time.slot_s, 3600 * scenario.uav.battery_wh
+        scenario = context.scenario
+        count = len(scenario.uavs)
+        self._modelled_w = _station_power_w(scenario)
+        super().__init__(
+            power_w=self._modelled_w.copy(),
+            samples=np.zeros(count),
+            batteries_j=np.full(count, np.nan),
+            peak_scale=np.ones(count),
+            turnaround_s=[_expected_turnaround_s(uav) for uav in scenario.uavs],
+        )
+        self._context = context
+        self._settings = scenario.mission
+        self._slot_s = scenario.time.slot_s
+        self._capacities_j = J_PER_WH * scenario.uav.battery_wh
         self._renewal_s = context.dispatcher.renewal_ticks * self._slot_s
-        load_hz = scenario.device.arrival_rate_hz * scenario.device.task_bits @ scenario.device.cycles_per_bit
-        work_w = cpu_power_w(np.minimum(load_hz / scenario.on_station, scenario.uav.cpu_hz), scenario.uav.capacitance)
-        roams = scenario.formulation.flight == "policy" and scenario.site is None
-        flight_w = [
-            _ROAMING * uav.propulsion.power_w(uav.endurance_mps)
-            if roams or uav.fixed_wing
-            else uav.propulsion.power_w(0)
-            for uav in scenario.uavs
-        ]
-        budgets_w = scenario.uav.power_budget_w if scenario.formulation.flight == "policy" else math.inf
-        self._modelled_w: Floats = np.maximum(np.minimum(flight_w + work_w, budgets_w), 1e-9)
-        self.power_w = self._modelled_w.copy()
-        """At which each battery runs down on station. Until that is measured, it is as far off the model as others."""
-        self.samples = np.zeros(len(scenario.uavs))
-        self.batteries_j = np.full(len(scenario.uavs), np.nan)  # in the last tick, of those that reported from a post
-        self.peak_scale = np.ones(len(scenario.uavs))
-        self.turnaround_s = [
-            math.inf if uav.turnaround_s is None else uav.turnaround_s + _CHECKS_S * bool(uav.autopilot)
-            for uav in scenario.uavs
-        ]
 
     def update(self, on_station: list[int]) -> None:
-        """Also tells the dispatcher what each UAV's next order may cost."""
-        accounts, settings = self._context.accounts, self._context.scenario.mission
+        """Measure the power of the UAVs on station, and tell the dispatcher what each UAV's next order may cost."""
         self._measure(on_station)
         faded = 1 + (self.peak_scale - 1) * math.exp(-self._slot_s / _PEAK_MEMORY_S)
-        self.peak_scale = np.maximum(faded, accounts.power_scale)
+        self.peak_scale = np.maximum(faded, self._context.accounts.power_scale)
         for uav, telemetry in enumerate(self._context.fleet.telemetry):
             if telemetry is not None:
-                affordable_j = settings.affordable_j(telemetry.battery_left_j, self._capacities_j[uav])
-                self._context.dispatcher.affordable_j[uav] = affordable_j / (_CAUTION * self.peak_scale[uav])
+                self._context.dispatcher.limit_energy(uav, self._affordable_j(uav, telemetry.battery_left_j))
+
+    def note_turnaround(self, uav: int, took_s: float) -> None:
+        """Expect a UAV's next turnaround to take as long as its last."""
+        self.turnaround_s[uav] = took_s
 
     def left_s(self, uav: int) -> float:
-        """Until a UAV that is under way must turn for home."""
+        """The time until a UAV that is under way must turn for home."""
         dispatcher = self._context.dispatcher
         return self._lasting_s(uav, dispatcher.affordable_j[uav] - dispatcher.homeward_j(uav))
 
     def cycle(self, uav: int, post_m: Floats) -> Cycle:
-        scenario, trip = self._context.scenario, self._context.dispatcher.round_trip(uav, post_m)
-        scale, capacity_j = _CAUTION * self.peak_scale[uav], self._capacities_j[uav]
-        affordable_j = scenario.mission.affordable_j(capacity_j - scale * trip.out_j, capacity_j) / scale
-        lead_s, share = _LEADS[scenario.formulation.flight]
-        lead_s += self._slot_s + share * trip.out_s
-        station_s = self._lasting_s(uav, affordable_j - trip.back_j) - lead_s
-        return Cycle(trip.out_s + lead_s, max(station_s, 0), trip.back_s, self.turnaround_s[uav])
+        trip = self._context.dispatcher.round_trip(uav, post_m)
+        arrival_j = self._capacities_j[uav] - self._cautious_scale(uav) * trip.out_j
+        lead = _LEADS[self._context.scenario.formulation.flight]
+        lead_s = lead.fixed_s + (self._slot_s + lead.share * trip.out_s)
+        station_s = self._lasting_s(uav, self._affordable_j(uav, arrival_j) - trip.back_j) - lead_s
+        return Cycle(
+            out_s=trip.out_s + lead_s,
+            station_s=max(station_s, 0),
+            back_s=trip.back_s,
+            turnaround_s=self.turnaround_s[uav],
+        )
+
+    def _cautious_scale(self, uav: int) -> float:
+        """The factor by which a UAV's flight is taken to cost more than the model says."""
+        return _CAUTION * self.peak_scale.item(uav)
+
+    def _affordable_j(self, uav: int, left_j: float) -> float:
+        """The most that a flight may take by the model, with that charge left."""
+        return self._settings.affordable_j(left_j, self._capacities_j[uav]) / self._cautious_scale(uav)
 
     def _measure(self, on_station: list[int]) -> None:
-        """By the charge that each reports, which on a worn battery falls faster than its power says."""
-        before_j, self.batteries_j = self.batteries_j, np.full(len(self.samples), np.nan)
+        """Update the powers from the reported charges, which on a worn battery fall faster than the power says."""
+        before_j = self.batteries_j
+        self.batteries_j = np.full(len(before_j), np.nan)
         for uav in on_station:
             telemetry = self._context.fleet.telemetry[uav]
             if telemetry and telemetry.tick == self._context.log.tick and telemetry.battery_left_j < math.inf:
                 self.batteries_j[uav] = telemetry.battery_left_j
         drawn_w = (before_j - self.batteries_j) / self._slot_s
-        self.samples += (heard := np.isfinite(drawn_w))
-        weights = np.clip(1 / (self.samples + _PRIOR_S / self._slot_s), min(self._slot_s / _POWER_MEMORY_S, 1), 1)
+        heard = np.isfinite(drawn_w)
+        self.samples[heard] += 1
+
+        # A plain mean at first, and then a moving one.
+        least_weight = min(self._slot_s / _POWER_MEMORY_S, 1)
+        weights = np.clip(1 / (self.samples + _PRIOR_S / self._slot_s), least_weight, 1)
         self.power_w[heard] += (weights * (drawn_w - self.power_w))[heard]
-        if (known := self.samples > 0).any():
-            self.power_w[~known] = self._modelled_w[~known] * (self.power_w / self._modelled_w)[known].mean()
+        measured = self.samples > 0
+        if measured.any():
+            fleet_scale = (self.power_w / self._modelled_w)[measured].mean()
+            self.power_w[~measured] = self._modelled_w[~measured] * fleet_scale
 
     def _lasting_s(self, uav: int, spare_j: float) -> float:
-        """`spare_j` is what an order could cost beyond its way home."""
-        margin = self._context.scenario.mission.energy_margin
+        """How long a UAV can stay on station, if an order could cost `spare_j` beyond its way home."""
+        margin = self._settings.energy_margin
         drawn_j = spare_j * margin * _CAUTION * self.peak_scale[uav]
         return float(drawn_j / max(self.power_w[uav], 1e-9) - margin * self._renewal_s - self._slot_s)
 
 
 def uavs_needed(cycles: list[list[Cycle]], horizon_s: float) -> float:
-    """For each post, give the cycles of some UAVs. The result is ∞ if one of the posts is out of reach.
+    """The fleet that holds all posts, given the cycles of some UAVs to each; ∞ if a post is out of reach.
 
     It is the bound of Arribas, Cholvi and Mancuso, or less where the service is so short that new UAVs would do.
     """
-    stations_s = [fmean(cycle.station_s for cycle in each) for each in cycles]
-    if not all(stations_s):
-        return math.inf
-    aways_s = [fmean([c.away_s for c in each if c.away_s < math.inf] or [math.inf]) for each in cycles]
-    spares = sum(away_s / each_s for away_s, each_s in zip(aways_s, stations_s, strict=True) if each_s < horizon_s)
-    flying_once = sum(max(math.ceil(horizon_s / station_s), 1) for station_s in stations_s)
+    spares = 0.0
+    flying_once = 0
+    for post_cycles in cycles:
+        station_s = fmean(cycle.station_s for cycle in post_cycles)
+        if not station_s:
+            return math.inf
+        if station_s < horizon_s:
+            aways_s = [cycle.away_s for cycle in post_cycles if cycle.away_s < math.inf]
+            spares += fmean(aways_s) / station_s if aways_s else math.inf
+        flying_once += max(math.ceil(horizon_s / station_s), 1)
     return math.ceil(min(len(cycles) + spares, flying_once))
+
+
+def _station_power_w(scenario: Scenario) -> Floats:
+    """The model's power [U] for flying on station and computing an even share of the load."""
+    by_policy = scenario.formulation.flight == "policy"
+    roams = by_policy and scenario.site is None
+    flight_w = np.zeros(len(scenario.uavs))
+    for index, uav in enumerate(scenario.uavs):
+        if roams or uav.fixed_wing:
+            flight_w[index] = _ROAMING * uav.propulsion.power_w(uav.endurance_mps)
+        else:
+            flight_w[index] = uav.propulsion.power_w(0)
+    load_hz = scenario.device.arrival_rate_hz * scenario.device.task_bits @ scenario.device.cycles_per_bit
+    cpu_hz = np.minimum(load_hz / scenario.on_station, scenario.uav.cpu_hz)
+    power_w = flight_w + cpu_power_w(cpu_hz, scenario.uav.capacitance)
+    if by_policy:
+        power_w = np.minimum(power_w, scenario.uav.power_budget_w)
+    return np.asarray(np.maximum(power_w, 1e-9))
+
+
+def _expected_turnaround_s(uav: Uav) -> float:
+    if uav.turnaround_s is None:
+        return math.inf
+    return uav.turnaround_s + (_CHECKS_S if uav.autopilot else 0.0)

@@ -15,7 +15,7 @@ from uav_mec_planner import InputError, Plan, Scenario, load_plan, save_plan
 from uav_mec_planner.files.documents import read_document
 from uav_mec_planner.files.scenario.loading import read_scenario
 
-from ..fleet.events import EventLog
+from ..fleet.events import EventKind, EventLog
 from .summary import Summary, concluded
 
 _RESERVE_BYTES = 2**17
@@ -129,7 +129,7 @@ class PlanArchive(PlanArchiveState):
                 write_file(self._folder.problem_path(number), problem.to_json() + "\n")
                 save_plan(plan, self._folder.plan_path(number))
             except OSError as error:
-                self._log.note("write_failed", str(error))
+                self._log.note(EventKind.WRITE_FAILED, str(error))
 
     def plan(self, number: int) -> Plan:
         if number not in self._plans and self._folder is not None:

@@ -1,4 +1,4 @@
-"""One executor for each offline planner. It turns a plan into each slot's work, and says what is left to re-plan."""
+"""One executor for each offline planner. It turns a plan into each slot's work, and tells what is left to re-plan."""
 
 from importlib import import_module
 from typing import Any, Protocol, cast
@@ -41,12 +41,16 @@ def executor_of(planner: str) -> Executor:
 
 
 def unsent_bits(scenario: Scenario, situation: Situation) -> Floats:
-    """What is still on each device. Without a horizon, so is whatever part of its task has yet to arrive there."""
+    """The bits that each device still holds. Without a horizon, they include what has yet to arrive of its task."""
+    if scenario.formulation.fixed_horizon:
+        return situation.backlog_bits
     awaited_bits = np.maximum(scenario.device.task_bits - situation.arrived_bits, 0)
-    return situation.backlog_bits + (0 if scenario.formulation.fixed_horizon else awaited_bits)
+    return situation.backlog_bits + awaited_bits
 
 
 def all_done(scenario: Scenario, situation: Situation, held_bits: Values) -> bool:
     """Whether no more work will come, and none is left on the devices or in `held_bits`."""
-    over = situation.slot >= scenario.time.slots or not scenario.formulation.fixed_horizon
-    return over and bool(np.all(unsent_bits(scenario, situation) + held_bits <= RESIDUAL * scenario.device.task_bits))
+    if scenario.formulation.fixed_horizon and situation.slot < scenario.time.slots:
+        return False
+    left_bits = unsent_bits(scenario, situation) + held_bits
+    return bool(np.all(left_bits <= RESIDUAL * scenario.device.task_bits))

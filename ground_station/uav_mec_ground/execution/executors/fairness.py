@@ -16,36 +16,39 @@ from uav_mec_planner.plans.plan import FairnessPlan
 from ...fleet.accounting import ServiceTotals
 from . import RESIDUAL
 
-_LOCAL = -1
+_LOCAL = -1  # in place of a UAV, for a device that computes for itself
 
 
 def allocate(scenario: Scenario, plan: FairnessPlan, first_slot: int, situation: Situation) -> Allocation:
-    device, slot_s = scenario.device, scenario.time.slot_s
-    fleet = _fleet(scenario, plan)
-    owner = _owners(scenario, plan, fleet, situation.slot - first_slot, situation)
-    bandwidth_hz = _bandwidth_hz(scenario, fleet)
+    fleet = _planned_uavs(scenario, plan)
+    owners = _owners_in_place(scenario, plan, fleet, situation.slot - first_slot, situation)
+    _seat_overloaded_devices(scenario, fleet, situation, owners)
+    bandwidth_hz = _link_bandwidth_hz(scenario, fleet)
     work = tuple(
-        _work(scenario, uav, owner == uav, situation.onboard_bits[uav], bandwidth_hz) if available else Work()
+        _work(scenario, uav, owners == uav, situation.onboard_bits[uav], bandwidth_hz) if available else Work()
         for uav, available in enumerate(situation.available)
     )
-    cpu_hz = np.minimum(situation.backlog_bits * device.cycles_per_bit / slot_s, device.cpu_hz)
-    return Allocation(work, cpu_hz, device.tx_power_w)
+    cpu_hz = _local_hz(scenario, situation.backlog_bits)
+    return Allocation(work=work, device_cpu_hz=cpu_hz, device_tx_power_w=scenario.device.tx_power_w)
 
 
 def remaining(
     scenario: Scenario, plan: FairnessPlan, first_slot: int, situation: Situation, lead: int
 ) -> Scenario | None:
-    time, slots = scenario.time, scenario.time.slots - situation.slot - lead
-    if slots < 1:
+    """The problem for the pieces that are still to come, with what each device will have spent by then."""
+    time = scenario.time
+    left_slots = time.slots - situation.slot - lead
+    if left_slots < 1:
         return None
+    plan_slot = situation.slot - first_slot
     spent_j = scenario.device.spent_j + situation.device_energy_j
-    for slot in range(situation.slot - first_slot, situation.slot - first_slot + lead):
+    for slot in range(plan_slot, plan_slot + lead):
         spent_j = spent_j + _expected_j(scenario, plan, slot, situation.available)
     devices = [
-        row.replace(task_bits=row.task_bits * slots / time.slots, spent_j=spent)
-        for row, spent in zip(scenario.devices, spent_j.tolist(), strict=True)
+        row.replace(task_bits=row.task_bits * left_slots / time.slots, spent_j=device_j)
+        for row, device_j in zip(scenario.devices, spent_j.tolist(), strict=True)
     ]
-    return scenario.replace(time=time.replace(horizon_s=slots * time.slot_s), devices=devices)
+    return scenario.replace(time=time.replace(horizon_s=left_slots * time.slot_s), devices=devices)
 
 
 def flown(scenario: Scenario, totals: ServiceTotals) -> float:
@@ -54,57 +57,74 @@ def flown(scenario: Scenario, totals: ServiceTotals) -> float:
     return float(scenario.weights.devices * device_j.max() + scenario.weights.uavs * uav_j.max())
 
 
-def _fleet(scenario: Scenario, plan: FairnessPlan) -> Ints:
+def _planned_uavs(scenario: Scenario, plan: FairnessPlan) -> Ints:
+    """The scenario's row of each UAV in the plan."""
     return np.array([scenario.uav.ids.index(row.id) for row in plan.uavs])
 
 
-def _bandwidth_hz(scenario: Scenario, fleet: Ints) -> float:
+def _link_bandwidth_hz(scenario: Scenario, fleet: Ints) -> float:
+    """The band is split evenly among the seats of those UAVs."""
     return scenario.radio.bandwidth_hz / float(scenario.uav.max_devices[fleet].sum())
 
 
-def _planned(scenario: Scenario, plan: FairnessPlan, slot: int, uavs: Ints) -> Ints:
-    """Each device's UAV in a slot of the plan, if it is one of these."""
+def _local_hz(scenario: Scenario, bits: Floats) -> Floats:
+    """The frequency at which each device computes those bits in one slot, or else its highest."""
+    return np.minimum(bits * scenario.device.cycles_per_bit / scenario.time.slot_s, scenario.device.cpu_hz)
+
+
+def _planned_owners(scenario: Scenario, plan: FairnessPlan, slot: int, uavs: Ints) -> Ints:
+    """Each device's UAV in a slot of the plan, if it is one of these; or `_LOCAL`."""
     index: dict[str | None, int] = {scenario.uav.ids[uav]: uav for uav in uavs.tolist()}
-    planned = {row.id: index.get(row.uav_by_slot[slot], _LOCAL) for row in plan.devices}
-    return np.array([planned[name] for name in scenario.device.ids])
+    owners = {row.id: index.get(row.uav_by_slot[slot], _LOCAL) for row in plan.devices}
+    return np.array([owners[name] for name in scenario.device.ids])
 
 
 def _expected_j(scenario: Scenario, plan: FairnessPlan, slot: int, available: Bools) -> Floats:
     """What a slot of the plan will cost each device."""
-    device, fleet = scenario.device, _fleet(scenario, plan)
-    owner, bits = _planned(scenario, plan, slot, np.flatnonzero(available)), device.task_bits / scenario.time.slots
+    device = scenario.device
+    fleet = _planned_uavs(scenario, plan)
+    owners = _planned_owners(scenario, plan, slot, np.flatnonzero(available))
+    piece_bits = device.task_bits / scenario.time.slots
     positions_m = np.zeros((len(available), 3))
     positions_m[fleet] = [row.positions_m[slot] for row in plan.uavs]
-    band_hz = _bandwidth_hz(scenario, fleet)
-    rate_bps = scenario.channel.rate_bps(positions_m[owner], scenario.antennas_m(), device.tx_power_w, band_hz)
-    upload_s = bits / np.maximum(rate_bps, 1e-9)
-    cpu_hz = np.minimum(bits * device.cycles_per_bit / scenario.time.slot_s, device.cpu_hz)
-    local_j = cpu_power_w(cpu_hz, device.capacitance) * scenario.time.slot_s
-    return np.where(owner == _LOCAL, local_j, device.tx_power_w * upload_s)
+    band_hz = _link_bandwidth_hz(scenario, fleet)
+    rate_bps = scenario.channel.rate_bps(positions_m[owners], scenario.antennas_m(), device.tx_power_w, band_hz)
+    upload_s = piece_bits / np.maximum(rate_bps, 1e-9)
+    local_j = cpu_power_w(_local_hz(scenario, piece_bits), device.capacitance) * scenario.time.slot_s
+    return np.where(owners == _LOCAL, local_j, device.tx_power_w * upload_s)
 
 
-def _owners(scenario: Scenario, plan: FairnessPlan, fleet: Ints, slot: int, situation: Situation) -> Ints:
-    """Each device's UAV in this slot of the plan. One that cannot cope alone takes the nearest seat that is left."""
-    device, owner = scenario.device, np.full(len(scenario.devices), _LOCAL)
-    if slot < len(plan.uavs[0].positions_m) - 1:
-        off_plan_m = np.linalg.norm(situation.positions_m[fleet] - [row.positions_m[slot] for row in plan.uavs], axis=1)
-        leeway_m = scenario.mission.tracking_margin_m + scenario.uav.max_speed_mps[fleet] * scenario.time.slot_s
-        owner = _planned(scenario, plan, slot, fleet[situation.available[fleet] & (off_plan_m <= leeway_m)])
+def _owners_in_place(scenario: Scenario, plan: FairnessPlan, fleet: Ints, slot: int, situation: Situation) -> Ints:
+    """Each device's UAV in this slot of the plan, if that UAV is available and near its planned place; or `_LOCAL`."""
+    if slot >= len(plan.uavs[0].positions_m) - 1:
+        return np.full(len(scenario.devices), _LOCAL)
+    planned_m = np.array([row.positions_m[slot] for row in plan.uavs])
+    off_plan_m = np.linalg.norm(situation.positions_m[fleet] - planned_m, axis=1)
+    leeway_m = scenario.mission.tracking_margin_m + scenario.uav.max_speed_mps[fleet] * scenario.time.slot_s
+    in_place = situation.available[fleet] & (off_plan_m <= leeway_m)
+    return _planned_owners(scenario, plan, slot, fleet[in_place])
 
+
+def _seat_overloaded_devices(scenario: Scenario, fleet: Ints, situation: Situation, owners: Ints) -> None:
+    """In `owners`, give each device that cannot cope alone the nearest seat that is left, the neediest first."""
+    device = scenario.device
     local_bits = compute_rate_bps(device.cpu_hz, device.cycles_per_bit) * scenario.time.slot_s
-    beyond_bits = situation.backlog_bits - local_bits - RESIDUAL * device.task_bits
-    free = situation.available[fleet] * scenario.uav.max_devices[fleet] - (owner == fleet[:, None]).sum(axis=1)
-    for k in sorted(np.flatnonzero((owner == _LOCAL) & (beyond_bits > 0)), key=lambda k: -beyond_bits[k]):
-        if free.max() > 0:
-            range_m = distance_m(situation.positions_m[fleet], scenario.antennas_m(situation.device_positions_m)[k])
-            nearest = np.where(free > 0, range_m, np.inf).argmin()
-            owner[k] = fleet[nearest]
-            free[nearest] -= 1
-    return owner
+    excess_bits = situation.backlog_bits - local_bits - RESIDUAL * device.task_bits
+    overloaded = np.flatnonzero((owners == _LOCAL) & (excess_bits > 0))
+    seats = np.where(situation.available[fleet], scenario.uav.max_devices[fleet], 0)
+    free_seats = seats - (owners == fleet[:, None]).sum(axis=1)
+    for k in sorted(overloaded, key=lambda k: -excess_bits[k]):
+        if free_seats.max() <= 0:
+            return
+        range_m = distance_m(situation.positions_m[fleet], scenario.antennas_m(situation.device_positions_m)[k])
+        nearest = np.where(free_seats > 0, range_m, np.inf).argmin()
+        owners[k] = fleet[nearest]
+        free_seats[nearest] -= 1
 
 
 def _work(scenario: Scenario, uav: int, linked: Bools, onboard_bits: Floats, bandwidth_hz: float) -> Work:
-    """Both tables allow more than a slot needs, so that they still serve if the UAV has to repeat them."""
-    cpu_hz = scenario.uav.cpu_hz[uav] / scenario.uav.max_devices[uav]
-    bits = compute_rate_bps(cpu_hz, scenario.device.cycles_per_bit) * scenario.time.slot_s
-    return work_of(linked.astype(float), bandwidth_hz, bits * (linked | (onboard_bits > 0)), cpu_hz)
+    """One UAV's work. It allows more than a slot needs, so that it still serves if the UAV has to repeat it."""
+    seat_hz = scenario.uav.cpu_hz[uav] / scenario.uav.max_devices[uav]
+    seat_bits = compute_rate_bps(seat_hz, scenario.device.cycles_per_bit) * scenario.time.slot_s
+    computed_bits = np.where(linked | (onboard_bits > 0), seat_bits, 0.0)
+    return work_of(linked.astype(float), bandwidth_hz, computed_bits, seat_hz)

@@ -13,8 +13,13 @@ from uav_mec_core.physics.envelope import SLACK
 
 _HEADROOM = 0.9  # of each capacity is filled if that will do, so that a backlog can be caught up
 _MOST_ROUTES = 10_000  # off the plan, to keep a large fleet's programme quick; each device then has its best links
-_BRANCH_COST, _UAV_COST = 1e-3, 1e-2  # of leaving the plan, against the 1 that a served bit earns
-_BAND_STEPS = 12
+_BAND_STEPS = 12  # of the fixed-point iteration for a band, where the noise grows with it
+_LEAST_WORTH = 1e-3  # of a device's flow, beside the 1 of the largest
+_ROUNDING_SHARE = 1e-9
+
+# The costs of leaving the plan, against the 1 that a served bit earns.
+_OTHER_BRANCH_COST = 1e-3
+_OTHER_UAV_COST = 1e-2
 
 
 def band_hz(scenario: Scenario, signal_w: Floats, rate_bps: Floats) -> Floats:
@@ -34,67 +39,86 @@ def steady_shares(scenario: Scenario, uavs: Bools, positions_m: Floats, planned:
         uavs: Those that the plan has, at `positions_m` [U, 3].
         planned: The plan's own shares. They sum to 1 for each device, as the answer does if the fleet can keep up.
     """
-    network = _Network(scenario, positions_m)
+    network = _FlowNetwork(scenario, positions_m)
     if network.fits(planned):
         return planned
-    own = planned.sum(axis=2) > 0
+    planned_links = planned.sum(axis=2) > 0
     for headroom in (_HEADROOM, 1.0):
-        shares = network.route(planned, own, headroom)
+        shares = network.route(planned, planned_links, headroom)
         if (shares.sum(axis=(0, 2)) >= 1 - SLACK).all():
             return shares
-    ranks = np.where(uavs[:, None], network.band_hz, np.inf).argsort(axis=0).argsort(axis=0)
-    return network.route(planned, own | (uavs[:, None] & (ranks < _MOST_ROUTES / planned[0].size)), 1.0)
+    ranks = np.where(uavs[:, None], network.band_hz, np.inf).argsort(axis=0).argsort(axis=0)  # of each device's links
+    best_links = uavs[:, None] & (ranks < _MOST_ROUTES / planned[0].size)
+    return network.route(planned, planned_links | best_links, headroom=1.0)
 
 
-class _Network:
-    """What each device's whole flow would take of each capacity."""
+class _FlowNetwork:
+    """What each device's whole flow would take of each capacity. A route is a UAV, a device and a branch."""
 
     def __init__(self, scenario: Scenario, positions_m: Floats) -> None:
         device = scenario.device
-        self._scenario, self._flow_bps = scenario, device.arrival_rate_hz * device.task_bits
+        self._scenario = scenario
+        self._flow_bps = device.arrival_rate_hz * device.task_bits
         signal_w = device.tx_power_w * scenario.link_gain(positions_m[:, None], scenario.antennas_m())
         self.band_hz = band_hz(scenario, signal_w, self._flow_bps)  # [U, K]
         relay_bps = scenario.backhaul_rate_bps(positions_m, scenario.uav.tx_power_w)
-        relayed = np.minimum(relay_bps[:, None] / np.maximum(self._flow_bps, 1e-30)[:, None], 1)
-        self._most = np.concatenate([np.ones_like(signal_w)[..., None], relayed], axis=2)  # [U, K, 1 + C]
+        most_relayed = np.minimum(relay_bps[:, None] / np.maximum(self._flow_bps, 1e-30)[:, None], 1)
+        most_computed = np.ones_like(signal_w)[..., None]
+        self._most_shares = np.concatenate([most_computed, most_relayed], axis=2)  # [U, K, 1 + C]
 
     def fits(self, shares: Floats) -> bool:
+        """Whether those shares keep within every capacity."""
         used = shares > 0
-        return bool((self._loads(used) @ shares[used] <= 1 + SLACK).all() and (shares <= self._most + SLACK).all())
+        loads = self._loads(used) @ shares[used]
+        return bool((loads <= 1 + SLACK).all() and (shares <= self._most_shares + SLACK).all())
 
     def route(self, planned: Floats, links: Bools, headroom: float) -> Floats:
-        """Serve the most bits over those links [U, K], and the largest share of the device that is served worst.
+        """The shares over those links [U, K] that serve the most bits, and most of the device that is served worst.
 
-        A route has one column within its planned share, and one beyond it. The last column is that least share.
+        Each route has one variable within its planned share, and one beyond it. The last variable is that worst share.
         """
-        routes, devices = np.broadcast_to(links[..., None], planned.shape), planned.shape[1]
+        devices = planned.shape[1]
+        routes = np.broadcast_to(links[..., None], planned.shape)
         uav, device, _ = np.nonzero(routes)
-        most = np.where(self._most < 1, headroom * self._most, 1)[routes]
-        kept = np.minimum(planned[routes], most)
-        cost = np.where(planned.sum(axis=2)[uav, device] > 0, _BRANCH_COST, _UAV_COST) * (2 - most)
-        worth = np.maximum(self._flow_bps / max(self._flow_bps.max(), 1e-30), 1e-3)
+
+        most = np.where(self._most_shares < 1, headroom * self._most_shares, 1)[routes]
+        within_plan = np.minimum(planned[routes], most)
+        highs = np.concatenate([within_plan, most - within_plan, [1]])
+        bounds = np.column_stack([np.zeros_like(highs), highs])
+
+        on_planned_link = planned.sum(axis=2)[uav, device] > 0
+        cost = np.where(on_planned_link, _OTHER_BRANCH_COST, _OTHER_UAV_COST) * (2 - most)  # a weak relay costs more
+        worth = np.maximum(self._flow_bps / max(self._flow_bps.max(), 1e-30), _LEAST_WORTH)
+        gains = np.concatenate([worth[device], worth[device] * (1 - cost), [worth.sum()]])
+
+        # Under the rows of the capacities, a row for each device keeps its served share above the worst.
         loads = self._loads(routes).tocsc()[:, np.tile(np.arange(len(uav)), 2)]
         rows = block_array([[loads, None], [-loads[:devices], coo_array(np.ones((devices, 1)))]])
         limits = np.concatenate([np.ones(devices), np.full(loads.shape[0] - devices, headroom), np.zeros(devices)])
-        gains = np.concatenate([worth[device], worth[device] * (1 - cost), [worth.sum()]])
-        highs = np.concatenate([kept, most - kept, [1]])
-        bounds = np.column_stack([np.zeros_like(highs), highs])
+
         result = linprog(-gains, A_ub=rows, b_ub=limits, bounds=bounds, method="highs-ipm")
         if not result.success:  # serving nothing is feasible, so only its numerics can fail
             return planned
         shares = np.zeros_like(planned)
         shares[routes] = result.x[:-1].reshape(2, -1).sum(axis=0)
-        return np.where(shares > 1e-9, shares, 0)
+        return np.where(shares > _ROUNDING_SHARE, shares, 0)
 
     def _loads(self, routes: Bools) -> coo_array:
-        """A column for each route. Rows: each device's flow, then its radio; each UAV's band; each CPU."""
-        scenario, (uavs, devices, _) = self._scenario, routes.shape
+        """The share of each capacity that a whole flow takes, with a column for each route.
+
+        The rows are each device's flow, each device's radio, each UAV's band, and each CPU.
+        """
+        scenario = self._scenario
+        uavs, devices, _ = routes.shape
         uav, device, branch = np.nonzero(routes)
         cpus_hz = np.append(scenario.uav.cpu_hz, scenario.cloud.cpu_hz)
         cpu = np.where(branch > 0, uavs + branch - 1, uav)
-        band = np.minimum(self.band_hz[uav, device] / scenario.radio.bandwidth_hz, 1e9)
-        cycles = (self._flow_bps * scenario.device.cycles_per_bit)[device] / cpus_hz[cpu]
-        rows = np.concatenate([device, devices + device, 2 * devices + uav, 2 * devices + uavs + cpu])
-        values = np.concatenate([np.ones(len(uav)), band, band, cycles])
-        shape = 2 * devices + uavs + len(cpus_hz), len(uav)
-        return coo_array((values, (rows, np.tile(np.arange(len(uav)), 4))), shape=shape)
+        band_share = np.minimum(self.band_hz[uav, device] / scenario.radio.bandwidth_hz, 1e9)
+        cpu_share = (self._flow_bps * scenario.device.cycles_per_bit)[device] / cpus_hz[cpu]
+
+        first_band_row = 2 * devices
+        first_cpu_row = first_band_row + uavs
+        rows = np.concatenate([device, devices + device, first_band_row + uav, first_cpu_row + cpu])
+        columns = np.tile(np.arange(len(uav)), 4)
+        values = np.concatenate([np.ones(len(uav)), band_share, band_share, cpu_share])
+        return coo_array((values, (rows, columns)), shape=(first_cpu_row + len(cpus_hz), len(uav)))
