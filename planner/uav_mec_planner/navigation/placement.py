@@ -13,25 +13,24 @@ from uav_mec_core.physics.separation import crowded
 from uav_mec_core.scenario.scenario import Scenario
 from uav_mec_core.site.airspace import Airspace
 
+from .dubins import Plane
+
 _LLOYD_ROUNDS = 30
-_PUSHES, _PUSH = 200, 0.6  # the most rounds, and the share of an overlap that each point gives way in one
-_DRAWS, _ROOMY = 1000, 1.5  # the tries for each scattered point, and the separations that it is first given
+_PUSH_ROUNDS = 200
+_PUSH_SHARE = 0.6  # of an overlap, by which each point gives way in one round
+_ROUNDS_BETWEEN_SHAKES = 25
+_DRAWS = 1000  # for each scattered point
+_SCATTER_SEPARATIONS = 1.5  # that a scattered point is given, if there is room
 _OVERSHOOT = 1e-3  # of the separation, so that pushing ends in a finite number of rounds
 
 
 def require_room(scenario: Scenario) -> None:
     """Raise `InfeasibleError` where the airspace provably cannot hold the fleet at its separation."""
-    airspace, count = scenario.airspace, len(scenario.uavs)
-    size_m, apart_m = airspace.size_m, airspace.separation_m * (1 - 1e-5)
-    if apart_m == 0:
+    airspace = scenario.airspace
+    if airspace.separation_m == 0:
         return
-    # Cut the box into cells whose diagonal is under the separation: each holds at most one UAV.
-    most = math.inf
-    for thin in range(3):
-        sides_m, rest_m = np.split(np.sort(size_m), [thin])
-        spare_m2 = apart_m**2 - (sides_m**2).sum()
-        if spare_m2 > 0:
-            most = min(most, np.prod(np.floor(rest_m / math.sqrt(spare_m2 / len(rest_m))) + 1))
+    count = len(scenario.uavs)
+    most = _most_points(airspace.size_m, apart_m=airspace.separation_m * (1 - 1e-5))
     if count > most:
         raise InfeasibleError(
             f"{scenario.name}: {count} UAVs cannot keep airspace.separation_m ({airspace.separation_m:g} m) in an "
@@ -43,26 +42,23 @@ def kmeans_m(points_m: Floats, count: int, rng: np.random.Generator, weights: Fl
     """The centres [count, 2] of k-means++. With fewer distinct points than centres, some coincide."""
     weights = np.ones(len(points_m)) if weights is None else weights
     points = points_m[:, 0] + 1j * points_m[:, 1]
-    centres = np.empty(count, dtype=complex)
-    nearest_m2 = np.ones(len(points))
-    for index, draw in enumerate(rng.random(count)):
-        odds = np.cumsum(weights * nearest_m2 + 1e-30)
-        centres[index] = points[np.searchsorted(odds, draw * odds[-1])]
-        new_m2 = np.abs(points - centres[index]) ** 2
-        nearest_m2 = np.minimum(nearest_m2, new_m2) if index else new_m2
+    centres = _seed_centres(points, weights, count, rng)
     for _ in range(_LLOYD_ROUNDS):
-        members = weights * (np.abs(points - centres[:, None]).argmin(axis=0) == np.arange(count)[:, None])
-        mass = members.sum(axis=1)
-        before, centres = centres, np.divide(members @ points, mass, out=centres.copy(), where=mass > 0)
-        if (before == centres).all():
+        nearest = np.abs(points - centres[:, None]).argmin(axis=0)
+        member_weights = np.where(nearest == np.arange(count)[:, None], weights, 0.0)
+        totals = member_weights.sum(axis=1)
+        moved = np.divide(member_weights @ points, totals, out=centres.copy(), where=totals > 0)
+        if (moved == centres).all():
             break
+        centres = moved
     return np.column_stack([centres.real, centres.imag])
 
 
 def clustered_positions(scenario: Scenario, rng: np.random.Generator, airspace: Airspace | None = None) -> Floats:
     """Hover points [U, 3] over the devices' k-means centres, as low as the separation lets them be."""
     airspace = airspace or scenario.airspace
-    return separate(airspace, airspace.at_floor(kmeans_m(scenario.device.xy_m, len(scenario.uavs), rng)), rng)
+    centres_m = kmeans_m(scenario.device.xy_m, len(scenario.uavs), rng)
+    return separate(airspace, airspace.at_floor(centres_m), rng)
 
 
 def random_positions(airspace: Airspace, count: int, rng: np.random.Generator) -> Floats:
@@ -76,18 +72,23 @@ def separate(airspace: Airspace, positions_m: Floats, rng: np.random.Generator) 
     Points that are valid already stay. In an airspace so full that no room is found, the result is still `crowded`.
     """
     apart_m = airspace.separation_m
-    wanted_m = positions_m = airspace.clip(positions_m)
-    for push in range(_PUSHES):
-        near = crowded(positions_m, apart_m)
-        if not near.any():
+    wanted_m = airspace.clip(positions_m)
+    positions_m = wanted_m
+    for push in range(_PUSH_ROUNDS):
+        is_crowded = crowded(positions_m, apart_m)
+        if not is_crowded.any():
             return positions_m
-        if push % 25 == 0:  # parts points that coincide, or that are jammed in a line or against a wall
-            shake_m = rng.normal(0, apart_m * (1e-3 + 0.2 * push / _PUSHES), positions_m.shape)
-            positions_m = airspace.clip(positions_m + near[:, None] * shake_m)
+        # Shaking parts points that coincide, or that are jammed in a line or against a wall. It grows with time.
+        if push % _ROUNDS_BETWEEN_SHAKES == 0:
+            sigma_m = apart_m * (1e-3 + 0.2 * push / _PUSH_ROUNDS)
+            shaken_m = positions_m + rng.normal(0, sigma_m, positions_m.shape)
+            positions_m = airspace.clip(np.where(is_crowded[:, None], shaken_m, positions_m))
+        aim_m = apart_m * (1 + _OVERSHOOT * (1 + push / 10))
         offsets_m = positions_m[:, None] - positions_m
         distances_m = np.maximum(np.linalg.norm(offsets_m, axis=-1, keepdims=True), 1e-9 * apart_m)
-        overlap_m = np.maximum(apart_m * (1 + _OVERSHOOT * (1 + push / 10)) - distances_m, 0)
-        positions_m = airspace.clip(positions_m + _PUSH * (offsets_m * overlap_m / distances_m).sum(axis=1))
+        overlaps_m = np.maximum(aim_m - distances_m, 0)
+        pushes_m = (offsets_m * overlaps_m / distances_m).sum(axis=1)
+        positions_m = airspace.clip(positions_m + _PUSH_SHARE * pushes_m)
     return _on_grid(airspace, wanted_m) if crowded(positions_m, apart_m).any() else positions_m
 
 
@@ -96,16 +97,52 @@ def scatter_m(airspace: Airspace, count: int, apart_m: float, rng: np.random.Gen
 
     They are drawn by rejection with room to spare if there is any, and else from the nodes of a grid.
     """
-    low_m, high_m, placed_m = airspace.low_m[:2], airspace.high_m[:2], np.zeros((count, 2))
+    low_m = airspace.low_m[:2]
+    high_m = airspace.high_m[:2]
+    placed_m = np.zeros((count, 2))
     for index in range(count):
         for _ in range(_DRAWS):
             placed_m[index] = rng.uniform(low_m, high_m)
-            if not apart_m or np.all(np.linalg.norm(placed_m[:index] - placed_m[index], axis=1) >= _ROOMY * apart_m):
+            if apart_m == 0:
+                break
+            distances_m = np.linalg.norm(placed_m[:index] - placed_m[index], axis=1)
+            if (distances_m >= _SCATTER_SEPARATIONS * apart_m).all():
                 break
         else:
             nodes_m = _grid_m(low_m, high_m, apart_m, count)
-            return nodes_m[rng.choice(len(nodes_m), count, replace=False)] if len(nodes_m) >= count else None
+            if len(nodes_m) < count:
+                return None
+            return nodes_m[rng.choice(len(nodes_m), count, replace=False)]
     return placed_m
+
+
+def _most_points(size_m: Floats, apart_m: float) -> float:
+    """An upper bound on the points that a box holds so far apart.
+
+    It cuts the box into cells whose diagonal is under that distance, since each holds at most one point. It tries
+    leaving none, one and two of the shortest sides uncut.
+    """
+    sides_m = np.sort(size_m)
+    most = math.inf
+    for uncut in range(3):
+        spare_m2 = apart_m**2 - (sides_m[:uncut] ** 2).sum()
+        if spare_m2 > 0:
+            cut_sides_m = sides_m[uncut:]
+            cell_m = math.sqrt(spare_m2 / len(cut_sides_m))
+            most = min(most, float(np.prod(np.floor(cut_sides_m / cell_m) + 1)))
+    return most
+
+
+def _seed_centres(points: Plane, weights: Floats, count: int, rng: np.random.Generator) -> Plane:
+    """Draw centres among the points, each by its weight times its squared distance from the centres so far."""
+    centres = np.empty(count, dtype=complex)
+    nearest_m2 = np.ones(len(points))
+    for index, draw in enumerate(rng.random(count)):
+        odds = np.cumsum(weights * nearest_m2 + 1e-30)
+        centres[index] = points[np.searchsorted(odds, draw * odds[-1])]
+        new_m2 = np.abs(points - centres[index]) ** 2
+        nearest_m2 = new_m2 if index == 0 else np.minimum(nearest_m2, new_m2)
+    return centres
 
 
 def _on_grid(airspace: Airspace, wanted_m: Floats) -> Floats:
@@ -116,7 +153,8 @@ def _on_grid(airspace: Airspace, wanted_m: Floats) -> Floats:
     placed_m = np.empty_like(wanted_m)
     for uav, point_m in enumerate(wanted_m):
         node = np.linalg.norm(free_m - point_m, axis=1).argmin()
-        placed_m[uav], free_m[node] = free_m[node], np.inf
+        placed_m[uav] = free_m[node]
+        free_m[node] = np.inf
     return placed_m
 
 

@@ -5,40 +5,54 @@ A rotary wing flies out on the roadmap toward a point, waits, and flies back. A 
 
 import math
 from collections.abc import Iterator
-from contextlib import nullcontext, suppress
 from itertools import pairwise, product
 
 import numpy as np
 
 from uav_mec_core import Floats, InfeasibleError, Scenario
 from uav_mec_core.physics.kinematics import leg
+from uav_mec_core.scenario.rows import Uav
 from uav_mec_core.site.site_airspace import SiteAirspace
 
 from ..plans.trajectories import TrajectoryLimits
 from .viewpoints import Viewpoints, nearest_first, upload_cost
 
-_SHARES = (1.0, 0.7, 0.45, 0.2)  # of the way to its point, which a UAV tries in turn
+_WAY_SHARES = (1.0, 0.7, 0.45, 0.2)  # of the way to its point, which a UAV tries in turn
 _DELAYS_S = (0, 4, 8, 16)  # before it sets out, and by which it is back early
+_PLACEMENT_EFFORT = 0.5
+_CIRCLING_SPEEDS = np.array([1, 0.8, 0.6, 0.4])  # of the endurance speed
+_STALL_MARGIN = 1.05
+_MOST_LAPS = 8
+_BEARINGS_RAD = np.pi / 8 * np.array(sorted(range(-7, 9), key=abs))  # of a circle's centre, off the line to the point
+_CIRCLING_HEIGHTS = 3
 
 
 def trajectories_m(scenario: Scenario, points_m: Floats) -> Floats:
-    """[U, N + 1, 3], each as near to its point [3] as the time and those before it allow."""
-    airspace, limits = scenario.airspace, TrajectoryLimits(scenario)
-    starts_m = [
-        row.start_m or airspace.lowest_clear(xy_m) for row, xy_m in zip(scenario.uavs, scenario.uav.xy_m, strict=True)
-    ]
-    paths_m = np.repeat(np.array(starts_m)[:, None], scenario.time.slots + 1, axis=1)
-    for uav in np.argsort([not row.fixed_wing for row in scenario.uavs], kind="stable").tolist():
+    """Trajectories [U, N + 1, 3], each as near to its point [3] as the time and those before it allow.
+
+    Fixed wings choose first, since they cannot wait. Raises `InfeasibleError` if some UAV has no clear trajectory.
+    """
+    airspace = scenario.airspace
+    limits = TrajectoryLimits(scenario)
+    homes = zip(scenario.uavs, scenario.uav.xy_m, strict=True)
+    starts_m = np.array([row.start_m or airspace.lowest_clear(home_m) for row, home_m in homes])
+    paths_m = np.repeat(starts_m[:, None], scenario.time.slots + 1, axis=1)
+    fixed_wings = [uav for uav, row in enumerate(scenario.uavs) if row.fixed_wing]
+    rotary_wings = [uav for uav, row in enumerate(scenario.uavs) if not row.fixed_wing]
+
+    for uav in fixed_wings + rotary_wings:
         row = scenario.uavs[uav]
-        waiting = [
-            other for other in range(uav + 1, len(paths_m)) if row.fixed_wing and scenario.uavs[other].fixed_wing
-        ]
-        others_m = np.delete(paths_m, [uav, *waiting], axis=0)
-        for path_m in (_circles_m if row.fixed_wing else _sorties_m)(scenario, uav, paths_m[uav, 0], points_m[uav]):
-            breach = (
-                limits.breaches(path_m[None], slice(uav, uav + 1)).sum() + limits.intrusions(others_m - path_m).sum()
-            )
-            if not breach and airspace.is_clear(path_m):
+        if row.fixed_wing:
+            candidates_m = _circles_m(scenario, row, paths_m[uav, 0], points_m[uav])
+            ignored = [other for other in fixed_wings if other >= uav]  # the later ones will not stay at their starts
+        else:
+            candidates_m = _sorties_m(scenario, row, paths_m[uav, 0], points_m[uav])
+            ignored = [uav]
+        others_m = np.delete(paths_m, ignored, axis=0)
+        for path_m in candidates_m:
+            breaches = limits.breaches(path_m[None], slice(uav, uav + 1)).sum()
+            intrusions = limits.intrusions(others_m - path_m).sum()
+            if not breaches and not intrusions and airspace.is_clear(path_m):
                 paths_m[uav] = path_m
                 break
         else:
@@ -54,63 +68,111 @@ def toward_viewpoints_m(scenario: Scenario, rng: np.random.Generator, tries: int
 
     Raises `InfeasibleError` if there are none.
     """
-    viewpoints, homes_m = Viewpoints(scenario, upload_cost(scenario, scenario.device.task_bits)), scenario.uav.xy_m
+    viewpoints = Viewpoints(scenario, upload_cost(scenario, scenario.device.task_bits))
+    homes_m = scenario.uav.xy_m
     found = False
     for attempt in range(tries):
-        points_m = viewpoints.best_m(len(homes_m), rng, 0.5, greedy=not attempt)
-        with suppress(InfeasibleError):
-            yield trajectories_m(scenario, nearest_first(points_m, homes_m))
-            found = True
-    with suppress(InfeasibleError) if found else nullcontext():
+        points_m = viewpoints.best_m(len(homes_m), rng, effort=_PLACEMENT_EFFORT, greedy=attempt == 0)
+        try:
+            paths_m = trajectories_m(scenario, nearest_first(points_m, homes_m))
+        except InfeasibleError:
+            continue
+        found = True
+        yield paths_m
+    try:
         yield trajectories_m(scenario, scenario.airspace.lowest_clear(homes_m))
+    except InfeasibleError:
+        if not found:
+            raise
 
 
-def _sorties_m(scenario: Scenario, uav: int, start_m: Floats, point_m: Floats) -> Iterator[Floats]:
-    row, time, airspace = scenario.uavs[uav], scenario.time, scenario.airspace
-    home_m, velocity_mps = airspace.lowest_clear(scenario.uav.xy_m[uav]), np.array(row.start_velocity_mps or (0, 0, 0))
-    turn_mps2 = row.max_acceleration_mps2 or 4 * row.max_speed_mps / time.slot_s
-    slots = math.ceil(np.linalg.norm(velocity_mps) / (turn_mps2 * time.slot_s))
-    braking_m = start_m + np.append(0, np.linspace(1, 0, slots + 1)[1:]).cumsum()[:, None] * velocity_mps * time.slot_s
+def _sorties_m(scenario: Scenario, uav: Uav, start_m: Floats, point_m: Floats) -> Iterator[Floats]:
+    """A rotary wing's trajectories that fit: the farthest toward the point first, then the least delayed."""
+    time = scenario.time
+    home_m = scenario.airspace.lowest_clear(np.array([uav.x_m, uav.y_m]))
+    height_m = float(scenario.airspace.height_m(point_m))
+    braking_m = _braking_m(uav, start_m, time.slot_s)
+    rest_m = braking_m[-1]
 
-    def flight_m(from_m: Floats, to_m: Floats) -> Floats | None:
-        corners_m: Floats | None = to_m[None]
-        if isinstance(airspace, SiteAirspace):
-            from .roadmap import roadmap
+    stations_m = []
+    whole_way_m = _flight_m(scenario, uav, rest_m, point_m, height_m)
+    if whole_way_m is not None:
+        stations_m = [whole_way_m[int(share * (len(whole_way_m) - 1))] for share in _WAY_SHARES]
+    stations_m.append(rest_m)
 
-            corners_m = roadmap(airspace, serving=True).corners_m(from_m, to_m, float(airspace.height_m(point_m)))
-        if corners_m is None:
-            return None
-        legs_m = (leg(*ends_m, row.max_speed_mps, turn_mps2, time.slot_s) for ends_m in pairwise([from_m, *corners_m]))
-        return np.vstack([from_m, *legs_m])
-
-    out_m = flight_m(braking_m[-1], point_m)
-    for far_m in [*(out_m[int(share * (len(out_m) - 1))] for share in _SHARES if out_m is not None), braking_m[-1]]:
-        there_m, back_m = flight_m(braking_m[-1], far_m), flight_m(far_m, home_m)
-        for delay in map(time.ticks, _DELAYS_S):
-            if there_m is None or back_m is None:
-                break
-            if (stay := time.slots + 3 - len(braking_m) - len(there_m) - len(back_m) - 2 * delay) >= 0:
-                waits_m = [
-                    np.tile(at_m, (count, 1)) for at_m, count in ((there_m[0], delay), (far_m, stay), (home_m, delay))
+    for station_m in stations_m:
+        out_m = _flight_m(scenario, uav, rest_m, station_m, height_m)
+        back_m = _flight_m(scenario, uav, station_m, home_m, height_m)
+        if out_m is None or back_m is None:
+            continue
+        moving_slots = (len(braking_m) - 1) + (len(out_m) - 1) + (len(back_m) - 1)
+        for delay_s in _DELAYS_S:
+            delay_slots = time.ticks(delay_s)
+            stay_slots = time.slots - moving_slots - 2 * delay_slots
+            if stay_slots >= 0:
+                parts_m = [
+                    braking_m,
+                    np.tile(rest_m, (delay_slots, 1)),
+                    out_m[1:],
+                    np.tile(station_m, (stay_slots, 1)),
+                    back_m[1:],
+                    np.tile(home_m, (delay_slots, 1)),
                 ]
-                yield np.vstack([braking_m, waits_m[0], there_m[1:], waits_m[1], back_m[1:], waits_m[2]])
+                yield np.vstack(parts_m)
 
 
-def _circles_m(scenario: Scenario, uav: int, start_m: Floats, point_m: Floats) -> Iterator[Floats]:
-    """The cheapest airspeeds first; then the widest circles, and those that lie toward the point."""
-    row, time, airspace = scenario.uavs[uav], scenario.time, scenario.airspace
-    if row.start_m:  # a circle from there would not end at home
+def _acceleration_mps2(uav: Uav, slot_s: float) -> float:
+    """A UAV's limit on acceleration; without one, more than reverses it within a slot."""
+    return uav.max_acceleration_mps2 or 4 * uav.max_speed_mps / slot_s
+
+
+def _braking_m(uav: Uav, start_m: Floats, slot_s: float) -> Floats:
+    """A UAV's start, and its position after each slot in which it slows down evenly from its starting velocity."""
+    velocity_mps = np.array(uav.start_velocity_mps or (0, 0, 0))
+    slots = math.ceil(np.linalg.norm(velocity_mps) / (_acceleration_mps2(uav, slot_s) * slot_s))
+    speed_shares = np.linspace(1, 0, slots + 1)[1:]
+    covered = np.append(0, speed_shares).cumsum()
+    return np.asarray(start_m + covered[:, None] * velocity_mps * slot_s)
+
+
+def _flight_m(scenario: Scenario, uav: Uav, from_m: Floats, to_m: Floats, height_m: float) -> Floats | None:
+    """A clear flight from rest to rest, slot by slot and with its start. None if there is no way."""
+    corners_m: Floats | None = to_m[None]
+    if isinstance(scenario.airspace, SiteAirspace):
+        from .roadmap import roadmap  # it imports SciPy, which only a site needs
+
+        corners_m = roadmap(scenario.airspace, serving=True).corners_m(from_m, to_m, height_m)
+    if corners_m is None:
+        return None
+    slot_s = scenario.time.slot_s
+    acceleration_mps2 = _acceleration_mps2(uav, slot_s)
+    parts_m = [from_m]
+    for start_m, end_m in pairwise([from_m, *corners_m]):
+        parts_m.append(leg(start_m, end_m, uav.max_speed_mps, acceleration_mps2, slot_s))
+    return np.vstack(parts_m)
+
+
+def _circles_m(scenario: Scenario, uav: Uav, start_m: Floats, point_m: Floats) -> Iterator[Floats]:
+    """A fixed wing's circles: the cheapest airspeeds first, then the widest, then those that lie toward the point."""
+    if uav.start_m:  # a circle from there would not end at home
         return
-    toward = np.angle(complex(*point_m[:2] - start_m[:2]))
-    speeds_mps = np.clip(row.endurance_mps * np.array([1, 0.8, 0.6, 0.4]), 1.05 * row.min_speed_mps, None)
-    bearings = toward + np.pi / 8 * np.array(sorted(range(-7, 9), key=abs))
-    for speed_mps, laps, bearing, turn in product(speeds_mps, range(1, 9), bearings, (1, -1)):
-        centre_m = speed_mps * time.horizon_s / (math.tau * laps) * np.exp(1j * bearing)
-        track_m = centre_m * (1 - np.exp(1j * turn * math.tau * laps * np.linspace(0, 1, time.slots + 1)))
-        xy_m = start_m[:2] + track_m[:, None].view(float)
+    time = scenario.time
+    airspace = scenario.airspace
+    east_m, north_m = point_m[:2] - start_m[:2]
+    bearings_rad = np.angle(complex(east_m, north_m)) + _BEARINGS_RAD
+    speeds_mps = np.maximum(uav.endurance_mps * _CIRCLING_SPEEDS, _STALL_MARGIN * uav.min_speed_mps)
+    progress = np.linspace(0, 1, time.slots + 1)
+
+    for speed_mps, laps, bearing_rad, turn in product(speeds_mps, range(1, _MOST_LAPS + 1), bearings_rad, (1, -1)):
+        radius_m = speed_mps * time.horizon_s / (math.tau * laps)
+        to_centre_m = radius_m * np.exp(1j * bearing_rad)
+        track_m = to_centre_m * (1 - np.exp(1j * turn * math.tau * laps * progress))
+        xy_m = start_m[:2] + np.column_stack([track_m.real, track_m.imag])
         xy_m[-1] = start_m[:2]
-        if airspace.contains(xy_m).all():
-            lowest_m = airspace.lowest_clear(xy_m)[:, 2].max()
-            highest_m = airspace.above_ground(xy_m, airspace.ceiling_m)[:, 2].min()
-            for z_m in np.linspace(lowest_m, highest_m, 3) if lowest_m <= highest_m else ():
+        if not airspace.contains(xy_m).all():
+            continue
+        lowest_m = airspace.lowest_clear(xy_m)[:, 2].max()
+        highest_m = airspace.above_ground(xy_m, airspace.ceiling_m)[:, 2].min()
+        if lowest_m <= highest_m:
+            for z_m in np.linspace(lowest_m, highest_m, _CIRCLING_HEIGHTS):
                 yield np.column_stack([xy_m, np.full(len(xy_m), z_m)])
