@@ -8,7 +8,7 @@ import numpy as np
 from uav_mec_core import Bools, Floats
 from uav_mec_core.messages.situation import Situation
 
-from .allocation.allocator import Market
+from .allocation.allocator import AllocatedSlot, Sharing
 from .controller import Controller
 
 
@@ -17,30 +17,39 @@ class Centroid(Controller):
 
     uses_map = False
 
-    def _place(self, situation: Situation, market: Market, targets_m: Floats, free: Bools) -> Floats:
-        uavs, devices_m = np.flatnonzero(free), situation.device_positions_m
+    def _place(self, situation: Situation, allocated: AllocatedSlot, targets_m: Floats, free: Bools) -> Floats:
         targets_m = np.where(free[:, None], targets_m, situation.positions_m)[:, :2]
-        if len(uavs):
-            distances_m = np.linalg.norm(targets_m[uavs, None] - devices_m, axis=-1)
-            nearest, gaps_m = uavs[distances_m.argmin(axis=0)], distances_m.min(axis=0)
-        for uav in uavs:
-            if not (nearest == uav).any():  # it takes the device that is farthest from any other
-                nearest[gaps_m.argmax()], gaps_m[gaps_m.argmax()] = uav, 0
-            targets_m[uav] = devices_m[nearest == uav].mean(axis=0)
+        if free.any():
+            targets_m[free] = _centroids_m(targets_m[free], situation.device_positions_m)
         return self._scenario.airspace.lowest_clear(targets_m)
 
 
 class CentroidEqual(Centroid):
     """As `Centroid`, but a UAV's airtime is split evenly over its devices that have a backlog."""
 
-    sharing = "equally"
+    sharing = Sharing.EQUALLY
 
 
 class LocalOnly(Controller):
     """Nothing is sent. The UAVs wait where they are."""
 
     uses_map = False
-    sharing = "never"
+    sharing = Sharing.NEVER
 
-    def _place(self, situation: Situation, market: Market, targets_m: Floats, free: Bools) -> Floats:
+    def _place(self, situation: Situation, allocated: AllocatedSlot, targets_m: Floats, free: Bools) -> Floats:
         return self._scenario.airspace.lowest_clear(np.where(free[:, None], targets_m, situation.positions_m))
+
+
+def _centroids_m(targets_m: Floats, devices_m: Floats) -> Floats:
+    """One step of Lloyd's rule for targets [n, 2]. One with no device takes the device that is farthest from any."""
+    distances_m = np.linalg.norm(targets_m[:, None] - devices_m, axis=-1)
+    owners = distances_m.argmin(axis=0)
+    gaps_m = distances_m.min(axis=0)
+    centroids_m = np.empty_like(targets_m)
+    for target in range(len(targets_m)):
+        if not (owners == target).any():
+            farthest = gaps_m.argmax()
+            owners[farthest] = target
+            gaps_m[farthest] = 0
+        centroids_m[target] = devices_m[owners == target].mean(axis=0)
+    return centroids_m

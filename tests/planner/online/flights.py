@@ -9,8 +9,10 @@ import numpy as np
 from uav_mec_core.kernels import rows_of
 from uav_mec_planner import Scenario
 from uav_mec_planner.compiler import compile_kernels
+from uav_mec_planner.online.allocation.budget import ALLOWANCE
 from uav_mec_planner.online.allocation.demand import Scales
-from uav_mec_planner.online.allocation.processing import SERVER, process
+from uav_mec_planner.online.allocation.processing import process_on_board, queue_order
+from uav_mec_planner.online.allocation.servers import SERVER
 from uav_mec_planner.online.controller import Controller
 from uav_mec_sim.runner import simulate
 
@@ -41,17 +43,36 @@ def mission(uavs, devices, horizon_s=60, slot_s=1, half_m=700, **keys):
 
 def processed(scenario, positions_m, bits, slope, energy_price, most_w):
     """One slot's work on board, in tables [U, K] and [U, C, K]."""
-    uav, backhaul_bps = scenario.uav, scenario.backhaul_rate_bps(positions_m, scenario.uav.tx_power_w)
-    terms = {"slope_j_per_cycle2": slope, "energy_price": energy_price, "most_w": most_w}
+    uav = scenario.uav
+    backhaul_bps = scenario.backhaul_rate_bps(positions_m, uav.tx_power_w)
     servers = rows_of(
-        SERVER, len(bits), top_hz=uav.cpu_hz, capacitance=uav.capacitance, tx_power_w=uav.tx_power_w, **terms
+        SERVER,
+        len(bits),
+        top_hz=uav.cpu_hz,
+        capacitance=uav.capacitance,
+        tx_power_w=uav.tx_power_w,
+        slope_j_per_cycle2=slope,
+        unit_energy_price=energy_price,
     )
-    ground = Scales(scenario).devices, backhaul_bps, scenario.cloud.cpu_hz, scenario.time.slot_s
-    starts, devices, *rows = process(servers, np.ones(len(bits), bool), bits, *ground)
-    owners = np.repeat(np.arange(len(bits)), np.diff(starts))
-    computed_bits, relayed_bits = np.zeros(bits.shape), np.zeros((*backhaul_bps.shape, bits.shape[1]))
-    computed_bits[owners, devices], relayed_bits[owners, :, devices] = rows
-    return SimpleNamespace(cpu_hz=servers["cpu_hz"], computed_bits=computed_bits, relayed_bits=relayed_bits)
+    work = process_on_board(
+        idle_servers=servers,
+        allowances=rows_of(ALLOWANCE, len(bits), work_w=most_w, pressure=0.99),  # which the least pressure makes 1
+        available=np.ones(len(bits), bool),
+        receiving=False,
+        onboard_bits=bits,
+        devices=Scales(scenario).devices,
+        device_order=queue_order(scenario),
+        backhaul_bps=backhaul_bps,
+        cloud_hz=scenario.cloud.cpu_hz,
+        slot_s=scenario.time.slot_s,
+    )
+    uavs = work.queues["uav"]
+    devices = work.queues["device_index"]
+    computed_bits = np.zeros(bits.shape)
+    computed_bits[uavs, devices] = work.queues["computed_bits"]
+    relayed_bits = np.zeros((*backhaul_bps.shape, bits.shape[1]))
+    relayed_bits[uavs, :, devices] = work.relayed_bits
+    return SimpleNamespace(cpu_hz=work.servers["cpu_hz"], computed_bits=computed_bits, relayed_bits=relayed_bits)
 
 
 @dataclass
@@ -88,7 +109,9 @@ class Flight:
 
 
 def fly(scenario, method="default"):
-    situations, decisions, decide = [], [], Controller.__call__
+    situations = []
+    decisions = []
+    decide = Controller.__call__
 
     def spy(policy, situation):
         situations.append(situation)

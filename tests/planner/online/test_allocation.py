@@ -8,9 +8,10 @@ from hypothesis import strategies as st
 
 from tests.planner.online.flights import cluster, mission, processed
 from uav_mec_core.kernels import rows_of
-from uav_mec_planner.online.allocation.demand import DEMAND, solved
+from uav_mec_planner.online.allocation.association import associate
 from uav_mec_planner.online.allocation.links import LINK
-from uav_mec_planner.online.allocation.uplink import associate, share_airtime, share_equally
+from uav_mec_planner.online.allocation.response import DEMAND, best_local_bits
+from uav_mec_planner.online.allocation.uplink import share_by_price, share_equally
 
 seeds = given(st.integers(0, 2**32))
 quick = settings(max_examples=80, derandomize=True, deadline=None)
@@ -24,7 +25,9 @@ def some(rng, high, count):
 def market(rate, cost, **columns):
     """From tables [U, K]."""
     links = rows_of(LINK, rate.T.shape, uav=np.arange(len(rate)), rate_bps=rate.T, cost_j_per_bit=cost.T)
-    return solved(rows_of(DEMAND, len(links), **columns)), links
+    demand = rows_of(DEMAND, len(links), **columns)
+    demand["alone_bits"] = [best_local_bits(problem, 0.0) for problem in demand]
+    return demand, links
 
 
 def uplink_problem(seed):
@@ -64,17 +67,21 @@ def test_airtime_and_local_computing_match_cvxpy(seed):
     local, sent = cp.Variable(len(own), nonneg=True), cp.Variable(len(own), nonneg=True)
     best = cp.Problem(cp.Minimize(drift_plus_penalty(demand, cost, local, sent)), limits(local, sent)).solve("CLARABEL")
 
-    shares = (share(demand, links, airtime_s, chosen)[0] for share in (share_airtime, share_equally))
-    ours, equal = ((each["local_bits"], each["sent_bits"]) for each in shares)
+    priced_shares, _ = share_by_price(demand, links, airtime_s, chosen)
+    equal_shares = share_equally(demand, links, airtime_s, chosen)
+    ours = priced_shares["local_bits"], priced_shares["sent_bits"]
+    equal = equal_shares["local_bits"], equal_shares["sent_bits"]
     assert all(limit.all() for bits in (ours, equal) for limit in limits(*bits, 1e-12)) and np.min(ours) >= 0
     assert drift_plus_penalty(demand, cost, *ours) == pytest.approx(best, rel=1e-5, abs=1e-6)
     assert drift_plus_penalty(demand, cost, *equal) >= best - 1e-6
 
 
 def test_uavs_side_by_side_share_a_crowd():
-    rate, ones = np.outer([3.02, 3.01, 3.0], np.ones(9)), dict.fromkeys(("backlog_bits", "base_j_per_bit"), 1)
-    problem = *market(rate, 0.1 / rate, slope_j_per_bit2=0.1, local_j_per_bit3=1, **ones), np.ones(3)
-    assert share_airtime(*problem, associate(*problem))[0]["sent_bits"].sum() > 0.85 * 9
+    rate = np.outer([3.02, 3.01, 3.0], np.ones(9))
+    demand, links = market(rate, 0.1 / rate, slope_j_per_bit2=0.1, local_j_per_bit3=1, backlog_bits=1, base_j_per_bit=1)
+    airtime_s = np.ones(3)
+    shares, _ = share_by_price(demand, links, airtime_s, associate(demand, links, airtime_s))
+    assert shares["sent_bits"].sum() > 0.85 * 9
 
 
 def board_problem(seed, uavs, clouds):

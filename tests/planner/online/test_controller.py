@@ -1,12 +1,15 @@
 from functools import cache
 from pathlib import Path
+from unittest.mock import patch
 
 import numpy as np
 import pytest
 
 from tests.planner.online.flights import NARROW, cluster, fly, mission
+from uav_mec_core.kernels import COMPILED
 from uav_mec_core.wire import pack, unpack
 from uav_mec_planner import load_scenario
+from uav_mec_planner.online.allocation.allocator import Allocator
 from uav_mec_planner.online.controller import Controller
 
 MELBOURNE = Path(__file__).parents[4] / "shared" / "scenarios" / "melbourne.yaml"
@@ -37,6 +40,18 @@ def test_a_restarted_policy_decides_the_same():
     scenario, flight = load_scenario("online").as_known(), example()
     for situation, decision in list(zip(flight.situations, flight.decisions, strict=True))[::20]:
         assert pack(Controller(scenario)(unpack(pack(situation), [type(situation)]))) == pack(decision)
+
+
+def test_the_allocation_is_the_same_without_the_compiler():
+    allocator = Allocator(load_scenario("online").as_known())
+    flight = example()
+    with patch.dict(COMPILED, clear=True):
+        for situation, decision in zip(flight.situations[::20], flight.decisions[::20], strict=True):
+            allocation, _ = allocator.allocate(situation)
+            for work, compiled_work in zip(allocation.work, decision.allocation.work, strict=True):
+                for name, column in vars(work).items():
+                    assert column == pytest.approx(getattr(compiled_work, name), rel=1e-9)
+            assert allocation.device_cpu_hz == pytest.approx(decision.allocation.device_cpu_hz, rel=1e-9)
 
 
 def test_memory_does_not_grow():

@@ -1,7 +1,7 @@
 """Makes the queues aware of delay, which a price on backlog alone is not: a task's last bits are too few to raise it.
 
-Every device has an ε-persistent virtual queue, which grows while bits wait and falls by those that leave. One with a
-`deadline_s` also has bits that are due in each slot, at the least steady pace that is in time.
+Every device has an ε-persistent virtual queue, which grows by ε while bits wait and falls by those that leave. A device
+with a `deadline_s` also has bits that are due in each slot, at the least steady pace that is in time.
 """
 
 from typing import NamedTuple
@@ -9,11 +9,11 @@ from typing import NamedTuple
 import numpy as np
 
 from uav_mec_core import Floats, Scenario
-from uav_mec_core.kernels import Matrix, Vector, kernel
 from uav_mec_core.messages.situation import Situation
 
-_AGES = 12  # that are told apart within a deadline; a longer one is counted in strides of several slots
+_AGE_BINS = 12  # within a deadline; for a long one, each bin spans several slots
 _SPARE_SHARE = 0.25  # of a deadline is kept for a busy channel, a weak link and the queue on board
+_ROUNDING_TASKS = 1e-7
 
 
 class Urgency(NamedTuple):
@@ -29,63 +29,68 @@ def deadline_slots(scenario: Scenario) -> Floats:
 
 
 class DelayQueues:
-    """Follows how long bits have waited on each device, from its running totals and in a memory of fixed size."""
+    """Follows how long bits have waited on each device, from its running totals and in a memory of fixed size.
+
+    It keeps these entries in the policy's memory:
+        waiting_slot: The slot of the last step, [1].
+        waiting_bits: The virtual queue, all that had left each device, and all that had arrived, as [3, K].
+        arrivals_bits: For each device with a deadline, its total arrivals by the end of each age bin, newest first.
+    """
 
     def __init__(self, scenario: Scenario, epsilon_bps: float) -> None:
         self._epsilon_bits = epsilon_bps * scenario.time.slot_s
-        self._rounding_bits = 1e-7 * scenario.device.task_bits
-        self._nothing = np.zeros((3, len(scenario.devices)))
-        slots = deadline_slots(scenario)
-        self._timed = np.flatnonzero(np.isfinite(slots))
+        self._rounding_bits = _ROUNDING_TASKS * scenario.device.task_bits
         self._service_slots = scenario.time.slots
-        slots = np.minimum(slots[self._timed, None], 2 * self._service_slots)
-        self._allowed = np.maximum(slots - 1 - np.floor(_SPARE_SHARE * slots), 1).astype(np.int64)  # on the device
-        self._stride = -(-self._allowed // (_AGES - 1))
+        self._first_waiting_bits = np.zeros((3, len(scenario.devices)))
+
+        slots = deadline_slots(scenario)
+        self._with_deadline = np.flatnonzero(np.isfinite(slots))
+        slots = np.minimum(slots[self._with_deadline, None], 2 * self._service_slots)
+        on_device_slots = slots - 1 - np.floor(_SPARE_SHARE * slots)  # one slot is spent on board
+        self._allowed_slots = np.maximum(on_device_slots, 1).astype(np.int64)
+        self._bin_slots = np.ceil(self._allowed_slots / (_AGE_BINS - 1)).astype(np.int64)
 
     def step(self, situation: Situation) -> tuple[dict[str, Floats], Urgency]:
         """What to remember, and this slot's urgency. Slots may have been skipped since the last step."""
-        memory, backlog_bits = situation.memory, situation.backlog_bits
-        slots = max(situation.slot - int(memory["waiting_slot"][0]), 0) if "waiting_slot" in memory else 0
-        before_bits, growth_bits = memory.get("waiting_bits", self._nothing), slots * self._epsilon_bits
-        waiting_bits = _waiting_bits(
-            before_bits, situation.arrived_bits, backlog_bits, growth_bits, self._rounding_bits
-        )
-        kept, due_bits = (
-            {"waiting_slot": np.array([float(situation.slot)]), "waiting_bits": waiting_bits},
-            self._nothing[0],
-        )
-        if len(self._timed):
-            kept["arrivals_bits"] = arrivals_bits = self._arrivals_bits(situation, slots)
-            due_bits = np.zeros(len(backlog_bits))
-            due_bits[self._timed] = self._pace_bits(situation.slot, arrivals_bits - waiting_bits[1, self._timed, None])
-            due_bits = np.minimum(due_bits, backlog_bits)
-        return kept, Urgency(waiting_bits[0], due_bits)
+        elapsed_slots = 0
+        if "waiting_slot" in situation.memory:
+            elapsed_slots = max(situation.slot - int(situation.memory["waiting_slot"][0]), 0)
+        departed_bits = situation.arrived_bits - situation.backlog_bits
+        persistent_bits = self._persistent_bits(situation, departed_bits, elapsed_slots)
+        memory = {
+            "waiting_slot": np.array([float(situation.slot)]),
+            "waiting_bits": np.array([persistent_bits, departed_bits, situation.arrived_bits]),
+        }
 
-    def _arrivals_bits(self, situation: Situation, slots: int) -> Floats:
-        """Each timed device's total arrivals by the end of this stride and of those before it, as [n, `_AGES`]."""
-        before_bits = situation.memory.get("arrivals_bits", np.zeros((len(self._timed), _AGES)))
-        strides = situation.slot // self._stride - (situation.slot - slots) // self._stride
-        source = np.arange(_AGES) - strides
-        arrivals_bits = np.take_along_axis(before_bits, np.maximum(source, 0), axis=1)
-        fresh = np.arange(_AGES) < np.maximum(strides, 1)  # what came in skipped slots counts from the first of them
-        return np.where(fresh, situation.arrived_bits[self._timed, None], arrivals_bits)
+        due_bits = np.zeros(len(departed_bits))
+        if len(self._with_deadline):
+            arrivals_bits = self._arrivals_bits(situation, elapsed_slots)
+            memory["arrivals_bits"] = arrivals_bits
+            waiting_bits = arrivals_bits - departed_bits[self._with_deadline, None]
+            due_bits[self._with_deadline] = self._pace_bits(situation.slot, waiting_bits)
+            due_bits = np.minimum(due_bits, situation.backlog_bits)
+        return memory, Urgency(persistent_bits=persistent_bits, due_bits=due_bits)
+
+    def _persistent_bits(self, situation: Situation, departed_bits: Floats, elapsed_slots: int) -> Floats:
+        """Update the virtual queues. One is emptied once all that had arrived by the last step has left."""
+        queue_bits, old_departed_bits, old_arrived_bits = situation.memory.get("waiting_bits", self._first_waiting_bits)
+        queue_bits = queue_bits + elapsed_slots * self._epsilon_bits - (departed_bits - old_departed_bits)
+        still_waiting = old_arrived_bits - departed_bits > self._rounding_bits
+        return np.where(still_waiting, np.maximum(queue_bits, 0.0), 0.0)
+
+    def _arrivals_bits(self, situation: Situation, elapsed_slots: int) -> Floats:
+        """Shift the age bins [n, `_AGE_BINS`] by the time that has passed, and add the new arrivals."""
+        before_bits = situation.memory.get("arrivals_bits", np.zeros((len(self._with_deadline), _AGE_BINS)))
+        last_slot = situation.slot - elapsed_slots
+        shift = situation.slot // self._bin_slots - last_slot // self._bin_slots
+        bins = np.arange(_AGE_BINS)
+        shifted_bits = np.take_along_axis(before_bits, np.maximum(bins - shift, 0), axis=1)
+        is_new = bins < np.maximum(shift, 1)  # what came in skipped slots counts from the first of them
+        return np.where(is_new, situation.arrived_bits[self._with_deadline, None], shifted_bits)
 
     def _pace_bits(self, slot: int, waiting_bits: Floats) -> Floats:
         """The least steady pace that clears the bits of every age in time, and before the last slot of service."""
-        ages = slot % self._stride + self._stride * np.arange(_AGES)
-        slots_left = np.maximum(np.minimum(self._allowed - ages, self._service_slots - 1 - slot), 1)
-        return np.asarray((np.maximum(waiting_bits, 0) / slots_left).max(axis=1))
-
-
-@kernel
-def _waiting_bits(
-    before_bits: Matrix, arrived_bits: Vector, backlog_bits: Vector, growth_bits: float, rounding_bits: Vector
-) -> Matrix:
-    """As [3, K], like `before_bits`: the virtual queue, all that has left each device, and all that has arrived."""
-    bits = np.empty(before_bits.shape)
-    for k in range(len(arrived_bits)):
-        gone_bits = arrived_bits[k] - backlog_bits[k]
-        waiting = before_bits[2, k] - gone_bits > rounding_bits[k]
-        bits[0, k] = max(before_bits[0, k] + growth_bits - (gone_bits - before_bits[1, k]), 0.0) * waiting
-        bits[1, k], bits[2, k] = gone_bits, arrived_bits[k]
-    return bits
+        age_slots = slot % self._bin_slots + self._bin_slots * np.arange(_AGE_BINS)
+        slots_left = np.minimum(self._allowed_slots - age_slots, self._service_slots - 1 - slot)
+        paces_bits = np.maximum(waiting_bits, 0) / np.maximum(slots_left, 1)
+        return np.asarray(paces_bits.max(axis=1))

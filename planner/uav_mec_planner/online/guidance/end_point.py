@@ -4,85 +4,134 @@ A multirotor's distances are taken in the frame of the air, in which the end dri
 straight. A fixed wing's schedule is its `approach`.
 """
 
+from typing import NamedTuple
+
 import numpy as np
 
 from uav_mec_core import Bools, Floats, Scenario
 from uav_mec_core.messages.situation import Situation
 
 from ...navigation.dubins import Plane
-from .approach import approach_m
-from .manoeuvres import Primitives, direction, plane, usable_mps2
+from .approach import ApproachRequest, approach_m
+from .manoeuvres import Primitives, usable_mps2
+from .plane import direction, plane, wind_of
 
 _PLANNED_SPEED = 0.95  # of the speed that it can pay for, on which a UAV counts
 _HYSTERESIS = 1.5  # once on its way, it goes back to work only if it has this many times the time that it needs
+_SPARE_LAPS = 2  # by which a fixed wing sets off early
 _ASTRAY_S = 1.0  # of cruising away from its approach, from which a fixed wing gets a new one
+_STOP_WEIGHT = 2  # of where a multirotor could stop, against where it is
+
+
+class Homing(NamedTuple):
+    """Which UAVs are on their way to their end points."""
+
+    uavs: Bools  # [U]
+    any: bool
+    approaches_m: Plane
+    """[U, n]: each homing fixed wing's way from now on, and the others' ends. With no such UAV there is no column."""
 
 
 class EndPoints:
-    """A UAV that can hover stops at its end. One that cannot passes over it."""
+    """The fleet's end points. A UAV that can hover stops at its end, and one that cannot passes over it."""
 
     def __init__(self, scenario: Scenario, cruise_mps: Floats) -> None:
-        self._scenario, self._cruise_mps, self._usable_mps2 = scenario, cruise_mps, usable_mps2(scenario)
-        self._circles = scenario.uav.min_speed_mps > 0
-        self._has_end = np.array([row.end_m is not None for row in scenario.uavs])
-        self.any = bool(self._has_end.any())
-        self._no_ways_m: Plane = np.zeros((len(scenario.uavs), 0), dtype=complex)
-        self.ends_m: Plane = np.array([complex(*(row.end_m or (0, 0))) for row in scenario.uavs])
+        self._scenario = scenario
+        self._cruise_mps = cruise_mps
+        self._usable_mps2 = usable_mps2(scenario)
+        self._must_circle = scenario.uav.min_speed_mps > 0
+        self._has_end = np.array([uav.end_m is not None for uav in scenario.uavs])
+        self._any_has_end = bool(self._has_end.any())
+        self._no_approaches_m: Plane = np.zeros((len(scenario.uavs), 0), dtype=complex)
+        self.ends_m = plane(np.array([uav.end_m or (0.0, 0.0) for uav in scenario.uavs]))
 
     def left_s(self, situation: Situation) -> float:
+        """The time to the horizon."""
         return (self._scenario.time.slots - situation.slot) * self._scenario.time.slot_s
 
-    def homing(self, situation: Situation, trip_mps: Floats, already: Bools) -> Bools:
-        """Who must now make for its end, at airspeeds up to `trip_mps`."""
-        if not self.any:
-            return self._has_end
-        slot_s, left_s, wind = self._scenario.time.slot_s, self.left_s(situation), complex(*situation.wind_mps)
-        to_end = self.ends_m - wind * left_s - plane(situation.positions_m)
-        change_mps = np.abs(trip_mps * direction(to_end) + wind - plane(situation.velocities_mps))
-        ramps_s = (change_mps**2 / trip_mps + trip_mps + abs(wind)) / (2 * self._usable_mps2)
-        stray_s = slot_s * (1 + self._scenario.uav.max_speed_mps / trip_mps)  # after one more slot the wrong way
-        stopping_s = np.abs(to_end) / (_PLANNED_SPEED * trip_mps) + ramps_s + stray_s
-        loop_s = 2 * np.pi * self._cruise_mps / self._usable_mps2 + 2 * slot_s
-        need_s = np.where(self._circles, np.abs(to_end) / self._cruise_mps + 2 * loop_s, stopping_s)
-        due = need_s * np.where(already, _HYSTERESIS, 1) >= left_s
-        return np.asarray(self._has_end & (due | (already & self._circles)))
+    def step(
+        self, situation: Situation, trip_mps: Floats, was_homing: Bools, old_approaches_m: Plane, slots_past_end: int
+    ) -> Homing:
+        """Who must now make for its end, at airspeeds up to `trip_mps`. Approaches go on for `slots_past_end`."""
+        if not self._any_has_end:
+            return Homing(uavs=self._has_end, any=False, approaches_m=self._no_approaches_m)
+        needed_s = self._needed_s(situation, trip_mps)
+        is_due = needed_s * np.where(was_homing, _HYSTERESIS, 1) >= self.left_s(situation)
+        is_committed = was_homing & self._must_circle
+        homing = self._has_end & (is_due | is_committed)
+        approaches_m = self._approaches_m(situation, homing, trip_mps, old_approaches_m, slots_past_end)
+        return Homing(uavs=homing, any=bool(homing.any()), approaches_m=approaches_m)
 
-    def approaches_m(self, situation: Situation, homing: Bools, trip_mps: Floats, kept_m: Plane, after: int) -> Plane:
-        """Each homing fixed wing's way, from now until `after` slots past the horizon; for the others, the end.
+    def off_schedule_m(self, situation: Situation, fan: Primitives, approaches_m: Plane) -> Floats:
+        """How far each point [U, M, H] is from a fixed wing's approach, or behind a schedule at the endurance speed."""
+        slot_s = self._scenario.time.slot_s
+        slots = fan.points_m.shape[-1]
+        wind_mps = wind_of(situation)
+        cruise_mps = self._cruise_mps[:, None, None]
+        left_s = self.left_s(situation) - slot_s * np.arange(1, slots + 1)
+        braking_s = (cruise_mps + abs(wind_mps)) / self._usable_mps2[:, None, None]
+        cruising_s = np.maximum(left_s - braking_s - slot_s, 0)
 
-        `kept_m` is the last result. With no such UAV there is no column.
-        """
-        if not self.any:
-            return self._no_ways_m
-        scenario, wind = self._scenario, complex(*situation.wind_mps)
-        slots, flying = scenario.time.slots - situation.slot, homing & self._circles & situation.available
-        if slots < 1 or not flying.any():
-            return self._no_ways_m
-        count, starts = slots + after + 1, plane(np.stack([situation.positions_m, situation.velocities_mps], axis=1))
-        paths_m = np.array(kept_m[:, -count:] if kept_m.size else self.ends_m[:, None].repeat(count, axis=1))
-        astray = np.abs(paths_m[:, 0] - starts[:, 0]) > _ASTRAY_S * self._cruise_mps
-        for uav in np.flatnonzero(flying & (astray | (paths_m[:, 0] == paths_m[:, 1]))):
-            row, others = scenario.uavs[uav], self._has_end & (np.arange(len(homing)) != uav)
-            most_w = float(row.propulsion.power_w(trip_mps[uav]))
-            paths_m[uav] = approach_m(
-                scenario, row, starts[uav], situation.positions_m[uav, 2], wind, slots, most_w, paths_m[others]
+        drifted_ends_m = self.ends_m[:, None, None] - wind_mps * cruising_s
+        range_m = cruise_mps * cruising_s
+        point_short_m = np.maximum(np.abs(drifted_ends_m - fan.points_m) - range_m, 0)
+        stop_short_m = np.maximum(np.abs(drifted_ends_m - fan.stops_m) - range_m, 0)
+        behind_m = np.where(left_s > -1e-9, point_short_m + _STOP_WEIGHT * stop_short_m, 0.0)
+        if not approaches_m.size:
+            return behind_m
+        off_approach_m = np.abs(fan.points_m - approaches_m[:, None, 1 : slots + 1])
+        return np.where(self._must_circle[:, None, None], off_approach_m, behind_m)
+
+    def _needed_s(self, situation: Situation, trip_mps: Floats) -> Floats:
+        """How long before the horizon each UAV must set off from where it is."""
+        slot_s = self._scenario.time.slot_s
+        wind_mps = wind_of(situation)
+        to_end_m = self.ends_m - wind_mps * self.left_s(situation) - plane(situation.positions_m)
+        distance_m = np.abs(to_end_m)
+
+        # A multirotor loses time as it gets up to speed and as it stops, and may fly one more slot the wrong way.
+        change_mps = np.abs(trip_mps * direction(to_end_m) + wind_mps - plane(situation.velocities_mps))
+        ramps_s = (change_mps**2 / trip_mps + trip_mps + abs(wind_mps)) / (2 * self._usable_mps2)
+        stray_s = slot_s * (1 + self._scenario.uav.max_speed_mps / trip_mps)
+        multirotor_s = distance_m / (_PLANNED_SPEED * trip_mps) + ramps_s + stray_s
+
+        lap_s = 2 * np.pi * self._cruise_mps / self._usable_mps2 + 2 * slot_s
+        fixed_wing_s = distance_m / self._cruise_mps + _SPARE_LAPS * lap_s
+        return np.where(self._must_circle, fixed_wing_s, multirotor_s)
+
+    def _approaches_m(
+        self, situation: Situation, homing: Bools, trip_mps: Floats, old_approaches_m: Plane, slots_past_end: int
+    ) -> Plane:
+        """Keep each homing fixed wing's approach, or plan one if it has none or has strayed from it."""
+        scenario = self._scenario
+        slots = scenario.time.slots - situation.slot
+        approaching = homing & self._must_circle & situation.available
+        if slots < 1 or not approaching.any():
+            return self._no_approaches_m
+        count = slots + slots_past_end + 1
+        if old_approaches_m.size:
+            approaches_m = old_approaches_m[:, -count:].copy()
+        else:
+            approaches_m = self.ends_m[:, None].repeat(count, axis=1)
+
+        positions_m = plane(situation.positions_m)
+        velocities_mps = plane(situation.velocities_mps)
+        has_none = approaches_m[:, 0] == approaches_m[:, 1]
+        is_astray = np.abs(approaches_m[:, 0] - positions_m) > _ASTRAY_S * self._cruise_mps
+        for index in np.flatnonzero(approaching & (has_none | is_astray)):
+            uav = scenario.uavs[index]
+            others = self._has_end.copy()
+            others[index] = False
+            request = ApproachRequest(
+                uav=uav,
+                start_m=positions_m[index],
+                velocity_mps=velocities_mps[index],
+                z_m=situation.positions_m[index, 2],
+                end_m=self.ends_m[index],
+                wind_mps=wind_of(situation),
+                slots=slots,
+                most_w=float(uav.propulsion.power_w(trip_mps[index])),
+                others_m=approaches_m[others],
             )
-        return paths_m
-
-    def miss_m(self, situation: Situation, fan: Primitives, approaches_m: Plane) -> Floats:
-        """How far each point is from a fixed wing's approach, or from a schedule flown at the endurance speed."""
-        slot_s, wind = self._scenario.time.slot_s, complex(*situation.wind_mps)
-        after_s = self.left_s(situation) - slot_s * np.arange(1, fan.points_m.shape[-1] + 1)
-        ends_m, cruise_mps = self.ends_m[:, None, None], self._cruise_mps[:, None, None]
-        usable = self._usable_mps2[:, None, None]
-
-        cruising_s = np.maximum(after_s - (cruise_mps + abs(wind)) / usable - slot_s, 0)
-        miss_m = sum(
-            weight * np.maximum(np.abs(ends_m - wind * cruising_s - points_m) - cruise_mps * cruising_s, 0)
-            for weight, points_m in ((1, fan.points_m), (2, fan.stops_m))
-        )
-        miss_m = miss_m * (after_s > -1e-9)
-        if approaches_m.size:
-            off_m = np.abs(fan.points_m - approaches_m[:, None, 1 : len(after_s) + 1])
-            miss_m = np.where(self._circles[:, None, None], off_m, miss_m)
-        return np.asarray(miss_m)
+            approaches_m[index] = approach_m(scenario, request)
+        return approaches_m

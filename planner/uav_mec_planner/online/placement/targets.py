@@ -1,7 +1,9 @@
-"""Chooses where each UAV should be, by best response over sampled sites.
+"""Chooses where each UAV should be over open ground, by best response over sampled candidate points.
 
-UAVs choose in turn, each against the others' targets, so two never chase the same demand. A site's value is the fall in
-the fleet's drift plus penalty: the dual value of the slot's allocation problem, stretched over a short look-ahead.
+UAVs choose in turn, each against the others' targets, so two never chase the same demand. A point's value is the fall
+in the fleet's drift plus penalty: the dual value of the slot's allocation problem, stretched over a short look-ahead.
+
+Points in the plane are complex numbers, east + i × north.
 """
 
 import cmath
@@ -14,18 +16,24 @@ from uav_mec_core import Floats, Scenario
 from uav_mec_core.kernels import Flags, Matrix, Vector, kernel, subroutine
 from uav_mec_core.physics.link import LinkModel, link_gain, link_noise_w
 
-from ..allocation.demand import Demand, Devices, cost_j, price_j_per_bit, stretched
-from ..allocation.links import Links, Offers, link_terms, nearest_links, queue_j_per_bit
-from ..allocation.uplink import BID, Bids, associate, clearing_prices_w, share_airtime
+from ..allocation.association import associate
+from ..allocation.demand import Devices, Scales, period_demand
+from ..allocation.links import Links, Offers, link_rate_and_cost, nearest_links, queue_j_per_bit
+from ..allocation.response import Demand, backlog_price_j_per_bit, drift_plus_penalty_j
+from ..allocation.uplink import BID, Bids, clearing_price, offered_airtime_s, share_by_price
 
+_LOOKAHEAD_ALTITUDES = 0.6  # the look-ahead lasts as long as it takes to cruise this far and turn a circle,
+_LOOKAHEAD_WAITS = 4.0  # and for several of the waits that `tradeoff` asks of a bit
 _SLOTS_BETWEEN_TURNS = 4
 _MOST_TURNS_A_SLOT = 2
-# Sites around a target, in altitudes, as east + i × north.
-_RINGS = np.append(0, np.outer([0.2, 0.7, 2.5], np.exp(2j * np.pi * np.arange(6) / 6)))
-_FAR_SITES = 5  # above devices, drawn by what a UAV overhead would save them
+_RING_RADII = (0.2, 0.7, 2.5)  # in altitudes
+_RING_DIRECTIONS = np.exp(2j * np.pi * np.arange(6) / 6)
+_NEAR_OFFSETS = np.append(0, np.outer(_RING_RADII, _RING_DIRECTIONS))  # from the target to the candidates around it
+_FAR_CANDIDATES = 5  # above devices
 _HALVINGS = 5  # few, since a dual value is flat around the right price
-_STAY = 4.0  # look-aheads for which a UAV expects to stay at a site
-_GOLDEN_TURN = np.pi * (3 - np.sqrt(5))  # successive rings never repeat a direction
+_STAY_LOOKAHEADS = 4.0  # for which a UAV expects to stay at a target
+_GOLDEN_ANGLE = np.pi * (3 - np.sqrt(5))  # by which the rings rotate in each turn, so that no direction repeats
+_LARGEST_BPS_PER_HZ = 1000.0  # beyond which the SNR that it needs overflows
 
 
 class Outlook(NamedTuple):
@@ -41,9 +49,34 @@ class Outlook(NamedTuple):
     height_m: float
 
 
-def outlook_of(scenario: Scenario, period_s: float) -> Outlook:
-    airspace, times_s = scenario.airspace, (scenario.time.slot_s, period_s)
-    return Outlook(*map(float, (*times_s, scenario.radio.bandwidth_hz, *airspace.x_m, *airspace.y_m, airspace.floor_m)))
+class _Turn(NamedTuple):
+    """What one UAV knows when it is its turn to choose."""
+
+    outlook: Outlook
+    model: LinkModel
+    demand: Demand  # over the look-ahead
+    devices: Devices
+    antennas_m: Floats
+    offer: Any  # its own row of `Offers`
+    elsewhere_j_per_bit: Floats  # [K]: what sending would cost each device if only the other UAVs flew
+
+
+def outlook_of(scenario: Scenario, scales: Scales, cruise_mps: Floats) -> Outlook:
+    airspace = scenario.airspace
+    cruise_s = _LOOKAHEAD_ALTITUDES * airspace.floor_m / cruise_mps
+    circle_s = 2 * np.pi * cruise_mps / scenario.uav.max_acceleration_mps2
+    wait_s = min(scales.typical_bits / max(float(scales.arrival_bps.mean()), 1), scales.patience_s)
+    period_s = max(float((cruise_s + circle_s).mean()), _LOOKAHEAD_WAITS * wait_s, scenario.time.slot_s)
+    return Outlook(
+        slot_s=float(scenario.time.slot_s),
+        period_s=float(period_s),
+        band_hz=float(scenario.radio.bandwidth_hz),
+        west_m=float(airspace.x_m[0]),
+        east_m=float(airspace.x_m[1]),
+        south_m=float(airspace.y_m[0]),
+        north_m=float(airspace.y_m[1]),
+        height_m=float(airspace.floor_m),
+    )
 
 
 @kernel
@@ -51,7 +84,7 @@ def retarget_m(
     outlook: Outlook,
     model: LinkModel,
     slot: int,
-    slots_demand: Demand,
+    slot_demand: Demand,
     devices: Devices,
     antennas_m: Matrix,
     offers: Offers,
@@ -60,135 +93,184 @@ def retarget_m(
     free: Flags,
     cruise_mps: Vector,
 ) -> Matrix:
-    """The targets [U, 3], after the few free UAVs whose turn it is have each taken the best of some sites."""
-    targets_m, uavs = np.empty((len(free), 3)), [uav for uav in range(len(free)) if free[uav]]
+    """The targets [U, 3], after the few free UAVs whose turn it is have each taken the best of some candidates."""
+    targets_m = np.empty((len(free), 3))
     for uav in range(len(free)):
         before_m = old_targets_m if free[uav] else positions_m
-        targets_m[uav, 0], targets_m[uav, 1], targets_m[uav, 2] = before_m[uav, 0], before_m[uav, 1], outlook.height_m
-    demand = stretched(slots_demand, devices, outlook.slot_s, outlook.period_s)
-    links = nearest_links(model, outlook.band_hz, offers, targets_m, devices, antennas_m, np.zeros((0, 0)))
-    count = min(math.ceil(len(uavs) / _SLOTS_BETWEEN_TURNS), _MOST_TURNS_A_SLOT)
-    for turn in range(slot * count, (slot + 1) * count):
-        uav = uavs[turn % len(uavs)]
-        elsewhere = _price_elsewhere_j_per_bit(demand, links, offers, uav, outlook.period_s)
-        here, target = complex(positions_m[uav, 0], positions_m[uav, 1]), complex(targets_m[uav, 0], targets_m[uav, 1])
-        market = outlook, model, demand, devices, antennas_m, offers[uav], elsewhere
-        site = _best_site(market, _sites(market, here, target, turn), here, cruise_mps[uav])
-        targets_m[uav, 0], targets_m[uav, 1] = site.real, site.imag
-        if turn + 1 < (slot + 1) * count:
-            _move_links(market, links, uav, site)
+        targets_m[uav, 0] = before_m[uav, 0]
+        targets_m[uav, 1] = before_m[uav, 1]
+        targets_m[uav, 2] = outlook.height_m
+    demand = period_demand(slot_demand, devices, outlook.slot_s, outlook.period_s)
+    no_gain_scales = np.zeros((0, 0))
+    links = nearest_links(model, outlook.band_hz, offers, targets_m, devices, antennas_m, no_gain_scales)
+
+    free_uavs = [uav for uav in range(len(free)) if free[uav]]
+    turns = min(math.ceil(len(free_uavs) / _SLOTS_BETWEEN_TURNS), _MOST_TURNS_A_SLOT)
+    for index in range(turns):
+        number = slot * turns + index
+        uav = free_uavs[number % len(free_uavs)]
+        turn = _Turn(
+            outlook=outlook,
+            model=model,
+            demand=demand,
+            devices=devices,
+            antennas_m=antennas_m,
+            offer=offers[uav],
+            elsewhere_j_per_bit=_cost_elsewhere_j_per_bit(demand, links, offers, uav, outlook.period_s),
+        )
+        here_m = complex(positions_m[uav, 0], positions_m[uav, 1])
+        target_m = complex(targets_m[uav, 0], targets_m[uav, 1])
+        candidates_m = _candidates_m(turn, here_m, target_m, number)
+        best_m = _best_candidate_m(turn, candidates_m, here_m, cruise_mps[uav])
+        targets_m[uav, 0] = best_m.real
+        targets_m[uav, 1] = best_m.imag
+        if index + 1 < turns:
+            _move_links(turn, links, uav, best_m)
     return targets_m
 
 
 @subroutine
-def _price_elsewhere_j_per_bit(demand: Demand, links: Links, offers: Offers, uav: int, period_s: float) -> Floats:
-    """What a bit would cost each device if only the other UAVs flew, each at its target."""
-    airtime_s, elsewhere = np.empty(len(offers)), np.empty(len(demand))
-    for other, offer in enumerate(offers):
-        airtime_s[other] = offer.airtime_share * period_s * (other != uav)
-    prices_w = share_airtime(demand, links, airtime_s, associate(demand, links, airtime_s))[1]
-    for k, row in enumerate(demand):
-        elsewhere[k] = price_j_per_bit(row, row.backlog_bits)
+def _cost_elsewhere_j_per_bit(demand: Demand, links: Links, offers: Offers, uav: int, period_s: float) -> Floats:
+    """What sending would cost each device if only the other UAVs flew; at most the price of its whole backlog."""
+    airtime_s = offered_airtime_s(offers, period_s)
+    airtime_s[uav] = 0.0
+    _, prices_w = share_by_price(demand, links, airtime_s, associate(demand, links, airtime_s))
+    costs_j_per_bit = np.empty(len(demand))
+    for k, problem in enumerate(demand):
+        least_j_per_bit = backlog_price_j_per_bit(problem, problem.backlog_bits)
         for link in links[k]:
             if link.uav != uav:
-                elsewhere[k] = min(elsewhere[k], link.cost_j_per_bit + prices_w[link.uav] / link.rate_bps)
-    return elsewhere
+                least_j_per_bit = min(least_j_per_bit, link.cost_j_per_bit + prices_w[link.uav] / link.rate_bps)
+        costs_j_per_bit[k] = least_j_per_bit
+    return costs_j_per_bit
 
 
 @subroutine
-def _sites(market: Any, here: complex, target: complex, turn: int) -> list[complex]:
-    """Where the UAV is, its target, rings around that, and a few devices; others in each turn.
+def _candidates_m(turn: _Turn, here_m: complex, target_m: complex, number: int) -> list[complex]:
+    """Where the UAV is, its target, rings around that, and a few devices. They differ with the turn's `number`.
 
-    The devices are drawn evenly, in proportion to what a UAV overhead would save them.
+    The devices are drawn by systematic sampling, in proportion to what a UAV overhead would save them.
     """
-    outlook, _, demand, devices, antennas_m, _, elsewhere = market
-    sites, savings_j, total_j = [here], np.empty(len(demand)), 0.0
-    for ring in _RINGS:
-        sites.append(target + ring * cmath.rect(outlook.height_m, _GOLDEN_TURN * turn))
-    for k, row in enumerate(demand):
-        total_j += max(cost_j(row, elsewhere[k]) - cost_j(row, devices[k].overhead_j_per_bit), 0.0)
-        savings_j[k] = total_j
-    k = 0
-    for draw in range(_FAR_SITES):
-        while k + 1 < len(demand) and savings_j[k] < (draw + turn * _GOLDEN_TURN % 1) / _FAR_SITES * total_j:
-            k += 1
-        sites.append(complex(antennas_m[k, 0], antennas_m[k, 1]))
-    for index, site in enumerate(sites):
-        east_m, north_m = (
-            min(max(site.real, outlook.west_m), outlook.east_m),
-            min(max(site.imag, outlook.south_m), outlook.north_m),
-        )
-        sites[index] = complex(east_m, north_m)
-    return sites
+    outlook = turn.outlook
+    candidates_m = [_inside_m(outlook, here_m)]
+    ring_m = cmath.rect(outlook.height_m, _GOLDEN_ANGLE * number)
+    for offset in _NEAR_OFFSETS:
+        candidates_m.append(_inside_m(outlook, target_m + offset * ring_m))
+
+    cumulative_j = np.empty(len(turn.demand))
+    total_j = 0.0
+    for k, problem in enumerate(turn.demand):
+        elsewhere_j = drift_plus_penalty_j(problem, turn.elsewhere_j_per_bit[k])
+        overhead_j = drift_plus_penalty_j(problem, turn.devices[k].overhead_j_per_bit)
+        total_j += max(elsewhere_j - overhead_j, 0.0)
+        cumulative_j[k] = total_j
+    phase = number * _GOLDEN_ANGLE % 1
+    for draw in range(_FAR_CANDIDATES):
+        drawn_j = (draw + phase) / _FAR_CANDIDATES * total_j
+        k = min(int(np.searchsorted(cumulative_j, drawn_j)), len(cumulative_j) - 1)
+        candidates_m.append(_inside_m(outlook, complex(turn.antennas_m[k, 0], turn.antennas_m[k, 1])))
+    return candidates_m
 
 
 @subroutine
-def _best_site(market: Any, sites: list[complex], here: complex, cruise_mps: float) -> complex:
-    """By its value over a stay, and that of the way there."""
-    outlook, model, demand, devices, _, offer, elsewhere = market
-    reach_m2, without_j, bids = np.empty(len(demand)), np.empty(len(demand)), np.empty(len(demand), BID)
-    for k, row in enumerate(demand):
-        reach_m2[k], without_j[k] = (
-            _reach_m2(model, outlook.band_hz, offer, devices[k], elsewhere[k]),
-            cost_j(row, elsewhere[k]),
-        )
-    best, most_j, stay_s = here, -np.inf, _STAY * outlook.period_s
-    for site in sites:
-        travel_s = abs(site - here) / cruise_mps
-        there_j = _value_j(market, site, reach_m2, without_j, bids)
-        midway_j = _value_j(market, (site + here) / 2, reach_m2, without_j, bids)
+def _inside_m(outlook: Outlook, point_m: complex) -> complex:
+    """The nearest point of the airspace."""
+    east_m = min(max(point_m.real, outlook.west_m), outlook.east_m)
+    north_m = min(max(point_m.imag, outlook.south_m), outlook.north_m)
+    return complex(east_m, north_m)
+
+
+@subroutine
+def _best_candidate_m(turn: _Turn, candidates_m: list[complex], here_m: complex, cruise_mps: float) -> complex:
+    """The candidate of the highest mean value, over the way there and a stay."""
+    reach_m2 = np.empty(len(turn.demand))
+    elsewhere_j = np.empty(len(turn.demand))
+    for k, problem in enumerate(turn.demand):
+        most_j_per_bit = turn.elsewhere_j_per_bit[k]
+        reach_m2[k] = _reach_m2(turn.model, turn.outlook.band_hz, turn.offer, turn.devices[k], most_j_per_bit)
+        elsewhere_j[k] = drift_plus_penalty_j(problem, most_j_per_bit)
+
+    bids = np.empty(len(turn.demand), BID)
+    stay_s = _STAY_LOOKAHEADS * turn.outlook.period_s
+    best_m = here_m
+    best_j = -np.inf
+    for candidate_m in candidates_m:
+        travel_s = abs(candidate_m - here_m) / cruise_mps
+        there_j = _value_j(turn, candidate_m, reach_m2, elsewhere_j, bids)
+        midway_j = _value_j(turn, (candidate_m + here_m) / 2, reach_m2, elsewhere_j, bids)
         value_j = (travel_s * midway_j + stay_s * there_j) / (travel_s + stay_s)
-        if value_j > most_j:
-            best, most_j = site, value_j
-    return best
+        if value_j > best_j:
+            best_m = candidate_m
+            best_j = value_j
+    return best_m
 
 
 @subroutine
 def _reach_m2(model: LinkModel, band_hz: float, offer: Any, device: Any, most_j_per_bit: float) -> float:
-    """The square of the range beyond which even a clear link costs a device more than that."""
-    spare_j_per_bit = most_j_per_bit - queue_j_per_bit(offer, device)
-    if spare_j_per_bit <= 0:
+    """The square of the range beyond which even a clear link costs a device more than that; −1 if any link does."""
+    radio_j_per_bit = most_j_per_bit - queue_j_per_bit(offer, device)
+    if radio_j_per_bit <= 0:
         return -1.0
-    least_snr = 2 ** min((device.tx_power_w + offer.receive_w) / spare_j_per_bit / band_hz, 1000.0) - 1
-    loss = device.tx_power_w * model.reference_gain / (link_noise_w(model, band_hz) * least_snr)
-    return float(loss if model.path_loss_exponent == 2 else loss ** (2 / model.path_loss_exponent))
+    least_rate_bps = (device.tx_power_w + offer.receive_w) / radio_j_per_bit
+    least_snr = 2 ** min(least_rate_bps / band_hz, _LARGEST_BPS_PER_HZ) - 1
+    most_loss = device.tx_power_w * model.reference_gain / (link_noise_w(model, band_hz) * least_snr)
+    if model.path_loss_exponent == 2:
+        return float(most_loss)
+    return float(most_loss ** (2 / model.path_loss_exponent))
 
 
 @subroutine
-def _value_j(market: Any, site: complex, reach_m2: Floats, without_j: Floats, bids: Bids) -> float:
-    """By how much the UAV would lower drift plus penalty there: the dual value of its allocation."""
-    outlook, model, demand, devices, antennas_m, offer, elsewhere = market
-    count, airtime_s = 0, offer.airtime_share * outlook.period_s
-    for k in range(len(demand)):
-        if (site.real - antennas_m[k, 0]) ** 2 + (site.imag - antennas_m[k, 1]) ** 2 < reach_m2[k]:
-            gain = link_gain(model, site.real, site.imag, outlook.height_m, antennas_m, k)
-            rate_bps, cost_j_per_bit = link_terms(model, outlook.band_hz, offer, devices[k], gain)
-            if cost_j_per_bit < elsewhere[k]:
-                bid, count = bids[count], count + 1
-                bid.sender, bid.cost_j_per_bit, bid.bit_s, bid.most_j_per_bit = (
-                    k,
-                    cost_j_per_bit,
-                    1 / rate_bps,
-                    elsewhere[k],
-                )
-    low_w, high_w, weight = clearing_prices_w(demand, bids[:count], airtime_s, _HALVINGS)
-    price_w = low_w + weight * (high_w - low_w)
+def _value_j(turn: _Turn, point_m: complex, reach_m2: Floats, elsewhere_j: Floats, bids: Bids) -> float:
+    """By how much the UAV would lower drift plus penalty at a point: the dual value of its allocation there.
+
+    Args:
+        elsewhere_j: Each device's drift plus penalty without this UAV.
+        bids: Room to work in, [K].
+    """
+    outlook = turn.outlook
+    antennas_m = turn.antennas_m
+    count = 0
+    for k in range(len(antennas_m)):
+        range_m2 = (point_m.real - antennas_m[k, 0]) ** 2 + (point_m.imag - antennas_m[k, 1]) ** 2
+        if range_m2 < reach_m2[k]:
+            gain = link_gain(turn.model, point_m.real, point_m.imag, outlook.height_m, antennas_m, k)
+            rate_bps, cost_j_per_bit = link_rate_and_cost(
+                turn.model, outlook.band_hz, turn.offer, turn.devices[k], gain
+            )
+            if cost_j_per_bit < turn.elsewhere_j_per_bit[k]:
+                bid = bids[count]
+                bid.device_index = k
+                bid.cost_j_per_bit = cost_j_per_bit
+                bid.bit_s = 1 / rate_bps
+                bid.most_j_per_bit = turn.elsewhere_j_per_bit[k]
+                count += 1
+
+    airtime_s = turn.offer.airtime_share * outlook.period_s
+    price_w = clearing_price(turn.demand, bids[:count], airtime_s, _HALVINGS).price_w
     value_j = price_w * airtime_s
     for bid in bids[:count]:
         send_j_per_bit = min(bid.cost_j_per_bit + price_w * bid.bit_s, bid.most_j_per_bit)
-        value_j += without_j[bid.sender] - cost_j(demand[bid.sender], send_j_per_bit)
+        value_j += elsewhere_j[bid.device_index] - drift_plus_penalty_j(turn.demand[bid.device_index], send_j_per_bit)
     return float(value_j)
 
 
 @subroutine
-def _move_links(market: Any, links: Links, uav: int, site: complex) -> None:
-    """A UAV has a new target. A device that did not hear it takes it in place of its worst, if it is better."""
-    outlook, model, _, devices, antennas_m, offer, _ = market
-    for k in range(len(links) * (links.shape[1] > 0 and offer.airtime_share > 0)):
+def _move_links(turn: _Turn, links: Links, uav: int, target_m: complex) -> None:
+    """Update the links for a UAV's new target. A device with no link to it swaps its slowest, if this one is faster."""
+    if turn.offer.airtime_share == 0:
+        return
+    outlook = turn.outlook
+    for k in range(len(links)):
         link = links[k, 0]
         for other in links[k]:
-            link = other if link.uav != uav and (other.uav == uav or other.rate_bps < link.rate_bps) else link
-        gain = link_gain(model, site.real, site.imag, outlook.height_m, antennas_m, k)
-        rate_bps, cost_j_per_bit = link_terms(model, outlook.band_hz, offer, devices[k], gain)
+            if other.uav == uav:
+                link = other
+                break
+            if other.rate_bps < link.rate_bps:
+                link = other
+        gain = link_gain(turn.model, target_m.real, target_m.imag, outlook.height_m, turn.antennas_m, k)
+        rate_bps, cost_j_per_bit = link_rate_and_cost(turn.model, outlook.band_hz, turn.offer, turn.devices[k], gain)
         if link.uav == uav or rate_bps > link.rate_bps:
-            link.uav, link.rate_bps, link.cost_j_per_bit = uav, rate_bps, cost_j_per_bit
+            link.uav = uav
+            link.rate_bps = rate_bps
+            link.cost_j_per_bit = cost_j_per_bit
