@@ -57,31 +57,29 @@ def measure_overhangs(
 
     A circle counts at no less than the slowest airspeed, since no later manoeuvre would hold a lower one.
     """
-    overhangs = Overhangs(
-        point_m=np.empty(points_m.shape),
-        left_m=np.empty(points_m.shape),
-        right_m=np.empty(points_m.shape),
-        to_left_centre_m=np.zeros(points_m.shape, np.complex128),
-    )
+    outside_m = np.empty(points_m.shape)
+    left_m = np.empty(points_m.shape)
+    right_m = np.empty(points_m.shape)
+    to_left_centre_m = np.zeros(points_m.shape, np.complex128)
     wind_speed_mps = abs(wind_mps)
     for uav, model in enumerate(models):
         for index in range(points_m.shape[1]):
             for slot in range(points_m.shape[2]):
                 at = (uav, index, slot)
-                overhangs.point_m[at] = _overhang_m(box, points_m[at], 0.0)
+                outside_m[at] = _overhang_m(box, points_m[at], 0.0)
                 if model.min_speed_mps > 0:
                     airspeed_mps = max(magnitude(air_mps[at]), slowest_mps[uav])
                     downwind_mps = airspeed_mps + wind_speed_mps
                     radius_m = max(downwind_mps**2 / model.usable_mps2, airspeed_mps * model.slot_s)
                     to_centre_m = 1j * unit(air_mps[at] + wind_mps) * radius_m
-                    overhangs.to_left_centre_m[at] = to_centre_m
-                    overhangs.left_m[at] = _overhang_m(box, points_m[at] + to_centre_m, radius_m)
-                    overhangs.right_m[at] = _overhang_m(box, points_m[at] - to_centre_m, radius_m)
+                    to_left_centre_m[at] = to_centre_m
+                    left_m[at] = _overhang_m(box, points_m[at] + to_centre_m, radius_m)
+                    right_m[at] = _overhang_m(box, points_m[at] - to_centre_m, radius_m)
                 else:
                     braking_m = _overhang_m(box, stops_m[at], 0.0)
-                    overhangs.left_m[at] = braking_m
-                    overhangs.right_m[at] = braking_m
-    return overhangs
+                    left_m[at] = braking_m
+                    right_m[at] = braking_m
+    return Overhangs(point_m=outside_m, left_m=left_m, right_m=right_m, to_left_centre_m=to_left_centre_m)
 
 
 @subroutine
