@@ -28,7 +28,8 @@ def best_rates_bps(scenario: Scenario, height_m: float) -> Floats:
     device = scenario.device
     power_w = device.tx_power_w * np.where(device.indoor, from_db(-scenario.radio.blocked_loss_db), 1)
     ranges_m = np.maximum(_least_ranges_m(scenario, height_m), 1)
-    overhead_m = np.outer(ranges_m, (0, 0, 1))
+    overhead_m = np.zeros((len(ranges_m), 3))
+    overhead_m[:, 2] = ranges_m
     return scenario.formulation.channel(scenario.radio).rate_bps(overhead_m, np.zeros(2), power_w)
 
 
