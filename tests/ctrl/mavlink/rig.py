@@ -10,8 +10,8 @@ from pathlib import Path
 import numpy as np
 import pymap3d
 
-from uav_mec_ctrl.vehicles.mavlink.link import Link
-from uav_mec_ctrl.vehicles.mavlink.pilot import Pilot
+from uav_mec_ctrl.vehicles.mavlink.autopilot.link import AutopilotLink
+from uav_mec_ctrl.vehicles.mavlink.pilot import MavlinkPilot
 from uav_mec_planner import Scenario
 from uav_mec_sim.runner import Simulation
 from uav_mec_sim.uav import SimulatedUav
@@ -87,7 +87,7 @@ class SteppedVehicle:
     """`MavlinkVehicle` without its thread."""
 
     def __init__(self, scenario, index, arm):
-        self.pilot, self.link = Pilot(scenario, index, arm), Link(scenario.uavs[index].autopilot)
+        self.pilot, self.link = MavlinkPilot(scenario, index, arm), AutopilotLink(scenario.uavs[index].autopilot)
         self.slot_s, self.running, self.waypoints = scenario.time.slot_s, True, None
 
     def follow(self, waypoints):

@@ -57,7 +57,7 @@ def test_a_copter_that_would_coast_is_announced_and_braked_at_an_orderly_end(rig
     )
     vehicle = flown.vehicles[0]
     if orderly:
-        vehicle.pilot.leave(vehicle.link)
+        vehicle.pilot.leave()
     vehicle.running = False
     flown.run(2.9)
     assert (math.hypot(*autopilot.body.velocity[:2]) < 2) == orderly

@@ -15,8 +15,8 @@ from pymavlink.dialects.v20 import common as mavlink
 from tests.ctrl.mavlink.flavours import HOLD, OFFBOARD, ArduCopter, ArduPlane, Px4Copter
 from tests.ctrl.mavlink.rig import eventually, free_port, place, running
 from uav_mec_core.scenario.scenario import Origin
-from uav_mec_ctrl.vehicles.mavlink.stacks import PX4_COPTER
-from uav_mec_ctrl.vehicles.mavlink.status import Status
+from uav_mec_ctrl.vehicles.mavlink.autopilot.stacks import PX4_COPTER
+from uav_mec_ctrl.vehicles.mavlink.autopilot.status import Status
 from uav_mec_ground.autopilots.calibration.logs import tlog_messages
 
 RECORDINGS = Path(__file__).parents[4] / "shared" / "data" / "px4"

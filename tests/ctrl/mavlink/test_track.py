@@ -5,10 +5,11 @@ import pytest
 
 from tests.ctrl.mavlink.rig import COPTER, PLANE, scenario_for
 from uav_mec_core.messages import Waypoints
+from uav_mec_core.messages.rejections import Rejection
 from uav_mec_core.physics.envelope import Envelope
-from uav_mec_ctrl.onboard.validation import waypoints_fault
+from uav_mec_ctrl.onboard.validation import waypoints_rejection
 from uav_mec_ctrl.vehicles.mavlink.clock import MissionClock
-from uav_mec_ctrl.vehicles.mavlink.track import Track, corner_cut_m
+from uav_mec_ctrl.vehicles.mavlink.flight.track import WaypointTrack, corner_cut_m
 from uav_mec_ground.execution.problems import as_flown
 
 SCENARIO = scenario_for([COPTER | {"autopilot": {"url": "udpin:127.0.0.1:14540"}}, COPTER])
@@ -25,7 +26,7 @@ def test_a_track_is_smooth_within_the_limits_and_close_to_its_waypoints():
     positions_m = pushes.cumsum(axis=0).cumsum(axis=0)
     times_s = np.arange(1, 38, 0.01)
     position_m, velocity_mps, acceleration_mps2 = map(
-        np.array, zip(*map(Track(order(positions_m), 1).at, times_s), strict=True)
+        np.array, zip(*map(WaypointTrack(order(positions_m), 1).at, times_s), strict=True)
     )
     straight_m = np.column_stack([np.interp(times_s, np.arange(40), axis) for axis in positions_m.T])
     assert np.linalg.norm(position_m - straight_m, axis=1).max() == pytest.approx(corner_cut_m(ENVELOPE))
@@ -35,8 +36,8 @@ def test_a_track_is_smooth_within_the_limits_and_close_to_its_waypoints():
 
 def test_new_waypoints_go_on_at_the_old_speed():
     line_m = np.outer(np.arange(20), [5, 0, 1])
-    first = Track(order(line_m), 1)
-    second = Track(order(line_m[8:], tick=8), 1, first)
+    first = WaypointTrack(order(line_m), 1)
+    second = WaypointTrack(order(line_m[8:], tick=8), 1, first)
     assert np.array(second.at(8.1)) == pytest.approx(np.array(first.at(8.1)))
     assert second.lift_off_s == first.lift_off_s == 0
 
@@ -74,14 +75,14 @@ def test_only_a_uav_with_an_autopilot_is_planned_within_a_default_acceleration()
 @pytest.mark.parametrize(
     "path_m, fault",
     [
-        ([(0, 0, 1), (0, 0, 2), (0, 0, 2), (0, 0, 1)], ""),
-        ([(0, 0, 1), (0, 0, 3), (0, 0, 3), (0, 0, 2), (0, 0, 1)], "they climb or sink too fast"),
-        ([(0, 0, 1), (4, 0, 1), (0, 0, 1)], "they accelerate too hard"),
+        ([(0, 0, 1), (0, 0, 2), (0, 0, 2), (0, 0, 1)], None),
+        ([(0, 0, 1), (0, 0, 3), (0, 0, 3), (0, 0, 2), (0, 0, 1)], Rejection.TOO_STEEP),
+        ([(0, 0, 1), (4, 0, 1), (0, 0, 1)], Rejection.TOO_SHARP),
     ],
 )
 def test_waypoints_beyond_the_checked_limits_are_refused(path_m, fault):
     waypoints = order([(0, 0, 0), *path_m, (0, 0, 0)])
-    assert waypoints_fault(waypoints, ENVELOPE, ENVELOPE.home_m, np.zeros(2)) == fault
+    assert waypoints_rejection(waypoints, ENVELOPE, ENVELOPE.home_m, np.zeros(2)) == fault
 
 
 def test_a_steep_manoeuvre_is_flattened_for_an_autopilot_only():

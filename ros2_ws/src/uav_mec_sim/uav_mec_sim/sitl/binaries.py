@@ -18,7 +18,7 @@ _OFFBOARD_PATIENCE_S = 1.0  # on the wall clock, as PX4's own start-up script ha
 _UNUSED_SERIALS = (2, 5, 6, 7, 8)  # on which ArduPilot would listen for TCP
 
 
-class Launch(NamedTuple):
+class SitlVehicle(NamedTuple):
     """One simulated vehicle."""
 
     lat_deg: float
@@ -30,13 +30,13 @@ class Launch(NamedTuple):
     instance: int  # unique on this host
 
 
-class Start(NamedTuple):
-    """What the keeper needs. The node has link 0, and a second ground station link 1."""
+class SitlProcess(NamedTuple):
+    """How the keeper runs a simulator. The node has link 0, and a second ground station link 1."""
 
     command: list[str]
     environment: dict[str, str]
-    pace: float = 0.0
-    litter: tuple[str, ...] = ()
+    pace: float = 0.0  # the speed to which it is held; 0 if it keeps its own
+    litter: tuple[str, ...] = ()  # files that it leaves outside its folder
 
 
 class Binary(ABC):
@@ -47,20 +47,21 @@ class Binary(ABC):
     By measurement: a multirotor has thrust left to catch up, and a fixed wing can just hold its height.
     """
     acceleration_share = 1.0
-    """Likewise, of the acceleration that the node would accept."""
+    """The share of the acceleration that the node would accept which suits the stock simulated airframe."""
 
     def __init__(self, path: Path) -> None:
         self.path = path
 
     @abstractmethod
-    def prepare(self, launch: Launch, folder: Path) -> Start:
-        """Write what it needs into the folder in which it will run."""
+    def prepare(self, vehicle: SitlVehicle, folder: Path) -> SitlProcess:
+        """Write what the simulator needs into the folder in which it will run."""
 
 
 class Px4(Binary):
-    """With its built-in simulator, SIH."""
+    """PX4 with its built-in simulator, SIH."""
 
-    name, speed_shares = "PX4", {"rotary": 0.6, "fixed_wing": 0.7}
+    name = "PX4"
+    speed_shares = {"rotary": 0.6, "fixed_wing": 0.7}
     acceleration_share = 0.4
 
     def __init__(self, path: Path) -> None:
@@ -72,15 +73,33 @@ class Px4(Binary):
                 "give the binary where `make px4_sitl_default` left it, as build/px4_sitl_default/bin/px4"
             )
 
-    def prepare(self, launch: Launch, folder: Path) -> Start:
+    def prepare(self, vehicle: SitlVehicle, folder: Path) -> SitlProcess:
         parameters = {
-            "MAV_SYS_ID": launch.system_id,
+            "MAV_SYS_ID": vehicle.system_id,
             "COM_OBL_RC_ACT": 5,  # hold
-            "COM_OF_LOSS_T": _OFFBOARD_PATIENCE_S * max(launch.speed, 1),
+            "COM_OF_LOSS_T": _OFFBOARD_PATIENCE_S * max(vehicle.speed, 1),
             "COM_DL_LOSS_T": 10,
-            "NAV_DLL_ACT": 2 if launch.fixed_wing else 0,  # return
+            "NAV_DLL_ACT": 2 if vehicle.fixed_wing else 0,  # return, or nothing
         }
-        scripts = {  # its start-up takes the first of each name in PATH
+        self._write_scripts(parameters, folder)
+        environment = {
+            "PATH": f".{os.pathsep}{os.environ.get('PATH', os.defpath)}",
+            "PX4_SIMULATOR": "sihsim",
+            "PX4_SIM_MODEL": "sihsim_airplane" if vehicle.fixed_wing else "sihsim_quadx",
+            "PX4_SIM_SPEED_FACTOR": f"{vehicle.speed * _PX4_HASTE:g}",
+            "PX4_HOME_LAT": f"{vehicle.lat_deg:.8f}",
+            "PX4_HOME_LON": f"{vehicle.lon_deg:.8f}",
+            "PX4_HOME_ALT": f"{vehicle.alt_m:.3f}",
+        }
+        for name, value in parameters.items():  # later releases take them from the environment
+            environment[f"PX4_PARAM_{name}"] = str(value)
+        command = [str(self.path), "-d", "-s", "start.sh", "-i", str(vehicle.instance), str(self._scripts)]
+        litter = (f"/tmp/px4_lock-{vehicle.instance}", f"/tmp/px4-sock-{vehicle.instance}")
+        return SitlProcess(command=command, environment=environment, pace=vehicle.speed, litter=litter)
+
+    def _write_scripts(self, parameters: dict[str, float], folder: Path) -> None:
+        """Write the scripts that replace its own: its start-up takes the first of each name in PATH."""
+        scripts = {
             "px4-rc.params": [f"param set {name} {value}" for name, value in parameters.items()],
             "px4-rc.mavlink": [
                 f"mavlink start -u $SPARE_0 -t {LOOPBACK} -o $LINK_0 -r 4000000 -m custom -f",
@@ -95,19 +114,6 @@ class Px4(Binary):
         }
         for name, lines in scripts.items():
             (folder / name).write_text("\n".join(lines) + "\n")
-        environment = {
-            "PATH": f".{os.pathsep}{os.environ.get('PATH', os.defpath)}",
-            **{f"PX4_PARAM_{name}": str(value) for name, value in parameters.items()},  # for later releases
-            "PX4_SIMULATOR": "sihsim",
-            "PX4_SIM_MODEL": "sihsim_airplane" if launch.fixed_wing else "sihsim_quadx",
-            "PX4_SIM_SPEED_FACTOR": f"{launch.speed * _PX4_HASTE:g}",
-            "PX4_HOME_LAT": f"{launch.lat_deg:.8f}",
-            "PX4_HOME_LON": f"{launch.lon_deg:.8f}",
-            "PX4_HOME_ALT": f"{launch.alt_m:.3f}",
-        }
-        command = [str(self.path), "-d", "-s", "start.sh", "-i", str(launch.instance), str(self._scripts)]
-        litter = (f"/tmp/px4_lock-{launch.instance}", f"/tmp/px4-sock-{launch.instance}")
-        return Start(command, environment, launch.speed, litter)
 
 
 class ArduPilot(Binary):
@@ -118,41 +124,52 @@ class ArduPilot(Binary):
     def __init__(self, path: Path) -> None:
         super().__init__(path)
         folders = [path.parent]
-        folders += [
-            above / "Tools" / "autotest" / name for above in path.parents for name in ("default_params", "models")
-        ]
-        if not (found := [file for folder in folders if (file := folder / self.stock_file).is_file()]):
+        for parent in path.parents:
+            autotest = parent / "Tools" / "autotest"
+            folders += [autotest / "default_params", autotest / "models"]
+        found = [folder / self.stock_file for folder in folders if (folder / self.stock_file).is_file()]
+        if not found:
             raise InputError(
                 f"{path}: it needs its stock parameters; give the binary in ArduPilot's source tree, "
                 f"or copy {self.stock_file} from under Tools/autotest there to {path.parent}"
             )
         self.stock = found[0]
 
-    def prepare(self, launch: Launch, folder: Path) -> Start:
+    def prepare(self, vehicle: SitlVehicle, folder: Path) -> SitlProcess:
         parameters = {"MAV_GCS_SYSID": NODE_SYSTEM, "SYSID_MYGCS": NODE_SYSTEM, **self.failsafes}  # new name and old
         shutil.copyfile(self.stock, folder / "stock.parm")
         (folder / "failsafes.parm").write_text("".join(f"{name} {value}\n" for name, value in parameters.items()))
         options = {
             "model": self.model,
             "defaults": "stock.parm,failsafes.parm",
-            "home": f"{launch.lat_deg:.8f},{launch.lon_deg:.8f},{launch.alt_m:.3f},0",
-            "sysid": str(launch.system_id),
-            "speedup": f"{launch.speed:g}",
+            "home": f"{vehicle.lat_deg:.8f},{vehicle.lon_deg:.8f},{vehicle.alt_m:.3f},0",
+            "sysid": str(vehicle.system_id),
+            "speedup": f"{vehicle.speed:g}",
             "rc-in-port": "$SPARE_0",
             "serial0": f"udpclient:{LOOPBACK}:$LINK_0",
             "serial1": f"udpclient:{LOOPBACK}:$LINK_1",
-            **{f"serial{number}": "none" for number in _UNUSED_SERIALS},
         }
-        return Start([str(self.path), *(word for key, value in options.items() for word in (f"--{key}", value))], {})
+        for number in _UNUSED_SERIALS:
+            options[f"serial{number}"] = "none"
+        command = [str(self.path)]
+        for key, value in options.items():
+            command += [f"--{key}", value]
+        return SitlProcess(command=command, environment={})
 
 
 class ArduCopter(ArduPilot):
-    name, speed_shares, model, stock_file = "ArduCopter", {"rotary": 0.8}, "quad", "copter.parm"
+    name = "ArduCopter"
+    speed_shares = {"rotary": 0.8}
+    model = "quad"
+    stock_file = "copter.parm"
     failsafes = {"FS_GCS_ENABLE": 1, "GUID_TIMEOUT": 1}
 
 
 class ArduPlane(ArduPilot):
-    name, speed_shares, model, stock_file = "ArduPlane", {"fixed_wing": 0.8}, "plane", "plane.parm"
+    name = "ArduPlane"
+    speed_shares = {"fixed_wing": 0.8}
+    model = "plane"
+    stock_file = "plane.parm"
     failsafes = {"FS_GCS_ENABL": 1, "FS_LONG_ACTN": 1, "RTL_AUTOLAND": 2}
 
 
@@ -164,7 +181,7 @@ _SIGNATURES: dict[type[Px4 | ArduCopter | ArduPlane], bytes] = {
 
 
 def recognise(text: str) -> Binary:
-    """By the name that its build gave it, or else by its contents. Raises `InputError`."""
+    """The binary at a path, known by its name or else by its contents. Raises `InputError`."""
     path = Path(shutil.which(text) or text).expanduser().resolve()
     if not path.is_file():
         examples = "build/px4_sitl_default/bin/px4 or build/sitl/bin/arducopter"

@@ -24,17 +24,30 @@ from typing import NamedTuple
 
 LOOPBACK = "127.0.0.1"
 NOT_ISOLATED = "This system allows no network namespace."
-"""In the log, if so."""
+"""The line that the keeper then writes to the log."""
 
-_CLONE_NEWUSER, _CLONE_NEWNET, _PR_SET_PDEATHSIG = 0x10000000, 0x40000000, 1
-_SIOCSIFFLAGS, _IFF_UP = 0x8914, 1
+# Linux's constants
+_CLONE_NEWUSER = 0x10000000
+_CLONE_NEWNET = 0x40000000
+_PR_SET_PDEATHSIG = 1
+_SIOCSIFFLAGS = 0x8914
+_IFF_UP = 1
+
+# A MAVLink 2 packet of GLOBAL_POSITION_INT
+_MAVLINK_2_MARKER = 0xFD
+_GLOBAL_POSITION_INT = 33
+_MESSAGE_ID = slice(7, 10)
+_TIME_BOOT_MS = slice(10, 14)
+_SHORTEST_PACKET_BYTES = 16
+
 _SPARE_PORTS = 2
+_LARGEST_DATAGRAM_BYTES = 2**16
 _WATCH_S = 0.2
-_LEAST_PAUSE_S, _MOST_DEBT_S = 0.002, 2.0  # a simulator that is further behind gives up the rest, as the world does
-_MAVLINK_2, _GLOBAL_POSITION_INT = 0xFD, 33
+_LEAST_PAUSE_S = 0.002
+_MOST_DEBT_S = 2.0  # a simulator that is further behind gives up the rest, as the world does
 
 
-class Orders(NamedTuple):
+class KeeperOrders(NamedTuple):
     """The keeper's one argument, as JSON.
 
     The command and its environment get `LINK_0`, `LINK_1`…, the ports to send MAVLink to, and `SPARE_0` and `SPARE_1`,
@@ -47,16 +60,19 @@ class Orders(NamedTuple):
     litter: list[str]  # files that it leaves outside its folder
 
 
-class Relay:
+class MavlinkRelay:
     """One MAVLink link. Each side's datagrams go to whoever last spoke on the other."""
 
     def __init__(self, outer: socket.socket) -> None:
-        self.outer, self.inner = outer, bound_socket()
+        self.outer = outer
+        self.inner = bound_socket()
         self._peers: dict[socket.socket, tuple[str, int]] = {}
 
     def forward(self, source: socket.socket) -> bytes:
+        """Pass one datagram from that end to the other, and return it."""
         sink = self.inner if source is self.outer else self.outer
-        data, self._peers[source] = source.recvfrom(1 << 16)
+        data, sender = source.recvfrom(_LARGEST_DATAGRAM_BYTES)
+        self._peers[source] = sender
         if sink in self._peers:
             with suppress(OSError):
                 sink.sendto(data, socket.MSG_DONTWAIT, self._peers[sink])
@@ -67,14 +83,17 @@ class Pacer:
     """Holds a simulator to the wall clock, by stopping it whenever the time in its position reports is ahead."""
 
     def __init__(self, simulator: "subprocess.Popen[bytes]", speed: float) -> None:
-        self._simulator, self._speed = simulator, speed
+        self._simulator = simulator
+        self._speed = speed
         self._booted_s: float | None = None  # on the wall clock, had it always run at this speed
         self.resume_s = math.inf
 
     def hear(self, packet: bytes, now_s: float) -> None:
-        if len(packet) < 16 or packet[0] != _MAVLINK_2 or packet[7:10] != _GLOBAL_POSITION_INT.to_bytes(3, "little"):
+        """Take in a packet from the simulator, and stop the simulator if it is ahead."""
+        boot_ms = _position_time_ms(packet)
+        if boot_ms is None:
             return
-        run_s = int.from_bytes(packet[10:14], "little") / 1000 / self._speed
+        run_s = boot_ms / 1000 / self._speed
         if self._booted_s is None or abs(self._booted_s + run_s - now_s) > _MOST_DEBT_S:
             self._booted_s = now_s - run_s
         if self._booted_s + run_s > now_s + _LEAST_PAUSE_S:
@@ -82,12 +101,23 @@ class Pacer:
             self.resume_s = self._booted_s + run_s
 
     def release(self, now_s: float) -> None:
+        """Let a stopped simulator go on, once the wall clock has caught up."""
         if now_s >= self.resume_s:
             self._simulator.send_signal(signal.SIGCONT)
             self.resume_s = math.inf
 
 
+def _position_time_ms(packet: bytes) -> int | None:
+    """The time since boot in a position report; None for any other packet."""
+    if len(packet) < _SHORTEST_PACKET_BYTES or packet[0] != _MAVLINK_2_MARKER:
+        return None
+    if int.from_bytes(packet[_MESSAGE_ID], "little") != _GLOBAL_POSITION_INT:
+        return None
+    return int.from_bytes(packet[_TIME_BOOT_MS], "little")
+
+
 def bound_socket() -> socket.socket:
+    """A UDP socket on a free port of the loopback."""
     made = socket.socket(type=socket.SOCK_DGRAM)
     made.bind((LOOPBACK, 0))
     return made
@@ -96,25 +126,26 @@ def bound_socket() -> socket.socket:
 def isolate() -> bool:
     """Move into a network with nothing but a loopback. A child tries first, for there is no way back."""
     for flags in (_CLONE_NEWUSER | _CLONE_NEWNET, _CLONE_NEWNET):
-        if (child := os.fork()) == 0:
-            os._exit(not _unshare(flags))
-        if os.waitpid(child, 0)[1] == 0:
+        child = os.fork()
+        if child == 0:
+            os._exit(0 if _unshare(flags) else 1)
+        _, status = os.waitpid(child, 0)
+        if status == 0:
             return _unshare(flags)
     return False
 
 
 def _unshare(flags: int) -> bool:
-    user, group = os.getuid(), os.getgid()
+    """Enter those new namespaces as the same user, and bring the loopback up. Returns whether that worked."""
+    user = os.getuid()
+    group = os.getgid()
     try:
-        if ctypes.CDLL(None).unshare(flags):
+        if ctypes.CDLL(None).unshare(flags) != 0:
             return False
         if flags & _CLONE_NEWUSER:
-            for name, text in (
-                ("setgroups", "deny"),
-                ("uid_map", f"{user} {user} 1"),
-                ("gid_map", f"{group} {group} 1"),
-            ):
-                Path("/proc/self", name).write_text(text)
+            Path("/proc/self/setgroups").write_text("deny")
+            Path("/proc/self/uid_map").write_text(f"{user} {user} 1")
+            Path("/proc/self/gid_map").write_text(f"{group} {group} 1")
         with socket.socket() as any_socket:
             fcntl.ioctl(any_socket, _SIOCSIFFLAGS, struct.pack("16sH22x", b"lo", _IFF_UP))
     except (OSError, AttributeError):
@@ -127,13 +158,21 @@ def _die_with_parent() -> None:
         ctypes.CDLL(None).prctl(_PR_SET_PDEATHSIG, signal.SIGKILL)
 
 
-def _start(command: list[str], relays: list[Relay]) -> "subprocess.Popen[bytes]":
-    ports = {f"LINK_{number}": str(relay.inner.getsockname()[1]) for number, relay in enumerate(relays)}
-    with ExitStack() as spares:
+def port_of(bound: socket.socket) -> int:
+    _, port = bound.getsockname()
+    return int(port)
+
+
+def _start(command: list[str], relays: list[MavlinkRelay]) -> "subprocess.Popen[bytes]":
+    ports = {f"LINK_{number}": str(port_of(relay.inner)) for number, relay in enumerate(relays)}
+    with ExitStack() as spares:  # all are held at once, so that they differ
         for number in range(_SPARE_PORTS):
-            ports[f"SPARE_{number}"] = str(spares.enter_context(bound_socket()).getsockname()[1])
+            spare = spares.enter_context(bound_socket())
+            ports[f"SPARE_{number}"] = str(port_of(spare))
+    program, *templates = command
+    arguments = [Template(word).safe_substitute(ports) for word in templates]
     return subprocess.Popen(
-        [command[0], *(Template(word).safe_substitute(ports) for word in command[1:])],
+        [program, *arguments],
         stdin=subprocess.DEVNULL,
         env=os.environ | ports,
         start_new_session=True,
@@ -141,40 +180,42 @@ def _start(command: list[str], relays: list[Relay]) -> "subprocess.Popen[bytes]"
     )
 
 
-def _serve(simulator: "subprocess.Popen[bytes]", relays: list[Relay], pace: float) -> None:
-    """Until the simulator ends, or whoever started this closes its standard input, as by dying."""
-    pacer, owners = Pacer(simulator, pace), {end: relay for relay in relays for end in (relay.outer, relay.inner)}
+def _serve(simulator: "subprocess.Popen[bytes]", relays: list[MavlinkRelay], pace: float) -> None:
+    """Relay and pace until the simulator ends, or whoever started this closes its standard input, as by dying."""
+    pacer = Pacer(simulator, pace)
+    relay_of = {end: relay for relay in relays for end in (relay.outer, relay.inner)}
     while simulator.poll() is None:
         wait_s = min(max(pacer.resume_s - time.monotonic(), 0), _WATCH_S)
-        for source in select.select([sys.stdin, *owners], [], [], wait_s)[0]:
-            if not isinstance(source, socket.socket):
+        readable, _, _ = select.select([sys.stdin, *relay_of], [], [], wait_s)
+        for source in readable:
+            if not isinstance(source, socket.socket):  # the standard input has closed
                 return
-            packet = owners[source].forward(source)
+            packet = relay_of[source].forward(source)
             if pace and source is relays[0].inner:
                 pacer.hear(packet, time.monotonic())
         pacer.release(time.monotonic())
 
 
 def main() -> None:
-    orders = Orders(*json.loads(sys.argv[1]))
+    orders = KeeperOrders(**json.loads(sys.argv[1]))
     signal.signal(signal.SIGTERM, lambda *_: sys.exit(1))
     if not isolate():
         print(NOT_ISOLATED, flush=True)
-    relays = [Relay(socket.socket(fileno=descriptor)) for descriptor in orders.sockets]
+    relays = [MavlinkRelay(socket.socket(fileno=descriptor)) for descriptor in orders.sockets]
     try:
         simulator = _start(orders.command, relays)
     except OSError as error:
         sys.exit(f"it cannot be run: {error.strerror}")
     try:
         _serve(simulator, relays, orders.pace)
-        ended = simulator.poll() is not None
+        ended_by_itself = simulator.poll() is not None
     finally:
         with suppress(ProcessLookupError):
             os.killpg(simulator.pid, signal.SIGKILL)
         simulator.wait()
         for path in orders.litter:
             Path(path).unlink(missing_ok=True)
-    sys.exit(ended)
+    sys.exit(1 if ended_by_itself else 0)
 
 
 if __name__ == "__main__":

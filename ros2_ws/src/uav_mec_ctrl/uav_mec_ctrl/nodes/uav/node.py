@@ -189,7 +189,7 @@ class UavShell(Shell):
 
         if not arm:
             self.warn(f"{self._row.id}: {NOT_ALLOWED}")
-        return MavlinkVehicle(self.scenario, index, arm, self.speed)
+        return MavlinkVehicle(self.scenario, index, arm, self.speed, log_error=self.log.error)
 
 
 def main() -> None:

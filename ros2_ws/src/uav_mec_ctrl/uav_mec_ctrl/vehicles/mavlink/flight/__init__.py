@@ -1,0 +1,1 @@
+"""What happens from arming to disarming: commands, modes and setpoints."""
