@@ -2,7 +2,8 @@
 
 from uav_mec_core import InputError
 
-from ..tasks.runner import MEMORY_MB, TIMEOUT_S, Application, Runner
+from ..tasks.defaults import MEMORY_MB, TIMEOUT_S
+from ..tasks.runner import Application, Runner
 from .shell import Shell
 
 

@@ -13,4 +13,5 @@ def core_hz(scenario: Scenario) -> float:
 
 def cloud_workers(scenario: Scenario, cloud: int) -> int:
     """Enough workers for an edge cloud's `cpu_hz`, if the host has the cores."""
-    return min(math.ceil(scenario.edge_clouds[cloud].cpu_hz / core_hz(scenario)), os.cpu_count() or 1)
+    wanted = math.ceil(scenario.edge_clouds[cloud].cpu_hz / core_hz(scenario))
+    return min(wanted, os.cpu_count() or 1)

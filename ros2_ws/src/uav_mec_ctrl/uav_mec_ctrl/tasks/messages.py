@@ -1,7 +1,7 @@
-"""What the gateway, the UAVs and the edge clouds say to each other of real tasks. Each has a ROS twin.
+"""What the gateway, the UAVs and the edge clouds send each other about real tasks. Each has a ROS message.
 
 A task is leased to one server at a time. The lease lasts while that server's reports name it, so a lost message, a
-lost result and a dead server all have one mend: the gateway sends the task again.
+lost result and a dead server all have one fix: the gateway sends the task again.
 """
 
 from dataclasses import dataclass
@@ -43,5 +43,5 @@ class TaskReport:
 
 
 def payload_bits(payload: bytes) -> int:
-    """Even an empty task needs some airtime."""
+    """The bits that a payload takes on a link. Even an empty task needs some airtime."""
     return 8 * max(len(payload), 1)

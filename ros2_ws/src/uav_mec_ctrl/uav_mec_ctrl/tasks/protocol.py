@@ -8,14 +8,24 @@ import msgpack
 
 VERSION = 1
 MAX_BYTES = 4 * 2**20
-"""Of a task, and of its result."""
+"""The largest size of a task, and of its result."""
 MAX_FRAME_BYTES = MAX_BYTES + 2**12
 MAX_OPEN = 500
-"""The unfinished tasks of one device."""
+"""The most unfinished tasks that one device may have."""
 SESSION_BYTES = 16
 """The least length of a client's routing id, which is random so that no other client can claim its results."""
-HELLO_INTERVAL_S, SESSION_TIMEOUT_S = 0.5, 10.0
+HELLO_INTERVAL_S = 0.5
+SESSION_TIMEOUT_S = 10.0
 GATEWAY_KEY = "gateway.key"
+
+# The codes of the errors with which a run can end
+RAISED = "raised"
+TOO_LARGE = "too_large"
+TIMEOUT = "timeout"
+OUT_OF_MEMORY = "out_of_memory"
+CRASHED = "crashed"
+
+_MOST_FIELDS = 32
 
 Message = dict[str, Any]
 
@@ -27,7 +37,7 @@ def encode(kind: str, **fields: object) -> bytes:
 def decode(frame: bytes) -> Message:
     """Raises `ValueError` for anything but a map with a type."""
     try:
-        message = msgpack.unpackb(frame, max_array_len=2 * MAX_OPEN, max_map_len=32)
+        message = msgpack.unpackb(frame, max_array_len=2 * MAX_OPEN, max_map_len=_MOST_FIELDS)
     except (TypeError, ValueError, msgpack.UnpackException):
         message = None
     if not isinstance(message, dict) or not isinstance(message.get("type"), str):
@@ -36,5 +46,10 @@ def decode(frame: bytes) -> Message:
 
 
 def device_key(folder: Path, device_id: str) -> Path:
-    """A device's public key. Its secret one has `_secret` after that name."""
+    """The file of a device's public key."""
     return folder / f"device-{quote(device_id, safe='')}.key"
+
+
+def secret_key(public_key: Path) -> Path:
+    """The file of the secret key that belongs to a public one."""
+    return public_key.with_name(f"{public_key.name}_secret")

@@ -16,17 +16,21 @@ from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
+from typing import NamedTuple
 
 import msgpack
 
-from .protocol import MAX_FRAME_BYTES
+from .defaults import MEMORY_MB, TIMEOUT_S
+from .protocol import CRASHED, MAX_FRAME_BYTES, RAISED, TIMEOUT, TOO_LARGE
 
-TIMEOUT_S, MEMORY_MB = 10.0, 1024
 DROPPED = "dropped"
 """The error of a run that was stopped because nobody wants it any more."""
 _LOAD_TIMEOUT_S = 120.0
 _GRACE_S = 1.0  # for which an unwanted run may go on, since a new worker costs about as much
 _WATCH_S = 0.05
+_REAP_S = 0.005
+_READ_BYTES = 2**18
+_MOST_MEMORY_MB = 2**40
 
 
 @dataclass(frozen=True)
@@ -40,15 +44,15 @@ class Application:
 
     @classmethod
     def parse(cls, text: str, timeout_s: float = TIMEOUT_S, memory_mb: float = MEMORY_MB) -> "Application":
-        """From FILE.py:FUNCTION. Raises `ValueError`."""
+        """The application that is written as FILE.py:FUNCTION. Raises `ValueError`."""
         file, _, function = text.rpartition(":")
         if not file or not function.isidentifier():
             raise ValueError(f'the application is "{text}"; write FILE.py:FUNCTION')
         if not Path(file).is_file():
             raise ValueError(f"{file}: there is no such file; check the path")
-        if not (0 < timeout_s < math.inf and 1 <= memory_mb < 2**40):
+        if not (0 < timeout_s < math.inf and 1 <= memory_mb < _MOST_MEMORY_MB):
             raise ValueError("a task's timeout and memory must be finite, and above 0")
-        return cls(Path(file).resolve(), function, timeout_s, int(memory_mb))
+        return cls(path=Path(file).resolve(), function=function, timeout_s=timeout_s, memory_mb=int(memory_mb))
 
     def __str__(self) -> str:
         return f"{self.path}:{self.function}"
@@ -66,72 +70,104 @@ class TaskResult:
     cpu_s: float
 
 
-class _Worker:
+class _WorkerAnswer(NamedTuple):
+    error: str
+    detail: str = ""
+    data: bytes = b""
+
+
+class _WorkerProcess:
     """One process. After any error but the function's own it has ended, and `alive` is false."""
 
     def __init__(self, application: Application) -> None:
-        self._channel, theirs = socket.socketpair()
-        arguments = (theirs.fileno(), application.path, application.function, application.memory_mb)
-        command = [sys.executable, "-m", f"{__package__}.worker", *map(str, arguments)]
-        with theirs:
-            self._process = subprocess.Popen(command, stdin=subprocess.DEVNULL, pass_fds=[theirs.fileno()])
+        self._channel, worker_end = socket.socketpair()
+        command = [
+            sys.executable,
+            "-m",
+            f"{__package__}.worker",
+            str(worker_end.fileno()),
+            str(application.path),
+            application.function,
+            str(application.memory_mb),
+        ]
+        with worker_end:
+            self._process = subprocess.Popen(command, stdin=subprocess.DEVNULL, pass_fds=[worker_end.fileno()])
         self._answers = msgpack.Unpacker(max_buffer_size=2 * MAX_FRAME_BYTES)
-        self._cpu_s, self.alive = 0.0, True
+        self._cpu_s = 0.0  # that the process has used so far
+        self.alive = True
 
     def run(self, ticket: int, payload: bytes | None, timeout_s: float, stop: Callable[[float], bool]) -> TaskResult:
-        """With no payload, it waits for the function to load. `stop` is asked with the time so far."""
-        started_s, before_s = time.monotonic(), self._cpu_s
+        """Run a task; or with no payload, wait for the function to load. `stop` is asked with the time so far."""
+        started_s = time.monotonic()
+        cpu_before_s = self._cpu_s
         try:
             if payload is not None:
                 self._channel.settimeout(timeout_s)
                 self._channel.sendall(msgpack.packb(payload))
-            error, detail, data, self._cpu_s = self._answer(started_s, timeout_s, stop)
+            answer = self._await_answer(started_s, timeout_s, stop)
         except InterruptedError:
-            error, detail, data = DROPPED, "", b""
+            answer = _WorkerAnswer(error=DROPPED)
         except TimeoutError:
-            error, detail, data = "timeout", f"it ran for more than {timeout_s:g} s", b""
+            answer = _WorkerAnswer(error=TIMEOUT, detail=f"it ran for more than {timeout_s:g} s")
         except (OSError, TypeError, ValueError, msgpack.UnpackException):
-            error, detail, data = "crashed", self.close(patience_s=_GRACE_S), b""
-        if error not in ("", "raised", "too_large"):
+            answer = _WorkerAnswer(error=CRASHED, detail=self.close(patience_s=_GRACE_S))
+        if answer.error not in ("", RAISED, TOO_LARGE):
             self.close()
-        return TaskResult(ticket, error, detail, data, time.monotonic() - started_s, max(self._cpu_s - before_s, 0))
+        return TaskResult(
+            ticket=ticket,
+            error=answer.error,
+            detail=answer.detail,
+            data=answer.data,
+            busy_s=time.monotonic() - started_s,
+            cpu_s=max(self._cpu_s - cpu_before_s, 0),
+        )
 
     def has_ended(self) -> bool:
-        """An idle worker says nothing, so anything to read is its end."""
-        return not self.alive or self._readable(0)
+        """For an idle worker. It sends nothing, so anything to read is its end."""
+        return not self.alive or self._is_readable(wait_s=0)
 
     def close(self, patience_s: float = 0) -> str:
         """End it, and all that it has started. Returns how it ended, which `patience_s` lets it do by itself."""
         if not self.alive:
             return ""
-        self.alive, pid, until_s = False, self._process.pid, time.monotonic() + patience_s
+        self.alive = False
         self._channel.close()
-        while not (ending := os.wait4(pid, os.WNOHANG))[0]:
-            if time.monotonic() >= until_s:
-                os.kill(pid, signal.SIGKILL)
-            time.sleep(_WATCH_S / 10)
+        status = self._reap(kill_at_s=time.monotonic() + patience_s)
         with suppress(ProcessLookupError, PermissionError):
-            os.killpg(pid, signal.SIGKILL)
-        status = self._process.returncode = os.waitstatus_to_exitcode(ending[1])
-        self._cpu_s = ending[2].ru_utime + ending[2].ru_stime
+            os.killpg(self._process.pid, signal.SIGKILL)
         return f"its process was killed by signal {-status}" if status < 0 else f"its process exited with {status}"
 
-    def _answer(
-        self, started_s: float, timeout_s: float, stop: Callable[[float], bool]
-    ) -> tuple[str, str, bytes, float]:
-        while (answer := next(self._answers, None)) is None:
-            if stop(elapsed_s := time.monotonic() - started_s):
+    def _reap(self, kill_at_s: float) -> int:
+        """Wait for the process, and return its exit status. `Popen.wait` would not tell its CPU time."""
+        while True:
+            ended_pid, wait_status, usage = os.wait4(self._process.pid, os.WNOHANG)
+            if ended_pid:
+                break
+            if time.monotonic() >= kill_at_s:
+                os.kill(self._process.pid, signal.SIGKILL)
+            time.sleep(_REAP_S)
+        self._cpu_s = usage.ru_utime + usage.ru_stime
+        self._process.returncode = os.waitstatus_to_exitcode(wait_status)
+        return self._process.returncode
+
+    def _await_answer(self, started_s: float, timeout_s: float, stop: Callable[[float], bool]) -> _WorkerAnswer:
+        while (fields := next(self._answers, None)) is None:
+            elapsed_s = time.monotonic() - started_s
+            if stop(elapsed_s):
                 raise InterruptedError
-            if self._readable(_WATCH_S):
-                if not (data := self._channel.recv(2**18)):
+            if self._is_readable(_WATCH_S):
+                received = self._channel.recv(_READ_BYTES)
+                if not received:
                     raise ConnectionError
-                self._answers.feed(data)
+                self._answers.feed(received)
             elif elapsed_s > timeout_s:
                 raise TimeoutError
-        error, detail, data, cpu_s = answer
-        return str(error), str(detail), bytes(data), float(cpu_s)
+        error, detail, data, cpu_s = fields
+        answer = _WorkerAnswer(error=str(error), detail=str(detail), data=bytes(data))
+        self._cpu_s = float(cpu_s)
+        return answer
 
-    def _readable(self, wait_s: float) -> bool:
+    def _is_readable(self, wait_s: float) -> bool:
         poll = select.poll()
         poll.register(self._channel, select.POLLIN)
         return bool(poll.poll(wait_s * 1000))
@@ -142,12 +178,14 @@ class Runner:
 
     def __init__(self, application: Application, workers: int = 1, notify: Callable[[], object] = lambda: None) -> None:
         """`notify` is called on another thread whenever there is a new result."""
-        self._application, self._notify = application, notify
+        self._application = application
+        self._notify = notify
         self._changed = threading.Condition()
-        self._waiting: dict[int, bytes] = {}
-        self._running: dict[int, bool] = {}  # whether it is still wanted
+        self._waiting: dict[int, bytes] = {}  # each ticket's payload
+        self._running: dict[int, bool] = {}  # whether each ticket is still wanted
         self._results: list[TaskResult] = []
-        self._closing, self._load_fault = False, ""
+        self._closing = False
+        self._load_fault = ""
         self._loaded = threading.Event()
         self._threads = [threading.Thread(target=self._serve, name="worker", daemon=True) for _ in range(workers)]
         for thread in self._threads:
@@ -181,12 +219,14 @@ class Runner:
     def held(self) -> list[int]:
         """The tickets that wait, run, or have a result to be taken."""
         with self._changed:
-            running = (ticket for ticket, wanted in self._running.items() if wanted)
-            return [*(result.ticket for result in self._results), *running, *self._waiting]
+            finished = [result.ticket for result in self._results]
+            running = [ticket for ticket, wanted in self._running.items() if wanted]
+            return finished + running + list(self._waiting)
 
     def take_results(self) -> list[TaskResult]:
         with self._changed:
-            results, self._results = self._results, []
+            results = self._results
+            self._results = []
         return results
 
     def close(self, wait: bool = True) -> None:
@@ -194,47 +234,54 @@ class Runner:
         with self._changed:
             self._closing = True
             self._changed.notify_all()
-        for thread in self._threads if wait else ():
-            thread.join()
+        if wait:
+            for thread in self._threads:
+                thread.join()
 
     def _serve(self) -> None:
-        worker = self._start()
-        while task := self._next():
-            if worker is None or worker.has_ended():
-                worker = self._start(worker)
-            result = self._run(worker, *task)
+        """One thread's loop: it keeps a worker, and gives it one task after another."""
+        worker = self._start_worker()
+        while task := self._await_task():
+            ticket, payload = task
+            if worker is not None and worker.has_ended():
+                worker.close()
+                worker = None
+            if worker is None:
+                worker = self._start_worker()
+            result = self._run(worker, ticket, payload)
             with self._changed:
-                del self._running[result.ticket]
+                del self._running[ticket]
                 self._results.append(result)
             self._notify()
             if worker is not None and not worker.alive and not self._closing:
-                worker = self._start()
+                worker = self._start_worker()  # now, so that the next task need not wait for it
         if worker is not None:
             worker.close()
 
-    def _next(self) -> tuple[int, bytes] | None:
+    def _await_task(self) -> tuple[int, bytes] | None:
+        """The oldest waiting ticket and its payload, now marked as running; None once the runner closes."""
         with self._changed:
             self._changed.wait_for(lambda: self._waiting or self._closing)
             if self._closing:
                 return None
-            self._running[ticket := next(iter(self._waiting))] = True
+            ticket = next(iter(self._waiting))
+            self._running[ticket] = True
             return ticket, self._waiting.pop(ticket)
 
-    def _run(self, worker: _Worker | None, ticket: int, payload: bytes) -> TaskResult:
+    def _run(self, worker: _WorkerProcess | None, ticket: int, payload: bytes) -> TaskResult:
         def stop(elapsed_s: float) -> bool:
             return self._closing or (elapsed_s > _GRACE_S and not self._running[ticket])
 
         if worker is None:
-            return TaskResult(ticket, "crashed", self._load_fault, b"", 0.0, 0.0)
+            return TaskResult(ticket=ticket, error=CRASHED, detail=self._load_fault, data=b"", busy_s=0.0, cpu_s=0.0)
         return worker.run(ticket, payload, self._application.timeout_s, stop)
 
-    def _start(self, old: _Worker | None = None) -> _Worker | None:
-        """A worker that has loaded the function, if it can."""
-        if old is not None:
-            old.close()
+    def _start_worker(self) -> _WorkerProcess | None:
+        """A worker that has loaded the function; None if it cannot."""
         try:
-            worker = _Worker(self._application)
-            if (loading := worker.run(0, None, _LOAD_TIMEOUT_S, lambda _: self._closing)).error:
+            worker = _WorkerProcess(self._application)
+            loading = worker.run(ticket=0, payload=None, timeout_s=_LOAD_TIMEOUT_S, stop=lambda _: self._closing)
+            if loading.error:
                 worker.close()
                 raise OSError(loading.detail)
         except OSError as error:

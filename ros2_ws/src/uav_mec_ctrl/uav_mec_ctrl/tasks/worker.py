@@ -15,53 +15,70 @@ from collections.abc import Callable
 from contextlib import suppress
 from pathlib import Path
 from types import ModuleType
+from typing import NamedTuple
 
 import msgpack
 
-from .protocol import MAX_BYTES
+from .protocol import MAX_BYTES, OUT_OF_MEMORY, RAISED, TOO_LARGE
 
 _NICENESS = 10  # below flight control, which then gets nine tenths of a contested core
 _PR_SET_PDEATHSIG = 1
 _LONGEST_DETAIL = 500
+_READ_BYTES = 2**18
+_STATM_DATA_FIELD = 5  # in /proc/self/statm: the pages of data and stack
 
 Function = Callable[[bytes], object]
 
 
-def main(descriptor: str, file: str, name: str, memory_mb: str) -> None:
-    channel = socket.socket(fileno=int(descriptor))
+class _RunOutcome(NamedTuple):
+    error: str = ""
+    detail: str = ""
+    data: bytes = b""
+
+
+def main(descriptor: int, file: str, name: str, memory_mb: int) -> None:
+    channel = socket.socket(fileno=descriptor)
     channel.set_inheritable(False)
-
-    def answer(error: str = "", detail: str = "", data: bytes = b"") -> None:
-        sys.stdout.flush()  # what the function printed would be lost when the worker is killed
-        words = [error, " ".join(detail.split())[:_LONGEST_DETAIL], data, _cpu_s()]
-        channel.sendall(msgpack.packb(words, unicode_errors="replace"))
-
-    _stand_back()
+    _yield_to_flight_control()
     try:
         function = _load(Path(file), name)
     except Exception as error:
-        return answer("raised", _described(error, file))
-    _limit_memory(int(memory_mb) * 2**20)
-    answer()
-    for payload in msgpack.Unpacker(channel.makefile("rb", buffering=0), read_size=2**18):
+        _answer(channel, _RunOutcome(error=RAISED, detail=_described(error, file)))
+        return
+    _limit_memory(memory_mb * 2**20)
+    _answer(channel, _RunOutcome())
+    for payload in msgpack.Unpacker(channel.makefile("rb", buffering=0), read_size=_READ_BYTES):
         try:
-            data = function(payload)
+            returned = function(payload)
         except MemoryError:
-            return answer("out_of_memory", f"it needed more than {memory_mb} MB")
+            _answer(channel, _RunOutcome(error=OUT_OF_MEMORY, detail=f"it needed more than {memory_mb} MB"))
+            return
         except Exception as error:
-            answer("raised", _described(error, file))
-            continue
-        if not isinstance(data, bytes | bytearray | memoryview):
-            answer("raised", f"{name} returned a {type(data).__name__}; return bytes")
-        elif len(data := bytes(data)) > MAX_BYTES:
-            answer("too_large", f"its result has {len(data):,} bytes, and the limit is {MAX_BYTES:,}")
+            _answer(channel, _RunOutcome(error=RAISED, detail=_described(error, file)))
         else:
-            answer(data=data)
-    return None
+            _answer(channel, _checked(returned, name))
 
 
-def _stand_back() -> None:
-    """Yield the CPU and the memory to flight control, and end with the parent even if the function hangs."""
+def _checked(returned: object, name: str) -> _RunOutcome:
+    """The outcome of a run in which the function returned this."""
+    if not isinstance(returned, bytes | bytearray | memoryview):
+        return _RunOutcome(error=RAISED, detail=f"{name} returned a {type(returned).__name__}; return bytes")
+    data = bytes(returned)
+    if len(data) > MAX_BYTES:
+        detail = f"its result has {len(data):,} bytes, and the limit is {MAX_BYTES:,}"
+        return _RunOutcome(error=TOO_LARGE, detail=detail)
+    return _RunOutcome(data=data)
+
+
+def _answer(channel: socket.socket, outcome: _RunOutcome) -> None:
+    sys.stdout.flush()  # what the function printed would be lost when the worker is killed
+    one_line = " ".join(outcome.detail.split())
+    fields = [outcome.error, one_line[:_LONGEST_DETAIL], outcome.data, _cpu_s()]
+    channel.sendall(msgpack.packb(fields, unicode_errors="replace"))
+
+
+def _yield_to_flight_control() -> None:
+    """Come last for the CPU and the memory, and end with the parent even if the function hangs."""
     os.setpgid(0, 0)  # so that whatever the function starts is ended with it
     os.nice(_NICENESS)
     if sys.platform == "linux":
@@ -77,28 +94,38 @@ def _load(path: Path, name: str) -> Function:
     sys.path.insert(0, str(path.parent))  # for the modules beside it, as for a script
     sys.argv = [str(path)]
     exec(compile(path.read_bytes(), str(path), "exec"), vars(module))
-    if not callable(function := getattr(module, name, None)):
+    function: Function | None = getattr(module, name, None)
+    if not callable(function):
         raise LookupError(f'there is no function "{name}"')
-    return function  # type: ignore[no-any-return]
+    return function
 
 
-def _limit_memory(most_bytes: int) -> None:
-    """Beyond what loading took. Linux counts every private writable mapping against this limit."""
-    if sys.platform == "linux":
-        most_bytes += int(Path("/proc/self/statm").read_text().split()[5]) * resource.getpagesize()
-        ceiling = resource.getrlimit(resource.RLIMIT_DATA)[1]
-        most_bytes = most_bytes if ceiling == resource.RLIM_INFINITY else min(most_bytes, ceiling)
-        resource.setrlimit(resource.RLIMIT_DATA, (most_bytes, most_bytes))
+def _limit_memory(extra_bytes: int) -> None:
+    """Allow so much beyond what loading took. Linux counts every private writable mapping against this limit."""
+    if sys.platform != "linux":
+        return
+    used_pages = int(Path("/proc/self/statm").read_text().split()[_STATM_DATA_FIELD])
+    limit_bytes = used_pages * resource.getpagesize() + extra_bytes
+    _, hard_limit_bytes = resource.getrlimit(resource.RLIMIT_DATA)
+    if hard_limit_bytes != resource.RLIM_INFINITY:
+        limit_bytes = min(limit_bytes, hard_limit_bytes)
+    resource.setrlimit(resource.RLIMIT_DATA, (limit_bytes, limit_bytes))
 
 
 def _cpu_s() -> float:
-    return sum(sum(resource.getrusage(who)[:2]) for who in (resource.RUSAGE_SELF, resource.RUSAGE_CHILDREN))
+    """The CPU time of this process, and of its children that have ended."""
+    usages = (resource.getrusage(resource.RUSAGE_SELF), resource.getrusage(resource.RUSAGE_CHILDREN))
+    return sum(usage.ru_utime + usage.ru_stime for usage in usages)
 
 
 def _described(error: Exception, file: str) -> str:
+    """An exception, with the last line of the user's file that it passed through."""
+    where = Path(file).name
     lines = [frame.lineno for frame in traceback.extract_tb(error.__traceback__) if frame.filename == file]
-    return f"{Path(file).name}{f', line {lines[-1]}' if lines else ''}: {type(error).__name__}: {error}"
+    if lines:
+        where += f", line {lines[-1]}"
+    return f"{where}: {type(error).__name__}: {error}"
 
 
 if __name__ == "__main__":
-    main(*sys.argv[1:])
+    main(descriptor=int(sys.argv[1]), file=sys.argv[2], name=sys.argv[3], memory_mb=int(sys.argv[4]))
