@@ -101,6 +101,30 @@ def test_a_sweep_records_failures_goes_on_and_resumes(run, tmp_path):
     assert (results(tmp_path / "s"), (tmp_path / "calls").read_text()) == (rows, "1232")
 
 
+@pytest.mark.parametrize(
+    "as_other_version",
+    [
+        lambda inputs, source, row: [inputs, "other source", row],
+        lambda inputs, source, row: ["otherwise written inputs", row],  # as the first releases wrote it
+    ],
+)
+def test_a_sweep_sets_aside_the_results_of_another_version_and_keeps_them(run, tmp_path, as_other_version):
+    line = "sweep small.json --out s --seeds 1 --jobs 1 --method mine.py:moody"
+    assert "another version" not in run(line)[1]
+    journal, table = tmp_path / "s/journal.jsonl", (tmp_path / "s/results.csv").read_text()
+    inputs, source, row = json.loads(journal.read_text())
+    stale = json.dumps(as_other_version(inputs, source, row | {"objective": -1}))
+    journal.write_text(stale)
+
+    status, text = run(line)
+    assert (status, text.count("has results of another version"), "s/earlier-1" in text) == (0, 1, True)
+    assert float(results(tmp_path / "s")[0]["objective"]) == row["objective"]
+    assert journal.read_text().startswith(stale) and (tmp_path / "s/earlier-1/results.csv").read_text() == table
+
+    assert "another version" not in run(line)[1]
+    assert (tmp_path / "calls").read_text() == "11"
+
+
 def test_a_relative_sweep_says_which_cases_it_cannot_pair(run):
     status, text = run("sweep small.json --seeds 2 --jobs 1 --method default,mine.py:raises --relative-to default")
     assert (status, "2 cases have no ratio to default" in text) == (0, True), text

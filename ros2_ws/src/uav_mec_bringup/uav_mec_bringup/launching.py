@@ -15,27 +15,25 @@ GROUND_ARGUMENTS = ("method", "planner", "planner_keys")
 
 
 def describe(arguments: Sequence[str], members: Callable[[Mapping[str, str]], Sequence[Member]]) -> Any:
-    """Every file takes `scenario`, `namespace` and `speed`, and then its own `arguments`."""
+    """The launch description of those members. It takes `scenario`, `namespace`, `speed`, and `arguments`."""
 
     def start(context: Any) -> list[Any]:
         values = context.launch_configurations
-        return [_action(member, values["namespace"]) for member in members(values)]
+        return [_action(member, values["namespace"], member.restarts) for member in members(values)]
 
-    declared = [
-        DeclareLaunchArgument(name, **ARGUMENTS[name]) for name in ("scenario", "namespace", "speed", *arguments)
-    ]
+    names = ["scenario", "namespace", "speed", *arguments]
+    declared = [DeclareLaunchArgument(name, **ARGUMENTS[name]) for name in names]
     return LaunchDescription([*declared, OpaqueFunction(function=start)])
 
 
-def _action(member: Member, namespace: str, restarts: int | None = None) -> Any:
-    """Launch's own `respawn` would also restart a ground station that has finished."""
-    left = member.restarts if restarts is None else restarts
+def _action(member: Member, namespace: str, restarts_left: int) -> Any:
+    """The action that runs a member. Launch's own `respawn` would also restart a ground station that has finished."""
 
     def on_exit(event: Any, context: Any) -> Any:
         if context.is_shutdown:
             return None
-        if left and member.may_restart(event.returncode):
-            return _action(member, namespace, left - 1)
+        if restarts_left and member.may_restart(event.returncode):
+            return _action(member, namespace, restarts_left - 1)
         return Shutdown(reason=f"{member.name} has ended") if member.vital else None
 
     python, *arguments = member.command

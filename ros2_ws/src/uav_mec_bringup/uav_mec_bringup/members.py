@@ -16,7 +16,10 @@ from uav_mec_ctrl.ros.timing import parse_speed
 from uav_mec_planner import Scenario
 
 MOST_OWN_PROCESSES = 12  # a larger simulated fleet shares workers: each process costs memory and discovery time
-SHARED_WORKERS = min(max(os.cpu_count() or 1, 2), 4)
+SHARED_WORKERS = min(max(os.cpu_count() or 1, 2), 4)  # one for each core, but from two to four
+
+_RESTARTS = 5
+_MISSION_ID_LENGTH = 12
 
 
 @dataclass(frozen=True)
@@ -34,11 +37,13 @@ class Member:
     optional: bool = False  # the run may even start without it
 
     def may_restart(self, status: int) -> bool:
-        return status != BAD_INPUT and not (self.leads and status == 0)
+        """Whether a process that ended with this exit status could do any good if it started again."""
+        finished = self.leads and status == 0
+        return status != BAD_INPUT and not finished
 
     @property
     def command(self) -> list[str]:
-        """Without its ROS arguments."""
+        """The command line, without its ROS arguments."""
         return [sys.executable, "-m", f"uav_mec_ctrl.nodes.{self.module}", *self.shared]
 
     @property
@@ -46,7 +51,7 @@ class Member:
         return ros_arguments(None if self.shared else self.name, self.parameters)
 
 
-class RealTasks(NamedTuple):
+class TaskParameters(NamedTuple):
     """The further parameters of a fleet that runs real tasks."""
 
     gateway: Parameters
@@ -60,42 +65,73 @@ def fleet_members(
     ground: Parameters,
     arm: bool = False,
     port: int = 0,
-    tasks: RealTasks | None = None,
+    tasks: TaskParameters | None = None,
     sitl: Collection[str] = (),
 ) -> list[Member]:
-    """A whole fleet on this host.
+    """The processes of a whole fleet on this host.
 
     Args:
         ground: Further parameters of the ground station.
-        port: The dashboard's.
+        port: The dashboard's port.
         sitl: The ids of the UAVs whose autopilots are simulated.
     """
     bundled = parse_speed(speed) is None or len(scenario.uavs) > MOST_OWN_PROCESSES
-    common: Parameters = {"run_folder": str(folder.resolve()), "speed": speed, "bundled": bundled}
-    mission = {"mission": uuid.uuid4().hex[:12]}
-    ground = {**ground, **mission}
-    uav: Parameters = {**common, **mission, "arm": arm}
-    if tasks is None:
-        return [*ground_members(folder, speed, ground, port=port, bundled=bundled), *_uav_members(scenario, uav, sitl)]
-    return [
-        *ground_members(folder, speed, {**ground, "real_tasks": True}, world=False, port=port, bundled=bundled),
-        Member(WORLD, "gateway", {**common, "recorded": True, **tasks.gateway}, restarts=5),
-        *(Member(name, "cloud", {**common, **tasks.servers}, restarts=5) for name in cloud_names(scenario)),
-        *_uav_members(scenario, {**uav, **tasks.servers}, sitl),
-    ]
+    common = _common_parameters(folder, speed, bundled)
+    mission = uuid.uuid4().hex[:_MISSION_ID_LENGTH]
+    ground = {**ground, "mission": mission}
+    uav: Parameters = {**common, "mission": mission, "arm": arm}
+    if tasks is not None:
+        ground["real_tasks"] = True
+        uav.update(tasks.servers)
+
+    members = ground_members(folder, speed, ground, world=tasks is None, port=port, bundled=bundled)
+    if tasks is not None:
+        members += _task_members(scenario, common, tasks)
+    return members + _uav_members(scenario, uav, sitl)
 
 
 def ground_members(
     folder: Path, speed: str, ground: Parameters, world: bool = True, port: int = 0, bundled: bool = False
 ) -> list[Member]:
-    """What runs beside the operator. `port` is the dashboard's."""
-    common: Parameters = {"run_folder": str(folder.resolve()), "speed": speed, "bundled": bundled}
-    return [
-        Member(GROUND, "ground", {**common, **ground}, stage=0, leads=True, restarts=5, vital=True),
-        Member(RECORDER, "recorder", common, stage=2, restarts=5),
-        Member(DASHBOARD, "dashboard", {**common, "port": port}, stage=2, restarts=5, optional=True),
-        *([Member(WORLD, "world", {**common, "recorded": True}, vital=parse_speed(speed) is None)] if world else []),
+    """The processes that run beside the operator. `port` is the dashboard's."""
+    common = _common_parameters(folder, speed, bundled)
+    members = [
+        Member(
+            name=GROUND,
+            module="ground",
+            parameters={**common, **ground},
+            stage=0,
+            leads=True,
+            restarts=_RESTARTS,
+            vital=True,
+        ),
+        Member(name=RECORDER, module="recorder", parameters=common, stage=2, restarts=_RESTARTS),
+        Member(
+            name=DASHBOARD,
+            module="dashboard",
+            parameters={**common, "port": port},
+            stage=2,
+            restarts=_RESTARTS,
+            optional=True,
+        ),
     ]
+    if world:
+        lock_step = parse_speed(speed) is None
+        members.append(Member(name=WORLD, module="world", parameters={**common, "recorded": True}, vital=lock_step))
+    return members
+
+
+def _common_parameters(folder: Path, speed: str, bundled: bool) -> Parameters:
+    return {"run_folder": str(folder.resolve()), "speed": speed, "bundled": bundled}
+
+
+def _task_members(scenario: Scenario, common: Parameters, tasks: TaskParameters) -> list[Member]:
+    """The gateway, which takes the world's place, and a process for each edge cloud."""
+    gateway: Parameters = {**common, "recorded": True, **tasks.gateway}
+    members = [Member(name=WORLD, module="gateway", parameters=gateway, restarts=_RESTARTS)]
+    for name in cloud_names(scenario):
+        members.append(Member(name=name, module="cloud", parameters={**common, **tasks.servers}, restarts=_RESTARTS))
+    return members
 
 
 def _uav_members(scenario: Scenario, parameters: Parameters, sitl: Collection[str]) -> list[Member]:
@@ -104,9 +140,12 @@ def _uav_members(scenario: Scenario, parameters: Parameters, sitl: Collection[st
     kinematic = [name for name, row in rows.items() if row.autopilot is None]
     shared = kinematic if len(kinematic) > MOST_OWN_PROCESSES else []
     members = [
-        Member(name, "uav", {**parameters, "sitl": row.id in sitl}) for name, row in rows.items() if name not in shared
+        Member(name=name, module="uav", parameters={**parameters, "sitl": row.id in sitl})
+        for name, row in rows.items()
+        if name not in shared
     ]
     if shared:
         for worker in range(SHARED_WORKERS):
-            members.append(Member(f"uavs-{worker + 1}", "uav", parameters, tuple(shared[worker::SHARED_WORKERS])))
+            nodes = tuple(shared[worker::SHARED_WORKERS])
+            members.append(Member(name=f"uavs-{worker + 1}", module="uav", parameters=parameters, shared=nodes))
     return members

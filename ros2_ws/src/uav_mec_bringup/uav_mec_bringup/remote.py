@@ -34,7 +34,8 @@ class RemoteControl:
     """Each method gives None if no ground station is found within `timeout_s`."""
 
     def __init__(self, node: Node, executor: Any, timeout_s: float) -> None:
-        self._executor, self._timeout_s = executor, timeout_s
+        self._executor = executor
+        self._timeout_s = timeout_s
         self._commands = Commands(node)
         self._latest: NamedStatus | None = None
         node.create_subscription(topics.STATUS.kind, topics.STATUS.name, self._on_status, topics.STATUS.reader_qos)
@@ -54,15 +55,20 @@ class RemoteControl:
         return answer
 
     def release(self, uav: str) -> Answer | None:
-        if (found := self.status()) is None:
+        found = self.status()
+        if found is None:
             return None
         if uav not in found.uav_ids:
             raise InputError(f'the fleet has no UAV "{uav}"; {suggest(uav, found.uav_ids)}')
-        answer = self.command(release_command(ros_names(found.uav_ids)[found.uav_ids.index(uav)]))
-        return answer or Answer(False, f"{uav} needs no release: only a UAV with an autopilot and a turnaround_s does")
+        node_name = ros_names(found.uav_ids)[found.uav_ids.index(uav)]
+        answer = self.command(release_command(node_name))
+        if answer is None:  # the station has no such service
+            text = f"{uav} needs no release: only a UAV with an autopilot and a turnaround_s does"
+            return Answer(accepted=False, text=text)
+        return answer
 
-    def _on_status(self, twin: Any) -> None:
-        self._latest = NamedStatus(from_ros(FleetStatus, twin), list(twin.uav_ids))
+    def _on_status(self, ros_message: Any) -> None:
+        self._latest = NamedStatus(status=from_ros(FleetStatus, ros_message), uav_ids=list(ros_message.uav_ids))
 
     def _spin_until(self, condition: Callable[[], bool], timeout_s: float) -> bool:
         deadline_s = time.monotonic() + timeout_s

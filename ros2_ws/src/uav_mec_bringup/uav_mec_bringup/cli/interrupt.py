@@ -26,28 +26,35 @@ class RealVehicles:
     """Follows the UAVs that have an autopilot, by the fleet's status."""
 
     def __init__(self, scenario: Scenario, simulated: bool = False) -> None:
-        """`simulated` autopilots end with the run, and so are none of these."""
+        """`simulated` autopilots end with the run, and so do not count as real."""
         self._ids = {row: uav.id for row, uav in enumerate(scenario.uavs) if uav.autopilot and not simulated}
         self._status: FleetStatus | None = None
         self._landed: set[int] = set()
 
     def follow(self, status: FleetStatus) -> None:
-        """One that fails after its landing, as in a battery change, is still on the ground."""
+        """Take in a status. A UAV that fails after its landing, as in a battery change, is still on the ground."""
         self._status = status
-        self._landed = {
-            row
-            for row in self._ids
-            if status.states[row] is UavState.LANDED or (status.states[row] is UavState.FAILED and row in self._landed)
-        }
+        for row in self._ids:
+            if status.states[row] is UavState.LANDED:
+                self._landed.add(row)
+            elif status.states[row] is not UavState.FAILED:
+                self._landed.discard(row)
 
     def should_recall(self) -> bool:
         """Whether Ctrl-C should bring the fleet home. A script that sends the signal expects the process to end."""
-        taking_off = bool(self._ids) and self._status is not None and self._status.phase is Phase.TAKEOFF
-        return (taking_off or bool(self.airborne())) and any(map(os.isatty, _STANDARD_STREAMS))
+        if not self._ids or self._status is None:
+            return False
+        flying = self._status.phase is Phase.TAKEOFF or bool(self.airborne())
+        at_terminal = any(os.isatty(descriptor) for descriptor in _STANDARD_STREAMS)
+        return flying and at_terminal
 
     def airborne(self) -> list[str]:
-        """Each that is not known to be on the ground, with its state."""
+        """The id and the state of each UAV that is not known to be on the ground."""
         if self._status is None:
             return []
-        states = {name: self._status.states[row] for row, name in self._ids.items() if row not in self._landed}
-        return [f"{name} ({state.value})" for name, state in states.items() if state not in ON_GROUND]
+        airborne = []
+        for row, name in self._ids.items():
+            state = self._status.states[row]
+            if row not in self._landed and state not in ON_GROUND:
+                airborne.append(f"{name} ({state.value})")
+        return airborne

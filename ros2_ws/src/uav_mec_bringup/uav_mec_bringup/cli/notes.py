@@ -5,18 +5,24 @@ import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
 
-said: set[str] = set()
-"""The warnings that the running command has printed."""
+_printed: set[str] = set()
 
 
 @contextmanager
 def printing_warnings() -> Iterator[None]:
-    def show(message: Warning | str, *_: object, **__: object) -> None:
-        if (text := str(message)) not in said:
-            said.add(text)
-            print(f"warning: {text}", file=sys.stderr)
-
-    said.clear()
+    _printed.clear()
     with warnings.catch_warnings():
-        warnings.showwarning = show
+        warnings.showwarning = _print_once
         yield
+
+
+def was_printed(warning: str) -> bool:
+    """Whether the running command has printed that warning."""
+    return warning in _printed
+
+
+def _print_once(message: Warning | str, *_: object, **__: object) -> None:
+    text = str(message)
+    if text not in _printed:
+        _printed.add(text)
+        print(f"warning: {text}", file=sys.stderr)

@@ -1,1 +1,1 @@
-"""One module for each command, which holds the function of the same name."""
+"""One module for each command, which does its work. The arguments and help are in `cli.usage`."""

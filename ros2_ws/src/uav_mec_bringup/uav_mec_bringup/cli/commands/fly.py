@@ -5,9 +5,10 @@ import os
 import sys
 from collections.abc import Callable
 from contextlib import ExitStack, closing, suppress
+from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
-from typing import Annotated
+from typing import TYPE_CHECKING
 
 import typer
 
@@ -25,76 +26,87 @@ from uav_mec_planner.service.client import PlannerClient
 from uav_mec_planner.solvers.methods import find_method
 
 from ...members import Member, Parameters, fleet_members
+from ...run_paths import run_path
 from ...supervisor import MemberError, Report, Supervisor
 from ...warm import warm
-from ..application import ApplicationOption, KeysOption, MemoryOption, TasksOption, TimeoutOption, real_tasks
+from ..application import TaskFlags, task_parameters
 from ..interrupt import RealVehicles, tell
-from ..options import FolderOption, MethodOption, PortOption, ScenarioArgument, SeedOption, run_path
-from ..terminal import console, mission_progress, print_summary
+from ..progress import mission_progress
+from ..terminal import console, print_summary
 
-_SITL_HELP = "Start this PX4, ArduCopter or ArduPlane SITL binary for each UAV, or for those named, and fly on them."
+if TYPE_CHECKING:
+    from uav_mec_sim.sitl.simulators import Simulators
 
 
-def fly(
-    source: ScenarioArgument,
-    out: FolderOption = None,
-    speed: Annotated[str, typer.Option(metavar="N|max", help="Times real time, or max for lock-step.")] = "1",
-    method: MethodOption = "default",
-    seed: SeedOption = None,
-    planner: Annotated[str, typer.Option(metavar="tcp://HOST:PORT", help="Where `uav-mec serve` listens.")] = "",
-    planner_keys: Annotated[Path | None, typer.Option(metavar="DIR", help="The keys for that service.")] = None,
-    arm: Annotated[bool, typer.Option("--arm", help="Let the UAVs that have an autopilot arm and take off.")] = False,
-    sitl: Annotated[list[str] | None, typer.Option(metavar="[UAV,…=]PATH", help=_SITL_HELP)] = None,
-    port: PortOption = 0,
-    application: ApplicationOption = "",
-    tasks: TasksOption = "",
-    task_keys: KeysOption = None,
-    task_timeout: TimeoutOption = None,
-    task_memory: MemoryOption = None,
-) -> None:
-    """Fly a mission on ROS 2 nodes, each its own process."""
-    scenario = load_scenario(source, seed=seed)
-    parse_speed(speed)  # every mistake is refused before a folder is made
-    named_peers(os.environ)
-    if planner:
-        PlannerClient(0, planner, planner_keys).close()
-    else:
-        find_method(scenario.planner, method, scenario.open_ground)
-        if planner_keys:
-            warn("--planner-keys has no effect, and the planner runs on this host; add --planner tcp://HOST:PORT")
-    work = real_tasks(scenario, parse_speed(speed), application, tasks, task_keys, task_timeout, task_memory)
+@dataclass(frozen=True)
+class FlyFlags:
+    out: Path | None
+    speed: str
+    method: str
+    seed: int | None
+    planner: str
+    planner_keys: Path | None
+    arm: bool
+    sitl: list[str]
+    port: int
+    tasks: TaskFlags
+
+
+def fly(source: str, flags: FlyFlags) -> None:
+    """Every mistake that can be found is refused before a folder is made."""
+    scenario = load_scenario(source, seed=flags.seed)
+    speed = parse_speed(flags.speed)
+    named_peers(os.environ)  # raises for a bad list of hosts
+    _check_planner(scenario, flags)
+    tasks = task_parameters(scenario, speed, flags.tasks)
+    vehicles = RealVehicles(scenario, simulated=bool(flags.sitl))
     with ExitStack() as stack:
-        vehicles, simulators = RealVehicles(scenario, simulated=bool(sitl)), None
-        if sitl:
-            from uav_mec_sim.sitl.simulators import Simulators  # pymavlink is slow to import
-
-            simulators = stack.enter_context(closing(Simulators(scenario, sitl, parse_speed(speed), console().print)))
+        simulators = None
+        if flags.sitl:
+            simulators = stack.enter_context(closing(_simulators(scenario, flags.sitl, speed)))
         elif any(uav.autopilot for uav in scenario.uavs):
-            _check_autopilots(scenario, parse_speed(speed), arm)
-        elif arm:
+            _check_autopilots(scenario, speed, flags.arm)
+        elif flags.arm:
             warn("--arm has no effect, and every UAV is simulated; give each real one an autopilot in its row")
         require_ros("fly")
         warm(partial(print, file=sys.stderr))
         domain = stack.enter_context(claim_domain(os.environ))
-        folder = RunFolder.create(run_path(out, scenario), scenario)
+        folder = RunFolder.create(run_path(flags.out, scenario), scenario)
         if simulators:
-            scenario, arm = simulators.boot(folder.path / "logs" / "sitl"), True
+            scenario = simulators.boot(folder.path / "logs" / "sitl")
             folder.write_scenario(scenario)
-            _check_autopilots(scenario, parse_speed(speed), arm)  # only now are its limits known
-        ground: Parameters = {
-            "auto_release": bool(sitl),
-            "method": method,
-            "planner": planner,
-            "planner_keys": str(planner_keys or ""),
-        }
+            _check_autopilots(scenario, speed, arm=True)  # only now are their limits known
         members = fleet_members(
-            scenario, folder.path, speed, ground, arm, port, work, simulators.uav_ids if simulators else ()
+            scenario,
+            folder.path,
+            flags.speed,
+            _ground_parameters(flags),
+            arm=flags.arm or simulators is not None,
+            port=flags.port,
+            tasks=tasks,
+            sitl=simulators.uav_ids if simulators else (),
         )
         console().print(f"{scenario.name}: starting {len(members)} processes with ROS_DOMAIN_ID={domain}")
-        _supervise(scenario, method, folder, members, domain, vehicles, simulators.attend if simulators else None)
+        _supervise(scenario, flags.method, folder, members, domain, vehicles, simulators)
     summary = folder.summary()
     print_summary(summary, folder.path)
-    raise typer.Exit(failed(summary))
+    if failed(summary):
+        raise typer.Exit(1)
+
+
+def _check_planner(scenario: Scenario, flags: FlyFlags) -> None:
+    if flags.planner:
+        PlannerClient(0, flags.planner, flags.planner_keys).close()  # raises for a bad address or keys
+        return
+    find_method(scenario.planner, flags.method, scenario.open_ground)
+    if flags.planner_keys:
+        warn("--planner-keys has no effect, and the planner runs on this host; add --planner tcp://HOST:PORT")
+
+
+def _simulators(scenario: Scenario, options: list[str], speed: float | None) -> "Simulators":
+    from uav_mec_sim.sitl.simulators import Simulators  # pymavlink is slow to import
+
+    return Simulators(scenario, options, speed, console().print)
 
 
 def _check_autopilots(scenario: Scenario, speed: float | None, arm: bool) -> None:
@@ -110,6 +122,35 @@ def _check_autopilots(scenario: Scenario, speed: float | None, arm: bool) -> Non
         warn(f"tracking errors may break the separation; put the homes {math.ceil(wanted_m)} m apart")
 
 
+def _ground_parameters(flags: FlyFlags) -> Parameters:
+    return {
+        "auto_release": bool(flags.sitl),
+        "method": flags.method,
+        "planner": flags.planner,
+        "planner_keys": str(flags.planner_keys or ""),
+    }
+
+
+class _ReportDisplay:
+    """Shows what the fleet's processes report, and keeps the planner's refusals for the end."""
+
+    def __init__(self, status_listeners: list[Callable[[FleetStatus], None]]) -> None:
+        self._status_listeners = status_listeners
+        self.refusals: list[Refusal] = []
+
+    def show(self, report: Report) -> None:
+        with suppress(SystemExit):  # Rich's answer to a closed pipe; Ctrl-C ends a `tee` while the fleet flies on
+            if isinstance(report, Refusal):
+                self.refusals.append(report)
+            elif isinstance(report, Notice):
+                tell(report.text)
+            elif isinstance(report, str):
+                tell(f"warning: {report}")
+            else:
+                for listener in self._status_listeners:
+                    listener(report)
+
+
 def _supervise(
     scenario: Scenario,
     method: str,
@@ -117,37 +158,28 @@ def _supervise(
     members: list[Member],
     domain: int,
     vehicles: RealVehicles,
-    ground_crew: Callable[[FleetStatus], None] | None,
+    simulators: "Simulators | None",
 ) -> None:
-    refusals: list[Refusal] = []
+    """Run the fleet's processes to their end, and see that the folder then has a summary."""
     environment = {**os.environ, "ROS_DOMAIN_ID": str(domain)}
-    with mission_progress(scenario, folder) as show_status:
-
-        def show(news: Report) -> None:
-            with suppress(SystemExit):  # Rich's answer to a closed pipe; Ctrl-C ends a `tee` while the fleet flies on
-                if isinstance(news, Refusal):
-                    refusals.append(news)
-                elif isinstance(news, Notice):
-                    tell(news.text)
-                elif isinstance(news, str):
-                    tell(f"warning: {news}")
-                else:
-                    vehicles.follow(news)
-                    show_status(news)
-                    if ground_crew:
-                        ground_crew(news)
-
+    with mission_progress(scenario, folder) as progress:
+        status_listeners: list[Callable[[FleetStatus], None]] = [vehicles.follow, progress.show]
+        if simulators:
+            status_listeners.append(simulators.attend)
+        display = _ReportDisplay(status_listeners)
         try:
-            Supervisor(members, folder.path / "logs", environment, show, vehicles.should_recall).run()
+            Supervisor(members, folder.path / "logs", environment, display.show, vehicles.should_recall).run()
         except MemberError as error:
             _ensure_summary(scenario, method, folder, str(error))
-            raise (InputError if error.bad_input else InfeasibleError)(str(error)) from None
+            if error.bad_input:
+                raise InputError(str(error)) from None
+            raise InfeasibleError(str(error)) from None
         finally:
-            if airborne := vehicles.airborne():
-                show(f"still in the air, and left to the autopilot's failsafe or a pilot: {', '.join(airborne)}")
+            if airborne := ", ".join(vehicles.airborne()):
+                display.show(f"still in the air, and left to the autopilot's failsafe or a pilot: {airborne}")
     _ensure_summary(scenario, method, folder, "interrupted")
-    if refusals:
-        raise refusals[0].error
+    if display.refusals:
+        raise display.refusals[0].error
 
 
 def _ensure_summary(scenario: Scenario, method: str, folder: RunFolder, reason: str) -> None:

@@ -1,17 +1,16 @@
 """`uav-mec replay`."""
 
 from contextlib import suppress
+from pathlib import Path
 
 from uav_mec_ground.runs.folder import RunFolder
 from uav_mec_ground.views.dashboard import Dashboard
 from uav_mec_planner import InputError
 
-from ..options import PortOption, RunArgument
 from ..terminal import console
 
 
-def replay(run: RunArgument, port: PortOption = 0) -> None:
-    """Play a run in the dashboard, with a time slider, until Ctrl-C."""
+def replay(run: Path, *, port: int) -> None:
     folder = RunFolder(run)
     try:
         dashboard = Dashboard(folder, port)

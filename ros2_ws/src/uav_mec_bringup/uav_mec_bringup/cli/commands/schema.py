@@ -6,5 +6,4 @@ from uav_mec_planner.files.scenario.schema import scenario_schema
 
 
 def schema() -> None:
-    """Print the JSON Schema of a scenario, for editors."""
     print(json.dumps(scenario_schema(), indent=1))

@@ -1,7 +1,9 @@
 """`uav-mec sweep`."""
 
+from dataclasses import dataclass
+from functools import partial
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Any
 
 import typer
 from rich.progress import BarColumn, MofNCompleteColumn, Progress, TimeRemainingColumn
@@ -14,75 +16,84 @@ from uav_mec_planner.files.documents import parse_yaml
 from uav_mec_planner.files.tables.table import write_table
 
 from ...sweep import Row, Sweep, run_sweep
-from ..options import ScenarioArgument
 from ..terminal import console
+
+_TABLE = "results.csv"
+_PLOT = "results.png"
+_PLOT_WIDTH_IN = 7
+_PLOT_HEIGHT_IN = 4.5
+
+
+@dataclass(frozen=True)
+class PlotFlags:
+    x: str | None
+    y: str
+    reference: str | None  # the method against which the others are plotted
 
 
 def sweep(
-    source: ScenarioArgument,
-    out: Annotated[Path | None, typer.Option(metavar="DIR", help="Default: runs/<scenario>-sweep.")] = None,
-    seeds: Annotated[int, typer.Option(metavar="N", min=1, help="Run seeds 1 to N.")] = 5,
-    method: Annotated[list[str] | None, typer.Option(metavar="M,...", help="Methods to compare.")] = None,
-    settings: Annotated[list[str] | None, typer.Option("--set", metavar="KEY=V,...", help="Values of a key.")] = None,
-    simulate: Annotated[bool, typer.Option("--simulate", help="Simulate each plan's mission too.")] = False,
-    time_limit: Annotated[float | None, typer.Option(metavar="S", min=1e-3, help="For each plan.")] = None,
-    x: Annotated[str | None, typer.Option(metavar="COLUMN", help="Across the plot. Default: the first key.")] = None,
-    y: Annotated[str, typer.Option(metavar="COLUMN", help="Up the plot.")] = "objective",
-    reference: Annotated[
-        str | None, typer.Option("--relative-to", metavar="M", help="Plot the others against this one, seed by seed.")
-    ] = None,
-    jobs: Annotated[int | None, typer.Option(metavar="N", min=1, help="Local processes. Default: one a core.")] = None,
-    scheduler: Annotated[str | None, typer.Option(metavar="ADDRESS", help="Run on this Dask cluster.")] = None,
+    source: str,
+    *,
+    out: Path | None,
+    seeds: int,
+    method_lists: list[str],
+    settings: list[str],
+    simulate: bool,
+    time_limit_s: float | None,
+    plot: PlotFlags,
+    jobs: int | None,
+    scheduler: str | None,
 ) -> None:
-    """Run seeds, methods and values of scenario keys; write results.csv and results.png. Run it again to resume."""
-    methods = [name.strip() for names in method or ["default"] for name in names.split(",")]
-    if reference and (reference not in methods or set(methods) == {reference}):
-        raise InputError(f"--relative-to {reference}: give --method that method and at least one other")
-    if reference and x:
-        raise InputError("--relative-to plots against the first key of --set; leave --x out")
+    methods = [name.strip() for names in method_lists for name in names.split(",")]
+    _check_reference(plot, methods)
     if jobs and scheduler:
         warn("--jobs has no effect on a cluster; leave it out")
-    study = Sweep(source, range(1, seeds + 1), methods, _values(settings or []), simulate, time_limit)
+    study = Sweep(
+        source=source,
+        seeds=range(1, seeds + 1),
+        methods=methods,
+        values=_parse_settings(settings),
+        fly=simulate,
+        time_limit_s=time_limit_s,
+    )
     folder = out or Path("runs") / f"{Path(source).stem}-sweep"
     folder.mkdir(parents=True, exist_ok=True)
     rows = _run(study, folder, jobs, scheduler)
 
-    columns = [
-        name for name in dict.fromkeys(name for row in rows for name in row) if name not in ("progress", "error")
-    ]
-    write_table(folder / "results.csv", [*columns, "error"], rows)
+    columns = _result_columns(rows)
+    write_table(folder / _TABLE, [*columns, "error"], rows)
     failed = sum("error" in row for row in rows)
-    print(f"{len(rows)} cases, {failed} failed: {folder / 'results.csv'}")
-    if missed := sum(bool(row.get("missed")) for row in rows):
+    missed = sum(bool(row.get("missed")) for row in rows)
+    print(f"{len(rows)} cases, {failed} failed: {folder / _TABLE}")
+    if missed:
         print(f"{missed} cases missed the scenario's expect; the column `missed` says how")
     if failed == len(rows):
         raise typer.Exit(1)
-    for column in filter(None, (x, y)):
-        if column not in columns:
-            raise InputError(f'the results have no column "{column}" to plot; {suggest(column, columns)}')
-    if any(isinstance(row.get(y), str) for row in rows):
-        raise InputError(f'the column "{y}" holds text; give --y a column of numbers')
-    if blank := sum(row.get(y) is None for row in rows):
-        warn(f"{blank} cases have no {y}, so their points are not plotted; see the columns `warnings` and `error`")
-    pairs = relative_to(reference, rows, list(study.values), y) if reference else []
-    if unpaired := sum(row["percent"] is None for row in pairs):
-        warn(f"{unpaired} cases have no ratio to {reference}, so their points are not plotted")
-    with drawing(7, 4.5) as figure:
-        axes = figure.subplots()
-        if reference:
-            draw_relative(axes, reference, rows, list(study.values), y)
-        else:
-            draw_sweep(axes, rows, list(study.values), x, y)
-        axes.set_title(f"{Path(source).stem}: mean and 95% confidence interval over {seeds} seeds")
-        save(figure, folder / "results.png")
-    print(f"plot: {folder / 'results.png'}")
-    raise typer.Exit(bool(missed))
+
+    _check_plot_columns(plot, columns, rows)
+    _warn_of_missing_points(plot, study, rows)
+    _draw(plot, study, rows, folder / _PLOT)
+    print(f"plot: {folder / _PLOT}")
+    if missed:
+        raise typer.Exit(1)
 
 
-def _values(settings: list[str]) -> dict[str, list[Any]]:
+def _check_reference(plot: PlotFlags, methods: list[str]) -> None:
+    if not plot.reference:
+        return
+    if plot.reference not in methods or set(methods) == {plot.reference}:
+        raise InputError(f"--relative-to {plot.reference}: give --method that method and at least one other")
+    if plot.x:
+        raise InputError("--relative-to plots against the first key of --set; leave --x out")
+
+
+def _parse_settings(settings: list[str]) -> dict[str, list[Any]]:
+    """The values of each key, from texts like `KEY=V,V`."""
     values: dict[str, list[Any]] = {}
     for text in settings:
-        key, _, listed = map(str.strip, text.partition("="))
+        key, _, listed = text.partition("=")
+        key = key.strip()
+        listed = listed.strip()
         if not key or not listed or key in ("seed", "method"):
             raise InputError(
                 f"--set {text}: write a scenario key other than seed and its values, as in online.tradeoff=1,2"
@@ -94,21 +105,89 @@ def _values(settings: list[str]) -> dict[str, list[Any]]:
 
 
 def _run(study: Sweep, folder: Path, jobs: int | None, scheduler: str | None) -> list[Row]:
-    out, total = console(), len(study.labels())
-    columns = (BarColumn(), MofNCompleteColumn(), TimeRemainingColumn())
-    with Progress(*columns, console=out, transient=True, disable=not out.is_terminal) as progress:
-        task = progress.add_task("", total=total)
+    """Run or resume the sweep, with a bar in a terminal, and elsewhere a line for each case."""
+    out = console()
+    total = len(study.labels())
+    bar = Progress(
+        BarColumn(),
+        MofNCompleteColumn(),
+        TimeRemainingColumn(),
+        console=out,
+        transient=True,
+        disable=not out.is_terminal,
+    )
+    task = bar.add_task("", total=total)
 
-        def show(row: Row) -> None:
-            progress.advance(task)
-            if study.time_limit_s and "outcome" in row:
-                warn("--time-limit has no effect on a mission that is simulated; leave it out")
-            if "error" in row or not out.is_terminal:
-                label = " ".join(f"{key}={row[key]}" for key in ("method", *study.values, "seed"))
-                out.print(f"{progress.tasks[0].completed:.0f}/{total} {label}: {row.get('error') or row['objective']}")
+    def show(row: Row) -> None:
+        bar.advance(task)
+        if study.time_limit_s and "outcome" in row:
+            warn("--time-limit has no effect on a mission that is simulated; leave it out")
+        if "error" in row or not out.is_terminal:
+            label = " ".join(f"{key}={row[key]}" for key in ("method", *study.values, "seed"))
+            out.print(f"{bar.tasks[0].completed:.0f}/{total} {label}: {row.get('error') or row['objective']}")
 
+    with bar:
         try:
-            return run_sweep(study, folder / "journal.jsonl", jobs=jobs, scheduler=scheduler, on_row=show)
+            return run_sweep(
+                study,
+                folder / "journal.jsonl",
+                jobs=jobs,
+                scheduler=scheduler,
+                on_row=show,
+                on_set_aside=partial(_keep_earlier_results, folder),
+            )
         except KeyboardInterrupt:
             out.print("interrupted; run the same command again to resume")
             raise typer.Exit(1) from None
+
+
+def _keep_earlier_results(folder: Path) -> None:
+    """Move the table and the plot of another version into a new folder, so that they are not overwritten."""
+    files = [folder / name for name in (_TABLE, _PLOT) if (folder / name).exists()]
+    if not files:
+        return
+    number = 1
+    while (folder / f"earlier-{number}").exists():
+        number += 1
+    earlier = folder / f"earlier-{number}"
+    earlier.mkdir()
+    for file in files:
+        file.rename(earlier / file.name)
+    console().print(f"the earlier results are now in {earlier}")
+
+
+def _result_columns(rows: list[Row]) -> list[str]:
+    """The columns that hold one value for a case, in the order in which they first appear."""
+    names = dict.fromkeys(name for row in rows for name in row)
+    return [name for name in names if name not in ("progress", "error")]
+
+
+def _check_plot_columns(plot: PlotFlags, columns: list[str], rows: list[Row]) -> None:
+    for column in (plot.x, plot.y):
+        if column and column not in columns:
+            raise InputError(f'the results have no column "{column}" to plot; {suggest(column, columns)}')
+    if any(isinstance(row.get(plot.y), str) for row in rows):
+        raise InputError(f'the column "{plot.y}" holds text; give --y a column of numbers')
+
+
+def _warn_of_missing_points(plot: PlotFlags, study: Sweep, rows: list[Row]) -> None:
+    blank = sum(row.get(plot.y) is None for row in rows)
+    if blank:
+        warn(f"{blank} cases have no {plot.y}, so their points are not plotted; see the columns `warnings` and `error`")
+    if plot.reference:
+        pairs = relative_to(plot.reference, rows, list(study.values), plot.y)
+        unpaired = sum(pair["percent"] is None for pair in pairs)
+        if unpaired:
+            warn(f"{unpaired} cases have no ratio to {plot.reference}, so their points are not plotted")
+
+
+def _draw(plot: PlotFlags, study: Sweep, rows: list[Row], path: Path) -> None:
+    keys = list(study.values)
+    with drawing(_PLOT_WIDTH_IN, _PLOT_HEIGHT_IN) as figure:
+        axes = figure.subplots()
+        if plot.reference:
+            draw_relative(axes, plot.reference, rows, keys, plot.y)
+        else:
+            draw_sweep(axes, rows, keys, plot.x, plot.y)
+        axes.set_title(f"{Path(study.source).stem}: mean and 95% confidence interval over {len(study.seeds)} seeds")
+        save(figure, path)
