@@ -14,11 +14,13 @@ import numpy as np
 
 from uav_mec_core import Floats, Ints, Scenario
 from uav_mec_core.messages import UavState, Work
+from uav_mec_core.messages.rejections import Rejection
 from uav_mec_core.physics.compute import cpu_power_w
 
 from ..onboard.agent import Agent
 from ..onboard.server import Backhaul, EdgeServer
 from .messages import Task, TaskBatch, TaskReport
+from .protocol import MAX_BYTES
 from .runner import DROPPED, Runner, TaskResult
 
 _AT_WORK = (UavState.TRANSIT, UavState.SERVING, UavState.HOLDING)
@@ -50,16 +52,21 @@ class TaskServer(EdgeServer):
         self._reported_tick = -1
         self._unbilled_s = 0.0
 
-    def accept(self, batch: TaskBatch) -> None:
+    def accept(self, batch: TaskBatch) -> Rejection | None:
+        """Queue a batch's tasks, and give up those that it drops. A batch that is refused changes nothing."""
+        for task in batch.tasks:
+            if rejection := self._rejection(task):
+                return rejection
         self._scheduled_tick = -1  # this slot's order may have overtaken the batch
         for ticket in batch.dropped:
             self._waiting.pop(ticket, None)
             self._started.pop(ticket, None)
             self._runner.drop(ticket)
         for task in batch.tasks:
-            if task.ticket not in self._started and 0 <= task.device < len(self.totals.queued_bits):
+            if task.ticket not in self._started:
                 self._waiting[task.ticket] = task
                 self._arrival_slots[task.ticket] = self._slot
+        return None
 
     def attend(self, tick: int, agent: Agent) -> tuple[TaskReport | None, dict[int, TaskBatch]]:
         """Start what has become due. Returns any report for the gateway, and what to relay to each edge cloud."""
@@ -93,6 +100,15 @@ class TaskServer(EdgeServer):
                 self._start(task)
         self._start_neglected()
         return work
+
+    def _rejection(self, task: Task) -> Rejection | None:
+        if not 0 <= task.device < len(self._scenario.devices):
+            return Rejection.UNKNOWN_DEVICE
+        if not (0 <= task.end_bits < math.inf and 0 <= task.expected_s < math.inf):
+            return Rejection.BAD_AMOUNT
+        if len(task.payload) > MAX_BYTES:
+            return Rejection.IMPOSSIBLE_AMOUNT
+        return None
 
     def _relay_task(self, task: Task) -> None:
         """Send a task to the edge cloud at which its device has the most credit."""

@@ -4,6 +4,7 @@ from typing import Any
 
 from uav_mec_core import Scenario
 from uav_mec_core.messages import UavState
+from uav_mec_core.messages.rejections import Rejection
 
 from ...onboard.aircraft import Aircraft
 from ...onboard.server import Backhaul
@@ -21,6 +22,8 @@ class OnboardTasks:
 
     def __init__(self, shell: Shell, index: int, application: str) -> None:
         self._shell = shell
+        self._uav_id = shell.scenario.uavs[index].id
+        self._warned_of: set[Rejection] = set()
         self._speed = wall_clock_speed(shell)
         self._runner = start_runner(shell, application)
         self._cloud_topics = [task_topics.BATCHES.of(name) for name in cloud_names(shell.scenario)]
@@ -47,4 +50,7 @@ class OnboardTasks:
         self._runner.close(wait=False)
 
     def _on_batch(self, ros_message: Any) -> None:
-        self._server.accept(from_ros(TaskBatch, ros_message))
+        rejection = self._server.accept(from_ros(TaskBatch, ros_message))
+        if rejection and rejection not in self._warned_of:
+            self._warned_of.add(rejection)
+            self._shell.warn(f"{self._uav_id}: {rejection.notice('task batch')}")
