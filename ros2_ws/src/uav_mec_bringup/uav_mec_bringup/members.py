@@ -81,8 +81,8 @@ def fleet_members(
     ground = {**ground, "mission": mission}
     uav: Parameters = {**common, "mission": mission, "arm": arm}
     if tasks is not None:
-        ground["real_tasks"] = True
-        uav.update(tasks.servers)
+        ground = {**ground, "real_tasks": True}
+        uav = {**uav, **tasks.servers}
 
     members = ground_members(folder, speed, ground, world=tasks is None, port=port, bundled=bundled)
     if tasks is not None:

@@ -7,7 +7,8 @@ import numpy as np
 
 from uav_mec_core.disk import write_file
 from uav_mec_ground.autopilots.calibration.fit import Fit, fit_propulsion
-from uav_mec_ground.autopilots.calibration.logs import FlightLog, read_log
+from uav_mec_ground.autopilots.calibration.logs import read_log
+from uav_mec_ground.autopilots.calibration.series import FlightLog
 from uav_mec_ground.autopilots.calibration.steady import Samples, in_flight, steady_samples
 from uav_mec_planner import InputError
 

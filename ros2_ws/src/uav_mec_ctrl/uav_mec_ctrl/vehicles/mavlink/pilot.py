@@ -75,6 +75,7 @@ class MavlinkPilot:
         self._last_advice_s = -math.inf
         self._first_reading_s = math.inf
         self._clock_lead_s = 0.0  # of the autopilot's time over the last tick that was read
+        self._snapshot: _Snapshot
         self._begin_checks(self._envelope.home_m)
         self._take_snapshot(mission_s=0.0)
 
