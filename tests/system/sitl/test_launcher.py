@@ -23,9 +23,8 @@ def script(path, text):
 def stand_in(tmp_path):
     (tmp_path / "copter.parm").write_text("WPNAV_SPEED 500\n")
     root = Path(__file__).parents[3]
-    return script(
-        tmp_path / "arducopter", f'PYTHONPATH="{root}" exec "{sys.executable}" -m tests.system.sitl.stand_in "$@"'
-    )
+    python = f'PYTHONPATH="{root}${{PYTHONPATH:+:$PYTHONPATH}}" exec "{sys.executable}"'
+    return script(tmp_path / "arducopter", f'{python} -m tests.system.sitl.stand_in "$@"')
 
 
 def test_it_flies_within_the_simulators_limits_and_reaches_no_other_autopilot(fly_sitl, stand_in):
