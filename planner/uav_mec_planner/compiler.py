@@ -7,35 +7,62 @@ import hashlib
 import inspect
 import threading
 from collections.abc import Callable, Iterator
+from concurrent.futures import Future, ThreadPoolExecutor, wait
 from types import CodeType, FunctionType
-from typing import Annotated, Any, get_args, get_origin, get_type_hints
+from typing import Annotated, Any, TypeVar, get_args, get_origin, get_type_hints
 
 import numpy as np
 
 from uav_mec_core.kernels import COMPILED, KERNELS, SUBROUTINES
 
+F = TypeVar("F", bound=Callable[..., Any])
+
 _OPTIONS = {"error_model": "numpy", "boundscheck": True}  # dividing by 0 gives ∞, and a bad index raises
+_DIGEST_LENGTH = 12
+
 _lock = threading.Lock()
 _registered: set[Callable[..., Any]] = set()
+_on_demand: set[Callable[..., Any]] = set()
+_background = ThreadPoolExecutor(max_workers=1)  # the process waits for it at exit, which fills the cache
+_background_jobs: dict[tuple[Callable[..., Any], ...], Future[None]] = {}
+
+
+def on_demand(function: F) -> F:
+    """Put under `@kernel`, for a kernel that no mission runs. It is compiled only when it is asked for by name."""
+    _on_demand.add(function)
+    return function
 
 
 def compile_kernels(*kernels: Callable[..., Any]) -> None:
-    """Compile those kernels, or by default all that have been imported. Calls to them run machine code from then on.
+    """Compile those kernels, so that calls to them run machine code. Call this before the clock runs.
 
-    Nothing is compiled on demand, so call this before the clock runs.
+    The default is every kernel that has been imported, but for those marked `on_demand`.
     """
-    with _lock:
-        missing = [kernel for kernel in kernels or list(KERNELS) if not is_compiled(kernel)]
-        if not missing:
-            return
-        import numba  # slow to import
+    wanted = kernels or [kernel for kernel in KERNELS if inspect.unwrap(kernel) not in _on_demand]
+    if all(is_compiled(kernel) for kernel in wanted):
+        return  # without waiting for the lock, which a compilation in the background may hold
+    import numba  # slow to import
 
-        if numba.config.DISABLE_JIT:
-            return
+    if numba.config.DISABLE_JIT:
+        return
+    with _lock:
         _register_callees()
-        for kernel in missing:
-            function = inspect.unwrap(kernel)
-            COMPILED[function] = _compile(function)
+        for kernel in wanted:
+            if not is_compiled(kernel):
+                function = inspect.unwrap(kernel)
+                COMPILED[function] = _compile(function)
+
+
+def compile_in_background(*kernels: Callable[..., Any], wait_s: float) -> bool:
+    """Compile those kernels in another thread, and wait for at most `wait_s`. Returns whether they are ready."""
+    if kernels not in _background_jobs:
+        _background_jobs[kernels] = _background.submit(compile_kernels, *kernels)
+    job = _background_jobs[kernels]
+    wait([job], timeout=None if wait_s > threading.TIMEOUT_MAX else max(wait_s, 0))
+    if not job.done():
+        return False
+    job.result()  # raises whatever the compilation raised
+    return True
 
 
 def is_compiled(kernel: Callable[..., Any]) -> bool:
@@ -56,6 +83,7 @@ def _register_callees() -> None:
 
 
 def _compile(function: Any) -> Any:
+    """The function's machine code: from numba's cache where that works, and otherwise compiled anew."""
     import numba
 
     hints = get_type_hints(function, include_extras=True)
@@ -84,9 +112,11 @@ def _numba_type(hint: Any) -> Any:
 
     if get_origin(hint) is Annotated:
         _, dtype, axes, *marks = get_args(hint)
-        return numba.types.Array(numba.from_dtype(np.dtype(dtype)), axes, "A", readonly="out" not in marks)
+        element = numba.from_dtype(np.dtype(dtype))
+        return numba.types.Array(element, axes, "A", readonly="out" not in marks)
     if issubclass(hint, tuple):  # a named tuple of floats
-        return numba.typeof(hint(*(0.0 for _ in get_type_hints(hint))))
+        zeros = dict.fromkeys(get_type_hints(hint), 0.0)
+        return numba.typeof(hint(**zeros))
     return numba.typeof(hint())
 
 
@@ -96,8 +126,9 @@ def _named_by_content(function: Any, signature: tuple[Any, ...]) -> Any:
     numba caches a function under its name, and would miss a change outside the function's own file.
     """
     content = repr([_OPTIONS, str(signature), *_content(function, function.__code__, set())])
+    digest = hashlib.sha256(content.encode()).hexdigest()[:_DIGEST_LENGTH]
     copy = FunctionType(function.__code__, function.__globals__, closure=function.__closure__)
-    copy.__qualname__ = f"{function.__name__}_{hashlib.sha256(content.encode()).hexdigest()[:12]}"
+    copy.__qualname__ = f"{function.__name__}_{digest}"
     return copy
 
 

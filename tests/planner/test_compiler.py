@@ -1,9 +1,11 @@
 """The boundary to numba: what a kernel may be given, and that its cache never makes a run wrong or fail."""
 
 import gc
+import math
 import os
 import subprocess
 import sys
+import threading
 from pathlib import Path
 
 import numpy as np
@@ -12,7 +14,8 @@ import pytest
 from tests.missions import small
 from uav_mec_core import kernels
 from uav_mec_core.kernels import Out, Vector
-from uav_mec_planner.compiler import compile_kernels, is_compiled
+from uav_mec_planner import compiler
+from uav_mec_planner.compiler import compile_in_background, compile_kernels, is_compiled, on_demand
 from uav_mec_sim.runner import simulate
 
 KERNEL = """
@@ -41,6 +44,17 @@ def compile_one():
         return marked
 
     return compile_one
+
+
+@pytest.fixture
+def on_demand_kernel():
+    @kernels.kernel
+    @on_demand
+    def doubled(value: float) -> float:
+        return 2 * value
+
+    yield doubled
+    kernels.KERNELS.remove(doubled)
 
 
 @pytest.fixture
@@ -79,6 +93,45 @@ def test_a_kernel_never_writes_to_a_copy_or_to_what_is_read_only(compile_one):
             clear(unfit)
     with pytest.raises(IndexError):
         clear(values[:0])
+
+
+def test_a_kernel_on_demand_is_compiled_only_by_name(on_demand_kernel):
+    compile_kernels()
+    assert not is_compiled(on_demand_kernel)
+    compile_kernels(on_demand_kernel)
+    assert is_compiled(on_demand_kernel)
+
+
+def test_a_compilation_in_the_background_holds_up_neither_its_caller_nor_a_mission(on_demand_kernel, monkeypatch):
+    compile_kernels()
+    started = threading.Event()
+    released = threading.Event()
+
+    def stalled(function):
+        started.set()
+        assert released.wait(60)
+        return function
+
+    monkeypatch.setattr(compiler, "_compile", stalled)
+    try:
+        assert not compile_in_background(on_demand_kernel, wait_s=0)
+        assert started.wait(60)
+        compile_kernels()
+        assert not compile_in_background(on_demand_kernel, wait_s=0.01)
+        assert on_demand_kernel(2.0) == 4
+    finally:
+        released.set()
+    assert compile_in_background(on_demand_kernel, wait_s=math.inf)
+    assert is_compiled(on_demand_kernel)
+
+
+def test_a_failure_in_the_background_reaches_the_caller(on_demand_kernel, monkeypatch):
+    def failing(function):
+        raise ValueError("cannot be typed")
+
+    monkeypatch.setattr(compiler, "_compile", failing)
+    with pytest.raises(ValueError, match="cannot be typed"):
+        compile_in_background(on_demand_kernel, wait_s=math.inf)
 
 
 def test_a_damaged_cache_is_compiled_anew(run_kernel, tmp_path):

@@ -10,13 +10,16 @@ from hypothesis import strategies as st
 
 from benchmarks.common import FIXED
 from uav_mec_planner import InfeasibleError, InputError, Scenario, check, load_scenario, solve
+from uav_mec_planner.compiler import is_compiled
 from uav_mec_planner.plans.plan import DeadlinesPlan
 from uav_mec_planner.plans.trajectories import TrajectoryLimits, starts_m
-from uav_mec_planner.solvers.deadlines import METHODS, default, rostering, routes
+from uav_mec_planner.solvers.deadlines import METHODS, default
 from uav_mec_planner.solvers.deadlines.bounds import bound
-from uav_mec_planner.solvers.deadlines.construction import FIRST_POINT, ConstructionParams, Constructor
+from uav_mec_planner.solvers.deadlines.paper.tours import tour_m
+from uav_mec_planner.solvers.deadlines.rostering.roster import Roster
+from uav_mec_planner.solvers.deadlines.routing import annealer, routes
+from uav_mec_planner.solvers.deadlines.routing.construction import FIRST_POINT, ConstructionParams, Constructor
 from uav_mec_planner.solvers.deadlines.schedule import as_plan, served_count
-from uav_mec_planner.solvers.deadlines.tours import tour_m
 from uav_mec_planner.solvers.search import Search
 
 RADIO = {"bandwidth_hz": 1e6, "reference_gain_db": -60, "noise_dbm": -110, "path_loss_exponent": 2.2, "rician_k": 20}
@@ -116,7 +119,7 @@ def test_a_plan_depends_on_the_seed_alone():
 
 
 @pytest.mark.parametrize("seed", range(3))
-def test_the_rollout_agrees_with_the_model_and_with_itself_uncompiled(seed):
+def test_the_rollout_agrees_with_the_model_and_with_itself_uncompiled(seed, monkeypatch):
     scenario = drawn(3, 9, seed)
     slow, fast = routes.Rollout(scenario), routes.Rollout(scenario)
     params = ConstructionParams.of(np.array([*FIRST_POINT.values()]))
@@ -124,14 +127,19 @@ def test_the_rollout_agrees_with_the_model_and_with_itself_uncompiled(seed):
     for rollout in (slow, fast):
         rollout.keep_spare(3)
     assert fast.ready(Search(np.random.default_rng(0)))
-    assert slow.play(draft) == pytest.approx(fast.play(draft))
+    with monkeypatch.context() as patch:
+        patch.setattr(routes, "play", routes.play.__wrapped__)
+        uncompiled = slow.play(draft)
+    assert is_compiled(routes.play)
+    assert uncompiled == pytest.approx(fast.play(draft))
     verdict = check(scenario, fast.plan(draft))
     assert verdict.valid and verdict.objective == fast.play(draft).served > 0
     assert TrajectoryLimits(scenario).breach(fast.plan(draft).positions_m) == 0
 
 
 def test_a_time_limit_does_not_wait_for_numba(monkeypatch):
-    monkeypatch.setattr(routes, "compiled", lambda function, arguments, patience_s: None)
+    monkeypatch.setattr(routes, "compile_in_background", lambda kernel, wait_s: False)
+    monkeypatch.setattr(routes, "play", routes.play.__wrapped__)
     assert solved(drawn(1, 2, seed=4, slots=8), time_limit_s=60).objective > 0
 
 
@@ -143,7 +151,7 @@ def test_default_reaches_the_bound_where_only_convex_steps_do(uavs, devices, see
 @pytest.mark.parametrize("seed", range(4))
 def test_a_rosters_running_sums_agree_with_the_model(seed):
     scenario = drawn(4, 20, seed, slots=40, uav=None if seed else {"max_acceleration_mps2": None})
-    roster = rostering.Roster(scenario, Constructor(scenario).candidates)
+    roster = Roster(scenario, Constructor(scenario).candidates)
     (plan,) = roster.plans(20_000, Search(np.random.default_rng(0)), 1)
     now, tasks, power_w = roster._now, roster._tasks, np.zeros((20, 40))
     slots, uavs = np.nonzero(now["device"] >= 0)
@@ -163,7 +171,7 @@ def test_a_roster_serves_more_than_routes_in_a_crowded_band(monkeypatch):
     overrides = {"uavs.random": 8, "devices.random": 80, "time.horizon_s": 60, "defaults.device.deadline_s": [1, 60]}
     source = Path(__file__).parents[3] / "benchmarks" / "scenarios" / "deadlines.yaml"
     scenario = load_scenario(source, overrides=overrides | {"defaults.device.task_bits": 3e7})
-    monkeypatch.setattr(default, "_MOST_TRIALS", 2000)
+    monkeypatch.setattr(annealer, "_MOST_TRIALS", 2000)
     monkeypatch.setattr(default, "_MOST_ROSTER_TRIALS", 200_000)
     monkeypatch.setattr(default, "_PILOT", 0.3)
     with_roster = solved(scenario)

@@ -2,11 +2,11 @@
 
 METHODS = {
     "default": "default:improve",
-    "paper": "paper:paper",
-    "paper-plain-tour": "paper:from_plain_tour",
-    "paper-hovering": "paper:from_hovering",
+    "paper": "paper.algorithm:paper",
+    "paper-plain-tour": "paper.algorithm:from_plain_tour",
+    "paper-hovering": "paper.algorithm:from_hovering",
     "local-only": "baselines:local_only",
-    "offload-only": "paper:offload_only",
-    "static": "paper:static",
+    "offload-only": "paper.algorithm:offload_only",
+    "static": "paper.algorithm:static",
     "earliest-deadline": "baselines:earliest_deadline",
 }

@@ -1,6 +1,7 @@
 """The two baselines of Zhan et al. that optimise nothing jointly: local computing, and earliest deadline first."""
 
 from collections.abc import Iterator
+from typing import NamedTuple
 
 import numpy as np
 
@@ -9,12 +10,21 @@ from uav_mec_core import Scenario
 from ...plans.plan import Plan
 from ...plans.trajectories import starts_m
 from ..search import Search
-from .construction import RANGES, Constructor
-from .flights import homeward_m, spare_slots
-from .routes import Rollout, Routes
+from .flight.waypoints import homeward_m, spare_slots
+from .routing.construction import RANGES, Constructor
+from .routing.routes import Rollout, Routes, empty_routes
 from .schedule import local_plan
 
 _NEAREST_UAVS = 3
+
+
+class _AddedVisit(NamedTuple):
+    """One way to add a device to the routes. The best compares least."""
+
+    minus_served: int
+    busy_slots: float
+    uav: int
+    routes: Routes
 
 
 def local_only(scenario: Scenario, search: Search) -> Iterator[Plan]:
@@ -25,23 +35,33 @@ def local_only(scenario: Scenario, search: Search) -> Iterator[Plan]:
 def earliest_deadline(scenario: Scenario, search: Search) -> Iterator[Plan]:
     """Take the devices in order of deadline. Each gets the UAV and the powers that serve it soonest, if any do."""
     yield from local_only(scenario, search)
-    rollout, constructor = Rollout(scenario), Constructor(scenario)
+    constructor = Constructor(scenario)
+    rollout = Rollout(scenario)
     rollout.keep_spare(next(spare_slots(scenario)))
     if not rollout.ready(search):
         return
-    routes: Routes = ((),) * len(scenario.uavs)
-    at_m, served = starts_m(scenario)[:, :2], rollout.play(routes).served
-    for device in sorted(constructor.candidates, key=scenario.due_slots.__getitem__):
-        nearest = np.linalg.norm(at_m - scenario.device.xy_m[device], axis=1).argsort(kind="stable")[:_NEAREST_UAVS]
+    routes = empty_routes(scenario)
+    served = rollout.play(routes).served
+    at_m = starts_m(scenario)[:, :2]
+    for device in sorted(constructor.candidates, key=lambda k: scenario.due_slots[k]):
+        ground_m = scenario.device.xy_m[device]
+        nearest_uavs = np.linalg.norm(at_m - ground_m, axis=1).argsort(kind="stable")[:_NEAREST_UAVS]
+        visits = {constructor.visit(device, range_index, leave=1.0) for range_index in range(RANGES)}
         options = []
-        for uav in nearest.tolist():
-            for visit in dict.fromkeys(constructor.visit(device, band, leave=1.0) for band in range(RANGES)):
+        for uav in nearest_uavs.tolist():
+            for visit in visits:
                 if not rollout.ready(search):
                     return
-                trial = (*routes[:uav], (*routes[uav], visit), *routes[uav + 1 :])
+                longer = list(routes)
+                longer[uav] += (visit,)
+                trial = tuple(longer)
                 outcome = rollout.play(trial)
-                options.append((-outcome.served, outcome.busy_slots, uav, trial))
-        fewer, _, uav, trial = min(options)
-        if -fewer > served:
-            routes, served, at_m[uav] = trial, -fewer, scenario.device.xy_m[device]
+                options.append(
+                    _AddedVisit(minus_served=-outcome.served, busy_slots=outcome.busy_slots, uav=uav, routes=trial)
+                )
+        best = min(options)
+        if -best.minus_served > served:
+            routes = best.routes
+            served = -best.minus_served
+            at_m[best.uav] = ground_m
             yield rollout.plan(routes)

@@ -10,27 +10,32 @@ from uav_mec_core.physics.compute import first_come
 from ...check.verdict import TOLERANCE
 from ...plans.trajectories import starts_m
 from .prices import computing, frequency_at_price_hz, most_local_bits, price_ladder, sending
+from .schedule import sending_slots
 
 _SLACK = 10 * TOLERANCE  # a plan that `check` accepts may pass each limit a little
 _PRICES = 24
-_BLENDS = (1.0, 0.75, 0.5, 0.25, 0.0)
+_BLENDS = (1.0, 0.75, 0.5, 0.25, 0.0)  # the weights of the CPU against the airtime; each gives a bound
+_FREE_ENERGY = np.array(1e-100)  # a price at which every device sends at full power
 
 
 def bound(scenario: Scenario) -> float:
     """By each deadline, the least needs of the devices served must fit the fleet's CPU and its airtime."""
     _require_flyable(scenario)
     offload_bits, airtime_slots = least_needs(scenario)
-    cpu_hz, due = scenario.uav.cpu_hz.sum(), scenario.due_slots
-    cpu_slots = offload_bits * scenario.device.cycles_per_bit / (cpu_hz * scenario.time.slot_s)
     possible = np.isfinite(airtime_slots)
-    cpu_slots, radio_slots = cpu_slots[possible], airtime_slots[possible] / len(scenario.uavs)
-    room_slots = np.maximum(due[possible] - 1, 0) * (1 + _SLACK)  # none to compute in the first, or to send in the last
-    return float(min(_most_on_time(blend * cpu_slots + (1 - blend) * radio_slots, room_slots) for blend in _BLENDS))
+    fleet_cycles = scenario.uav.cpu_hz.sum() * scenario.time.slot_s  # in a slot
+    cpu_slots = (offload_bits * scenario.device.cycles_per_bit / fleet_cycles)[possible]
+    radio_slots = airtime_slots[possible] / len(scenario.uavs)
+    # There is nothing to compute in the first slot, and no use in sending in the last.
+    room_slots = np.maximum(scenario.due_slots[possible] - 1, 0) * (1 + _SLACK)
+    bounds = [_most_on_time(blend * cpu_slots + (1 - blend) * radio_slots, room_slots) for blend in _BLENDS]
+    return float(min(bounds))
 
 
 def servable(scenario: Scenario) -> Bools:
     """False for a device that the whole fleet could not serve, even with nothing else to do."""
-    return np.isfinite(least_needs(scenario)[1])
+    _, airtime_slots = least_needs(scenario)
+    return np.isfinite(airtime_slots)
 
 
 def least_needs(scenario: Scenario) -> tuple[Floats, Floats]:
@@ -39,39 +44,47 @@ def least_needs(scenario: Scenario) -> tuple[Floats, Floats]:
     At any price of energy, a device's bits cannot pass price × budget plus the most that its CPU and each slot of
     airtime can make of bits − price × energy (weak duality). Every slot is given the best gain in the fleet's reach.
     """
-    device, slot_s = scenario.device, scenario.time.slot_s
-    task_bits, budget_j = device.task_bits * (1 - _SLACK), device.energy_budget_j * (1 + _SLACK)
+    device = scenario.device
+    task_bits = device.task_bits * (1 - _SLACK)
+    budget_j = device.energy_budget_j * (1 + _SLACK)
     offload_bits = np.maximum(task_bits - most_local_bits(scenario), 0)
     gain = _best_gains(scenario)
-    usable = np.arange(scenario.time.slots)[:, None] < scenario.due_slots - 1
-    airtime_slots = _slots_to_cover(sending(scenario, gain, np.array(1e-100))[1] * slot_s * usable, offload_bits)
-    sending_j = np.zeros(len(task_bits))
+    usable_s = np.where(sending_slots(scenario), scenario.time.slot_s, 0).T.copy()  # [N, K]
+
+    _, top_rate_bps = sending(scenario, gain, _FREE_ENERGY)
+    airtime_slots = _slots_to_cover(top_rate_bps * usable_s, offload_bits)
+    sending_j = np.zeros(len(task_bits))  # the least that each device spends on sending
     for price in price_ladder(scenario, gain.max(axis=0), _PRICES):
         power_w, rate_bps = sending(scenario, gain, price)
-        gains_bits = np.maximum(rate_bps - price * power_w, 0) * slot_s * usable
+        profit_bits = np.maximum(rate_bps - price * power_w, 0) * usable_s
         local_bits, local_j = computing(scenario, frequency_at_price_hz(scenario, price))
         short_bits = task_bits - local_bits - price * (budget_j - local_j)
-        airtime_slots = np.maximum(airtime_slots, _slots_to_cover(gains_bits, short_bits))
-        sending_j = np.maximum(sending_j, (offload_bits * (1 - _SLACK) - gains_bits.sum(axis=0)) / price)
-    return np.maximum(task_bits - most_local_bits(scenario, sending_j * (1 - _SLACK)), 0), airtime_slots
+        airtime_slots = np.maximum(airtime_slots, _slots_to_cover(profit_bits, short_bits))
+        paid_bits = offload_bits * (1 - _SLACK) - profit_bits.sum(axis=0)
+        sending_j = np.maximum(sending_j, paid_bits / price)
+    local_bits = most_local_bits(scenario, spent_j=sending_j * (1 - _SLACK))
+    return np.maximum(task_bits - local_bits, 0), airtime_slots
 
 
 def _best_gains(scenario: Scenario) -> Floats:
-    """[N, K], from the nearest point at which any UAV could be, given where it starts and ends."""
-    uav, time, ground_m = scenario.uav, scenario.time, scenario.device.xy_m
+    """The gains [N, K] from the nearest point at which any UAV could be, given where it starts and ends."""
+    uav = scenario.uav
+    time = scenario.time
+    ground_m = scenario.device.xy_m
     slots = np.arange(time.slots)
-    speed_mps = np.repeat(uav.max_speed_mps[:, None], time.slots, axis=1)
-    for index, row in enumerate(scenario.uavs):
+    range_m = np.full((time.slots, len(ground_m)), np.inf)
+    for index, (row, start_m) in enumerate(zip(scenario.uavs, starts_m(scenario), strict=True)):
+        speed_mps = np.full(time.slots, uav.max_speed_mps[index])
         if row.start_velocity_mps is not None:
             gained_mps = uav.max_acceleration_mps2[index] * time.slot_s * (slots + 1)
-            speed_mps[index] = np.minimum(speed_mps[index], np.linalg.norm(row.start_velocity_mps) + gained_mps)
-    flown_m = (speed_mps.cumsum(axis=1) - speed_mps) * time.slot_s
-    return_m = uav.max_speed_mps[:, None] * (time.slots - slots) * time.slot_s
-    range_m = np.full((time.slots, len(ground_m)), np.inf)
-    for index, ends_m in enumerate(zip(starts_m(scenario)[:, :2], uav.xy_m, strict=True)):
-        out_m, back_m = (np.linalg.norm(end_m - ground_m, axis=-1) for end_m in ends_m)
-        range_m = np.minimum(range_m, np.maximum(out_m - flown_m[index, :, None], back_m - return_m[index, :, None]))
-    return gain_at(scenario, np.maximum(range_m, scenario.airspace.outside_m(ground_m))) * (1 + _SLACK)
+            speed_mps = np.minimum(speed_mps, np.linalg.norm(row.start_velocity_mps) + gained_mps)
+        flown_m = (speed_mps.cumsum() - speed_mps) * time.slot_s
+        flight_left_m = uav.max_speed_mps[index] * (time.slots - slots) * time.slot_s
+        outbound_m = np.linalg.norm(start_m[:2] - ground_m, axis=-1) - flown_m[:, None]
+        homebound_m = np.linalg.norm(uav.xy_m[index] - ground_m, axis=-1) - flight_left_m[:, None]
+        range_m = np.minimum(range_m, np.maximum(outbound_m, homebound_m))
+    range_m = np.maximum(range_m, scenario.airspace.outside_m(ground_m))
+    return gain_at(scenario, range_m) * (1 + _SLACK)
 
 
 def gain_at(scenario: Scenario, range_m: Floats) -> Floats:
@@ -80,17 +93,17 @@ def gain_at(scenario: Scenario, range_m: Floats) -> Floats:
     return scenario.link_gain(uav_m, np.zeros(2))
 
 
-def _slots_to_cover(gains_bits: Floats, short_bits: Floats) -> Floats:
+def _slots_to_cover(slot_bits: Floats, short_bits: Floats) -> Floats:
     """How many of its best slots [N, K] make up each device's shortfall, or ∞."""
-    best_bits = -np.sort(-gains_bits, axis=0)
-    missing_bits = first_come(best_bits.T, short_bits[:, None]).T
-    slots = (missing_bits / np.maximum(best_bits, 1e-200)).sum(axis=0)
+    best_bits = -np.sort(-slot_bits, axis=0)
+    taken_bits = first_come(best_bits.T, short_bits[:, None]).T
+    slots = (taken_bits / np.maximum(best_bits, 1e-200)).sum(axis=0)
     return np.where(short_bits > best_bits.sum(axis=0), np.inf, slots)
 
 
 def _most_on_time(lengths: Floats, deadlines: Floats | Ints) -> int:
     """The most jobs that one machine can finish on time, exactly (Moore and Hodgson)."""
-    taken: list[float] = []
+    taken: list[float] = []  # a heap of negated lengths, with the longest job on top
     total = 0.0
     for deadline, length in sorted(zip(deadlines.tolist(), lengths.tolist(), strict=True)):
         heapq.heappush(taken, -length)

@@ -6,11 +6,13 @@ from typing import TypeVar
 import numpy as np
 
 from uav_mec_core import Floats, Scenario, Values
+from uav_mec_core.kernels import subroutine
 from uav_mec_core.physics.compute import compute_rate_bps, cpu_power_w
 
 V = TypeVar("V", float, Floats)
 
 
+@subroutine
 def best_snr(worth: V, fading: float) -> V:
     """The signal over noise and interference that maximises rate − price × power.
 
@@ -39,22 +41,30 @@ def first_watt_bps(scenario: Scenario, gain: Floats) -> Floats:
 
 def sending(scenario: Scenario, gain: Floats, price: Floats) -> tuple[Floats, Floats]:
     """The power and the rate [..., K] of devices that send alone."""
-    snr = best_snr(np.maximum(first_watt_bps(scenario, gain) / price, 1), fading_of(scenario))
-    power_w = np.minimum(snr * scenario.radio.noise_w(scenario.radio.bandwidth_hz) / gain, scenario.device.tx_power_w)
+    worth = np.maximum(first_watt_bps(scenario, gain) / price, 1)
+    snr = best_snr(worth, fading_of(scenario))
+    noise_w = scenario.radio.noise_w(scenario.radio.bandwidth_hz)
+    power_w = np.minimum(snr * noise_w / gain, scenario.device.tx_power_w)
     return power_w, lone_rate_bps(scenario, power_w * gain)
 
 
 def price_ladder(scenario: Scenario, gain: Floats, steps: int) -> Floats:
     """Prices [steps, K] that rise from where a device of that gain sends at full power to where it falls silent."""
     top_w = scenario.device.tx_power_w
-    low = (lone_rate_bps(scenario, 1.01 * top_w * gain) - lone_rate_bps(scenario, top_w * gain)) / (0.01 * top_w)
-    return np.geomspace(np.maximum(low, 1e-200) / 4, np.maximum(first_watt_bps(scenario, gain), 1e-200), steps)
+    extra_bps = lone_rate_bps(scenario, 1.01 * top_w * gain) - lone_rate_bps(scenario, top_w * gain)
+    last_watt_bps = extra_bps / (0.01 * top_w)
+    lowest = np.maximum(last_watt_bps, 1e-200) / 4
+    highest = np.maximum(first_watt_bps(scenario, gain), 1e-200)
+    return np.geomspace(lowest, highest, steps)
 
 
 def computing(scenario: Scenario, cpu_hz: Values) -> tuple[Floats, Floats]:
     """The bits done and the energy spent [..., K] by devices that run at one frequency until their deadlines."""
-    device, time_s = scenario.device, scenario.due_slots * scenario.time.slot_s
-    return compute_rate_bps(cpu_hz, device.cycles_per_bit) * time_s, cpu_power_w(cpu_hz, device.capacitance) * time_s
+    device = scenario.device
+    time_s = scenario.due_slots * scenario.time.slot_s
+    bits = compute_rate_bps(cpu_hz, device.cycles_per_bit) * time_s
+    energy_j = cpu_power_w(cpu_hz, device.capacitance) * time_s
+    return bits, energy_j
 
 
 def frequency_at_price_hz(scenario: Scenario, price: Floats) -> Floats:
@@ -68,4 +78,5 @@ def most_local_bits(scenario: Scenario, spent_j: Values = 0.0) -> Floats:
     """What each device can compute by its deadline, with the energy that sending leaves it."""
     bits, cost_j = computing(scenario, scenario.device.cpu_hz)
     left_j = np.maximum(scenario.device.energy_budget_j - spent_j, 0)
-    return np.asarray(bits * np.cbrt(np.divide(left_j, cost_j, out=np.ones_like(left_j), where=left_j < cost_j)))
+    energy_share = np.divide(left_j, cost_j, out=np.ones_like(left_j), where=left_j < cost_j)
+    return np.asarray(bits * np.cbrt(energy_share))

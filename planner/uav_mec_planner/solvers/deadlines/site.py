@@ -14,33 +14,47 @@ from .schedule import as_plan
 
 _PLACEMENTS = 3
 _POWER_SHARES = (1.0, 0.3, 0.1)  # of a device's limit; less leaves it energy to compute with
-_SPARE = 1.02  # of the bits that a device must send
+_SPARE = 1.02  # multiplies the bits that a device must send
 
 
 def improve(scenario: Scenario, search: Search) -> Iterator[Plan]:
     for positions_m in toward_viewpoints_m(scenario, search.rng, _PLACEMENTS):
         gain = scenario.link_gain(positions_m[:, :-1, None], scenario.antennas_m())
         for share in _POWER_SHARES:
-            yield as_plan(scenario, positions_m, *_turns(scenario, gain, share * scenario.device.tx_power_w))
+            power_w = share * scenario.device.tx_power_w
+            airtime = _take_turns(scenario, gain, power_w)
+            tx_power_w = np.where(airtime.any(axis=0), power_w[:, None], 0)
+            yield as_plan(scenario, positions_m, tx_power_w, airtime)
     search.status = "iteration_limit"
 
 
-def _turns(scenario: Scenario, gain: Floats, power_w: Floats) -> tuple[Floats, Floats]:
-    """Powers [K, N] and airtime [U, K, N], for gains [U, N, K]. One device sends at a time, so none interferes.
+def _take_turns(scenario: Scenario, gain: Floats, power_w: Floats) -> Floats:
+    """Airtime [U, K, N], for gains [U, N, K]. One device sends at a time, so none interferes.
 
     Those that need the fewest slots choose first, among the slots that leave the UAV time to compute.
     """
-    device, slot_s = scenario.device, scenario.time.slot_s
-    bits = slot_s * lone_rate_bps(scenario, power_w * gain.max(axis=0))  # [N, K]
-    owner, (slots, devices) = gain.argmax(axis=0), bits.shape
-    airtime, free = np.zeros((len(gain), devices, slots)), np.ones(slots, bool)
-    short_bits = device.task_bits - most_local_bits(scenario)
-    work_slots = short_bits * device.cycles_per_bit / (scenario.uav.cpu_hz.min() * slot_s)
-    for k in np.argsort(short_bits / np.maximum(bits.mean(axis=0), 1e-9)).tolist():
-        usable = np.flatnonzero(free & (np.arange(slots) < scenario.due_slots[k] - 1 - work_slots[k] / 2))
-        best = usable[np.argsort(-bits[usable, k], kind="stable")]
-        for count, sent_bits in enumerate(bits[best, k].cumsum() if short_bits[k] > 0 else (), 1):
-            if sent_bits >= _SPARE * (device.task_bits - most_local_bits(scenario, power_w * count * slot_s))[k]:
-                airtime[owner[best[:count], k], k, best[:count]], free[best[:count]] = 1, False
+    device = scenario.device
+    slot_s = scenario.time.slot_s
+    uavs, slots, devices = gain.shape
+    best_uav = gain.argmax(axis=0)  # [N, K]
+    slot_bits = slot_s * lone_rate_bps(scenario, power_w * gain.max(axis=0))  # [N, K]
+    need_bits = device.task_bits - most_local_bits(scenario)
+    radio_slots = need_bits / np.maximum(slot_bits.mean(axis=0), 1e-9)
+    cpu_slots = need_bits * device.cycles_per_bit / (scenario.uav.cpu_hz.min() * slot_s)
+
+    airtime = np.zeros((uavs, devices, slots))
+    free = np.ones(slots, bool)
+    for k in np.argsort(radio_slots).tolist():
+        if need_bits[k] <= 0:
+            continue
+        early_enough = np.arange(slots) < scenario.due_slots[k] - 1 - cpu_slots[k] / 2
+        usable = np.flatnonzero(free & early_enough)
+        best_first = usable[np.argsort(-slot_bits[usable, k], kind="stable")]
+        for count, sent_bits in enumerate(slot_bits[best_first, k].cumsum(), start=1):
+            local_bits = most_local_bits(scenario, spent_j=power_w * count * slot_s)[k]
+            if sent_bits >= _SPARE * (device.task_bits[k] - local_bits):
+                taken = best_first[:count]
+                airtime[best_uav[taken, k], k, taken] = 1
+                free[taken] = False
                 break
-    return power_w[:, None] * airtime.any(axis=0), airtime
+    return airtime

@@ -1,0 +1,1 @@
+"""Flyable trajectories: each UAV steers towards a target, keeps clear of the others, and is home in time."""
