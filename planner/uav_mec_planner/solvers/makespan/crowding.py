@@ -3,8 +3,6 @@
 Compass search cannot do that, since it moves each UAV for its own load alone.
 """
 
-from importlib import import_module
-
 import numpy as np
 
 from uav_mec_core import Floats, Scenario
@@ -19,35 +17,42 @@ _MARGIN = 1e-7  # on the separation
 
 def given_way(scenario: Scenario, layout: Layout) -> Layout:
     """The layout, or one with the same association and a shorter makespan."""
-    airspace, unit_m = scenario.airspace, scenario.airspace.separation_m
-    apart_m = np.linalg.norm(layout.positions_m - layout.positions_m[layout.loads_s.argmax()], axis=1)
-    if (apart_m < _TOUCHING * unit_m).sum() < 2:
+    airspace = scenario.airspace
+    separation_m = airspace.separation_m
+    busiest_m = layout.positions_m[layout.loads_s.argmax()]
+    apart_m = np.linalg.norm(layout.positions_m - busiest_m, axis=1)
+    if (apart_m < _TOUCHING * separation_m).sum() < 2:  # the busiest UAV itself is one
         return layout
+    from scipy.optimize import minimize  # slow to import, and seldom needed
+
     moving = np.argsort(apart_m)[:_MOST_UAVS]
     pairs = np.array(np.triu_indices(len(apart_m), 1))
     first, second = pairs[:, np.isin(pairs, moving).any(axis=0)]
 
-    def moved(x: Floats) -> Layout:
+    # The variables are the makespan, as a share of the present one, and then the hover points, in separations.
+    def layout_of(variables: Floats) -> Layout:
         positions_m = layout.positions_m.copy()
-        positions_m[moving] = airspace.clip(x[1:].reshape(-1, 3) * unit_m)
+        positions_m[moving] = airspace.clip(variables[1:].reshape(-1, 3) * separation_m)
         return layout_at(scenario, positions_m, layout.owner)
 
-    def slacks(x: Floats) -> Floats:
-        trial = moved(x)
-        gaps = np.linalg.norm(trial.positions_m[first] - trial.positions_m[second], axis=1) / unit_m - 1 - _MARGIN
-        return np.concatenate([x[0] - trial.loads_s[moving] / layout.makespan_s, gaps])
+    def slacks(variables: Floats) -> Floats:
+        trial = layout_of(variables)
+        spare_time = variables[0] - trial.loads_s[moving] / layout.makespan_s
+        gaps_m = np.linalg.norm(trial.positions_m[first] - trial.positions_m[second], axis=1)
+        return np.concatenate([spare_time, gaps_m / separation_m - 1 - _MARGIN])
 
-    # The variables are the makespan, as a share of the present one, and the hover points, in separations.
-    start = np.append(1, layout.positions_m[moving] / unit_m)
-    box = zip(airspace.low_m / unit_m, airspace.high_m / unit_m, strict=True)
-    result = import_module("scipy.optimize").minimize(  # slow to import, and seldom needed
-        lambda x: x[0],
+    start = np.append(1, layout.positions_m[moving] / separation_m)
+    point_bounds = list(zip(airspace.low_m / separation_m, airspace.high_m / separation_m, strict=True))
+    result = minimize(
+        lambda variables: variables[0],
         start,
         jac=lambda _: np.eye(len(start))[0],
         method="SLSQP",
-        bounds=[(0, 2), *list(box) * len(moving)],
+        bounds=[(0, 2)] + point_bounds * len(moving),
         constraints={"type": "ineq", "fun": slacks},
         options={"ftol": 1e-9, "maxiter": 60},
     )
-    best = moved(result.x)
-    return best if best.makespan_s < layout.makespan_s and not crowded(best.positions_m, unit_m).any() else layout
+    moved = layout_of(result.x)
+    if moved.makespan_s < layout.makespan_s and not crowded(moved.positions_m, separation_m).any():
+        return moved
+    return layout

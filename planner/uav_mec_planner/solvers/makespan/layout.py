@@ -14,6 +14,8 @@ _LEAST_RATE_BPS = 1e-30  # keeps the time of a dead link finite, so that it can 
 
 @dataclass(frozen=True, eq=False)
 class Layout:
+    """The UAVs' hover points, and the UAV of each device."""
+
     positions_m: Floats  # [U, 3]
     owner: Ints  # [K]: each device's UAV
     times_s: Floats  # [U, K], from `task_times_s`
@@ -26,11 +28,16 @@ class Layout:
     def makespan_s(self) -> float:
         return float(self.loads_s.max())
 
+    def with_owner(self, owner: Ints) -> "Layout":
+        """The same hover points, with another association."""
+        return Layout(positions_m=self.positions_m, owner=owner, times_s=self.times_s)
+
 
 def upload_times_s(scenario: Scenario, gain: Floats) -> Floats:
     """Time to send each task over links of that gain [..., K] (t^U)."""
-    device, radio = scenario.device, scenario.radio
-    return device.task_bits / np.maximum(radio.rate_bps(device.tx_power_w * gain, radio.bandwidth_hz), _LEAST_RATE_BPS)
+    device = scenario.device
+    rate_bps = scenario.radio.rate_bps(device.tx_power_w * gain, scenario.radio.bandwidth_hz)
+    return device.task_bits / np.maximum(rate_bps, _LEAST_RATE_BPS)
 
 
 def cpu_times_s(scenario: Scenario) -> Floats:
@@ -40,20 +47,29 @@ def cpu_times_s(scenario: Scenario) -> Floats:
 
 def task_times_s(scenario: Scenario, positions_m: Floats) -> Floats:
     """What each task would add to the weighted load of UAVs at [..., U, 3], as [..., U, K]."""
-    upload_s = upload_times_s(scenario, scenario.link_gain(positions_m[..., None, :], scenario.antennas_m()))
-    return scenario.uav.load_weight[:, None] * (upload_s + cpu_times_s(scenario))
+    gain = scenario.link_gain(positions_m[..., None, :], scenario.antennas_m())
+    return scenario.uav.load_weight[:, None] * (upload_times_s(scenario, gain) + cpu_times_s(scenario))
 
 
 def loads_s(times_s: Floats, owner: Ints) -> Floats:
     """Each UAV's sum of task times."""
-    return np.asarray(np.bincount(owner, times_s[owner, np.arange(len(owner))], len(times_s)), dtype=float)
+    own_times_s = times_s[owner, np.arange(len(owner))]
+    return np.asarray(np.bincount(owner, weights=own_times_s, minlength=len(times_s)), dtype=float)
+
+
+def load_prices(scenario: Scenario) -> Floats:
+    """What a second of each UAV's weighted load is worth: the cycles that fit in it."""
+    return scenario.uav.cpu_hz / scenario.uav.load_weight / float(scenario.uav.cpu_hz.max())
 
 
 def layout_at(scenario: Scenario, positions_m: Floats, owner: Ints) -> Layout:
-    return Layout(positions_m, owner, task_times_s(scenario, positions_m))
+    return Layout(positions_m=positions_m, owner=owner, times_s=task_times_s(scenario, positions_m))
 
 
 def as_plan(scenario: Scenario, layout: Layout) -> MakespanPlan:
-    ids, owner = scenario.uav.ids, layout.owner.tolist()
-    devices = [MakespanDevice(id=name, uav=ids[uav]) for name, uav in zip(scenario.device.ids, owner, strict=True)]
-    return MakespanPlan(uavs=uav_paths(ids, layout.positions_m), devices=devices)
+    uav_ids = scenario.uav.ids
+    devices = [
+        MakespanDevice(id=name, uav=uav_ids[uav])
+        for name, uav in zip(scenario.device.ids, layout.owner.tolist(), strict=True)
+    ]
+    return MakespanPlan(uavs=uav_paths(uav_ids, layout.positions_m), devices=devices)

@@ -25,7 +25,8 @@ def paper(scenario: Scenario, search: Search) -> Iterator[Plan]:
 
 def horizontal_only(scenario: Scenario, search: Search) -> Iterator[Plan]:
     """HPO: every UAV stays in the middle of the altitude band, which is the paper's 60 m."""
-    level = scenario.airspace.at_height((scenario.airspace.floor_m + scenario.airspace.ceiling_m) / 2)
+    airspace = scenario.airspace
+    level = airspace.at_height((airspace.floor_m + airspace.ceiling_m) / 2)
     positions_m = random_positions(level, len(scenario.uavs), search.rng)
     for layout in _alternate(scenario, search, positions_m, [HorizontalStep]):
         yield as_plan(scenario, layout)
@@ -39,14 +40,15 @@ def vertical_only(scenario: Scenario, search: Search) -> Iterator[Plan]:
 
 
 def line_of_sight(scenario: Scenario, search: Search) -> Iterator[Plan]:
-    """CLBO: the paper's method, blind to fading. It offers only the plan that is best in its own eyes."""
+    """CLBO: the paper's method, blind to fading. It yields only the plan that is best in its own eyes."""
     blind = scenario.replace(radio=scenario.radio.replace(outage_fit=None))
     positions_m = random_positions(scenario.airspace, len(scenario.uavs), search.rng)
     layouts = _alternate(blind, search, positions_m, [HorizontalStep, VerticalStep])
     best = next(layouts)
     try:
         for layout in layouts:
-            best = layout if layout.makespan_s < best.makespan_s else best
+            if layout.makespan_s < best.makespan_s:
+                best = layout
     finally:  # also when a step fails or the time runs out
         yield as_plan(scenario, best)
 
@@ -54,18 +56,24 @@ def line_of_sight(scenario: Scenario, search: Search) -> Iterator[Plan]:
 def _alternate(
     scenario: Scenario, search: Search, positions_m: Floats, kinds: Sequence[type[PositionStep]]
 ) -> Iterator[Layout]:
+    """From those hover points, yield the layout after each step of the descent, until it stops gaining."""
     times_s = task_times_s(scenario, positions_m)
-    layout = Layout(positions_m, times_s.argmin(axis=0), times_s)
+    layout = Layout(positions_m=positions_m, owner=times_s.argmin(axis=0), times_s=times_s)
     yield layout
-    associate, moves = AssociationStep(scenario), [kind(scenario) for kind in kinds]
-    best_s, idle = math.inf, 0
+    associate = AssociationStep(scenario)
+    moves = [kind(scenario) for kind in kinds]
+    best_s = math.inf
+    rounds_without_gain = 0
     for _ in range(_MOST_ROUNDS):
-        layout = Layout(layout.positions_m, associate(layout.times_s, search), layout.times_s)
+        layout = layout.with_owner(associate(layout.times_s, search))
         for move in moves:
             layout = layout_at(scenario, move(layout, search), layout.owner)
             yield layout
-        idle = idle + 1 if layout.makespan_s > best_s * (1 - _TOLERANCE) else 0
+        if layout.makespan_s > best_s * (1 - _TOLERANCE):
+            rounds_without_gain += 1
+        else:
+            rounds_without_gain = 0
         best_s = min(best_s, layout.makespan_s)
-        if idle == _PATIENCE:
+        if rounds_without_gain == _PATIENCE:
             return
     search.status = "iteration_limit"
