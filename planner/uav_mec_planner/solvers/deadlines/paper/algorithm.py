@@ -122,7 +122,7 @@ def _first_resources(scenario: Scenario, positions_m: Floats) -> Resources:
     slot_bits = np.minimum(radio_bps, cpu_bps) * slot_s
     airtime = _first_airtime(scenario, gain, slot_bits, np.where(servable(scenario), need_bits, 0))
 
-    sends = airtime.any(axis=0)  # [K, N]
+    sends = airtime.sum(axis=0) > 0  # [K, N]
     sending_s = np.maximum(sends.sum(axis=1) * slot_s, 1e-9)
     power_w = np.minimum(device.tx_power_w, half_j / sending_s)
     resources = Resources(
