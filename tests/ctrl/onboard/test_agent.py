@@ -143,3 +143,19 @@ def test_the_server_does_no_more_than_its_queue_cpu_and_channel_allow():
     assert server.run(asked, np.array([0, 0, 40.0])).link_airtime.tolist() == [0.5, 0.5]
     assert (server.totals.computed_bits.sum(), server.totals.queued_bits.sum()) == pytest.approx((6e6, 16e6))
     assert (server.totals.compute_j, server.radio_j) == pytest.approx((2.7, 0.05))
+
+
+def test_a_servers_totals_never_fall_when_another_device_joins():
+    scenario, rng = small(uavs=1), np.random.default_rng(0)
+    scenario = scenario.replace(
+        devices=[scenario.devices[0].replace(id=k) for k in range(40)],
+        edge_clouds=[{"id": "cloud", "x_m": 0, "y_m": 0, "cpu_hz": 1e10}],
+    )
+    server, relayed_bits = EdgeServer(scenario, 0), []
+    for device in rng.permutation(40)[:, None]:
+        server.take_in(Uplink(1, device, np.array([1e6]), 0.1))
+        relayed_bits.append(server.tally().relayed_bits)
+        relay = Work(relay_devices=device, relay_clouds=np.array([0]), relay_bits=rng.uniform(0, 1e6, 1))
+        server.run(relay, np.array([0, 0, 40.0]))
+        relayed_bits.append(server.tally().relayed_bits)
+    assert relayed_bits == sorted(relayed_bits) and relayed_bits[-1] > 1e7

@@ -1,5 +1,6 @@
 """The edge server on a UAV: it queues the bits that it receives, and computes or relays them."""
 
+import math
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from typing import NamedTuple
@@ -95,13 +96,16 @@ class EdgeServer:
         return self._grant_links(work) if len(work.link_devices) else work
 
     def tally(self) -> Tally:
+        """The sums are exact. NumPy's could fall in the last bit when a device joins, which the station refuses."""
         totals = self.totals
         received_bits = totals.received_bits[self._senders]
         queued_bits = totals.queued_bits[self._senders]
         return Tally(
-            received_bits=sum(received_bits.tolist(), 0.0),
-            computed_bits=sum(totals.computed_bits[self._senders].tolist(), 0.0),
-            relayed_bits=float(totals.relayed_bits[self._senders].sum()) if totals.relayed_bits.size else 0.0,
+            received_bits=math.fsum(received_bits.tolist()),
+            computed_bits=math.fsum(totals.computed_bits[self._senders].tolist()),
+            relayed_bits=math.fsum(totals.relayed_bits[self._senders].ravel().tolist())
+            if totals.relayed_bits.size
+            else 0.0,
             devices=self._senders,
             queued_bits=queued_bits,
             done_bits=np.maximum(received_bits - queued_bits, 0.0),
