@@ -134,8 +134,8 @@ class Observer:
         if not len(available):
             return
         owners = available[distances_m2[available].argmin(axis=0)]
-        load_bps = np.bincount(owners, self._arrival_bps, len(rows))
-        backlog_bits = np.bincount(owners, situation.backlog_bits, len(rows))
+        load_bps = np.bincount(owners, self._arrival_bps, len(rows)).astype(float)
+        backlog_bits = np.bincount(owners, situation.backlog_bits, len(rows)).astype(float)
         _field(rows, "cell_backlog")[:] = _squashed(backlog_bits, self._cell_bits)
 
         moments = np.zeros((len(rows), 2))

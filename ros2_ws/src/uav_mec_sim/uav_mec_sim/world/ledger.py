@@ -48,7 +48,7 @@ class TaskLedger:
         spans = self._at_clouds.spans
         if not len(spans):
             return np.zeros(self._devices)
-        return np.bincount(spans["device"], spans["end"] - spans["start"], self._devices) * self._task_bits
+        return np.bincount(spans["stream"], spans["end"] - spans["start"], self._devices) * self._task_bits
 
     @property
     def remembered(self) -> int:
@@ -120,7 +120,7 @@ class TaskLedger:
         for cloud in sorted(set(clouds[grown].tolist())):
             rows = clouds == cloud
             spans = self._serve_links(links[rows], totals_bits[rows], self._relayed_bits[cloud])
-            cycles = (spans["end"] - spans["start"]) * self._task_cycles[spans["device"]]
+            cycles = (spans["end"] - spans["start"]) * self._task_cycles[spans["stream"]]
             self._at_clouds.put(spans, np.full(len(spans), cloud), cycles)
 
     def _serve_links(self, links: Ints, totals_bits: Floats, known_bits: Floats) -> Rows:
@@ -143,7 +143,7 @@ class TaskLedger:
         spans = spans[counted[spans["queue"] // self._devices]]
         tasks = 0
         counted_to: dict[int, int] = {}  # by device, whose spans come in the order of its stream
-        for device, start, end in spans[["device", "start", "end"]].tolist():
+        for device, start, end in spans[["stream", "start", "end"]].tolist():
             first_task = max(math.floor(snapped(start)), counted_to.get(device, 0))
             end_task = min(math.ceil(snapped(end)), int(self._scoreboard.arrived[device]))
             if end_task > first_task:

@@ -31,7 +31,7 @@ _COHORT = np.dtype((np.record, _COHORT_FIELDS), align=True)
 _Cohorts: TypeAlias = Annotated[Rows, _COHORT, 1]
 
 _BEGUN_FIELDS = [
-    ("device", np.int64),
+    ("stream", np.int64),  # the row of its device
     ("task", np.int64),
     ("share", np.float64),  # how much of the task has been computed
 ]
@@ -128,7 +128,7 @@ def _with_arrivals(
 @kernel
 def _complete_tasks(begun: _Begun, computed: Spans) -> tuple[Rows, Rows]:
     """The tasks that are begun after these spans; and for each span, the span of whole tasks that it completes."""
-    shares = {(row.device, row.task): row.share for row in begun}
+    shares = {(row.stream, row.task): row.share for row in begun}
     complete = computed.copy()
     for span in complete:
         start = snapped(span.start)
@@ -137,12 +137,12 @@ def _complete_tasks(begun: _Begun, computed: Spans) -> tuple[Rows, Rows]:
         end_task = math.floor(end)
         if first_task > end_task:  # the span lies inside one task
             first_task = end_task
-            if _add_share(shares, span.device, end_task, end - start):
+            if _add_share(shares, span.stream, end_task, end - start):
                 end_task += 1
         else:
-            if _add_share(shares, span.device, first_task - 1, first_task - start):
+            if _add_share(shares, span.stream, first_task - 1, first_task - start):
                 first_task -= 1
-            if _add_share(shares, span.device, end_task, end - end_task):
+            if _add_share(shares, span.stream, end_task, end - end_task):
                 end_task += 1
         span.start = first_task
         span.end = end_task
@@ -151,7 +151,7 @@ def _complete_tasks(begun: _Begun, computed: Spans) -> tuple[Rows, Rows]:
     count = 0
     for (device, task), share in shares.items():
         if share <= _WHOLE_TASK:
-            still_begun[count].device = device
+            still_begun[count].stream = device
             still_begun[count].task = task
             still_begun[count].share = share
             count += 1
@@ -182,7 +182,7 @@ def _score(
     on_time = 0
     finished_s = 0.0
     for span in complete:
-        for row in range(first_rows[span.device], first_rows[span.device + 1]):
+        for row in range(first_rows[span.stream], first_rows[span.stream + 1]):
             cohort = cohorts[row]
             if cohort.first >= span.end:
                 break
@@ -191,7 +191,7 @@ def _score(
                 continue
             latency_s = span.computed_s - cohort.arrived_tick * slot_s
             cohort.unfinished -= count
-            if latency_s <= deadline_s[span.device] + _ROUNDING_S and tick <= cohort.due_tick:
+            if latency_s <= deadline_s[span.stream] + _ROUNDING_S and tick <= cohort.due_tick:
                 cohort.not_on_time -= count
                 on_time += count
             finished_s = max(finished_s, span.computed_s)

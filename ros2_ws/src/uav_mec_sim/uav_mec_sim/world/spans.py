@@ -15,7 +15,7 @@ TOLERANCE = 1e-6
 """The share of a task that counts as rounding, as `check` allows a plan."""
 
 _FIELDS = [
-    ("device", np.int64),
+    ("stream", np.int64),  # the row of its device; NumPy has taken the name `device`
     ("start", np.float64),
     ("end", np.float64),
     ("queue", np.int64),  # in which it waits, or last waited
@@ -44,7 +44,7 @@ def next_spans(departed: Out[Vector], task_bits: Vector, devices: Indices, bits:
     spans = np.zeros(len(devices), SPAN)
     for row, device in enumerate(devices):
         span = spans[row]
-        span.device = device
+        span.stream = device
         span.start = departed[device]
         departed[device] += bits[row] / task_bits[device]
         span.end = departed[device]
@@ -109,7 +109,7 @@ def _dequeue(waiting: Spans, served: Vector, task_size: Vector) -> tuple[Rows, R
     stay_count = 0
     leave_count = 0
     for span in waiting:
-        unserved = (span.leaves_at - served[span.queue]) / task_size[span.device]
+        unserved = (span.leaves_at - served[span.queue]) / task_size[span.stream]
         cut = span.end - unserved
         if unserved < TOLERANCE:
             cut = span.end

@@ -39,7 +39,8 @@ class Traffic:
         np.add.at(self._link_bits, links, deliveries.bits)
         np.add.at(self._airtime_s, deliveries.uavs, time_s)
         if len(carrying):
-            self.uav_bits = np.bincount(self._used_uavs, self._link_bits[self._used_links], len(self.uav_bits))
+            used_bits = self._link_bits[self._used_links]
+            self.uav_bits = np.bincount(self._used_uavs, used_bits, len(self.uav_bits)).astype(float)
 
     def uplinks(self, tick: int) -> dict[int, Uplink]:
         """The message for each UAV that has ever received."""

@@ -126,7 +126,7 @@ class World:
             time_s = self._used_time_s(grants)
             deliveries = Deliveries(uavs=grants.uavs, devices=grants.devices, bits=time_s * grants.rate_bps)
             self._deliver(deliveries, time_s)
-            sending_s = np.bincount(grants.devices, time_s, len(power_w))
+            sending_s = np.bincount(grants.devices, time_s, len(power_w)).astype(float)
         self._energy_j = self._energy_j + power_w * self._scenario.channel.billed_s(sending_s, self._slot_s)
         return deliveries
 
