@@ -9,10 +9,11 @@ from benchmarks import campaign
 from benchmarks.towns import least_clearance_m
 from tests.missions import assert_safe, run_until
 from tests.sites import hill, sited, square, tower
+from uav_mec_core.messages.rejections import Rejection
 from uav_mec_core.physics.envelope import Envelope
 from uav_mec_core.scenario.scenario import Origin
 from uav_mec_core.site.geodesy import to_local_m
-from uav_mec_ctrl.onboard.validation import waypoints_fault
+from uav_mec_ctrl.onboard.validation import waypoints_rejection
 from uav_mec_ground.autopilots.export import mission_files
 from uav_mec_planner import load_scenario, solve
 from uav_mec_sim.runner import Simulation, simulate
@@ -79,8 +80,9 @@ def test_a_uav_refuses_an_order_through_a_zone():
     run_until(simulation, lambda orders: orders.status.service_s == 5)
     order, envelope = simulation.uavs[0].agent.waypoints, Envelope(scenario, 0)
     straight_m = np.vstack([np.linspace(order.positions_m[0], (0, 0, 40), 40), np.linspace((0, 0, 40), (0, 0, 0), 40)])
-    assert not waypoints_fault(order, envelope, order.positions_m[0], np.zeros(2))
-    assert "not clear" in waypoints_fault(replace(order, positions_m=straight_m), envelope, straight_m[0], np.zeros(2))
+    assert not waypoints_rejection(order, envelope, order.positions_m[0], np.zeros(2))
+    straight = replace(order, positions_m=straight_m)
+    assert waypoints_rejection(straight, envelope, straight_m[0], np.zeros(2)) is Rejection.NOT_CLEAR
 
 
 def test_a_forced_landing_leaves_the_roof_for_open_ground():

@@ -65,6 +65,23 @@ def test_the_ledger_agrees_with_following_every_single_bit(seed):
     assert report.cloud_backlog_bits[0] == pytest.approx(len(at_cloud), abs=1e-4)
 
 
+def test_each_edge_cloud_computes_its_own_queue_in_the_order_of_relaying():
+    devices = [{"id": n, "x_m": 0, "y_m": 0, "task_bits": 10, "cycles_per_bit": 1 + n} for n in range(2)]
+    clouds = [{"id": f"c{n}", "x_m": 0, "y_m": 0, "cpu_hz": cpu_hz} for n, cpu_hz in enumerate((10, 1))]
+    ledger = TaskLedger(small("makespan", uavs=1, devices=devices, edge_clouds=clouds))
+    both = np.arange(2)
+    ledger.arrive(np.array([10.0, 10.0]), 0)
+    ledger.send(np.zeros(2, int), both, np.array([10.0, 10.0]))
+    ledger.close_slot(1)
+    flows = {"relay_devices": np.array([0, 0, 1]), "relay_clouds": np.array([0, 1, 0])}
+    ledger.take_in([Processed(2, 0, 0.0, both, np.zeros(2), **flows, relay_bits=np.array([5.0, 5.0, 10.0]))])
+    ledger.close_slot(2)
+    assert ledger.cloud_backlog_bits == pytest.approx([4, 7.5])
+    for tick in range(3, 8):
+        ledger.close_slot(tick)
+    assert ledger.report(7, []).latency_s.tolist() == [5, 4, 6, 6]  # device 1 after 4 s, and device 0 after 6 s
+
+
 def test_percentiles_are_within_one_percent():
     latencies, times_s = Latencies(), np.random.default_rng(0).lognormal(0, 2, 5000)
     for time_s in times_s:
