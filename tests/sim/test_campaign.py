@@ -13,7 +13,6 @@ from uav_mec_core.scenario.settings import MissionSettings
 from uav_mec_core.site.site_airspace import SiteAirspace
 from uav_mec_ctrl.onboard.battery import Battery
 from uav_mec_ctrl.onboard.server import EdgeServer
-from uav_mec_ctrl.vehicles import kinematic as vehicle
 from uav_mec_ctrl.vehicles.kinematic import KinematicVehicle
 from uav_mec_ground import station
 from uav_mec_ground.fleet import accounting
@@ -40,6 +39,12 @@ def blind_to_the_battery(monkeypatch):
     return Battery, "affords", lambda *_: True
 
 
+def steering_to_one_side(_):
+    steer = KinematicVehicle._steer
+    aside_m = np.array([0.1, 0, 0])
+    return KinematicVehicle, "_steer", lambda self, from_m, to_m: steer(self, from_m + aside_m, to_m + aside_m)
+
+
 PLANTED = {
     "the mission never ended": ({}, lambda _: (Mission, "_end_service", lambda _: None)),
     "the planner refused the mission": ({}, lambda _: (LocalPlanner, "answer", lambda *_: Refusal("infeasible", "no"))),
@@ -47,10 +52,7 @@ PLANTED = {
         {"airspace": small().airspace.replace(separation_m=20)},
         lambda _: (Reservations, "clear", lambda *_: True),
     ),
-    "a UAV left its waypoints": (
-        {},
-        lambda _: wrap(vehicle, "_steered", lambda course: (course[0] + np.array([0.1, 0, 0]), course[1])),
-    ),
+    "a UAV left its waypoints": ({}, steering_to_one_side),
     "a UAV came within the clearance": (
         {"site": {"buildings": [tower(x_m, y_m, 12) for x_m in range(-130, 160, 65) for y_m in (-120, -45, 45, 120)]}},
         lambda _: (SiteAirspace, "is_clear", lambda *_: True),
