@@ -17,7 +17,7 @@ from tests.ctrl.mavlink.rig import eventually, free_port, place, running
 from uav_mec_core.scenario.scenario import Origin
 from uav_mec_ctrl.vehicles.mavlink.autopilot.stacks import PX4_COPTER
 from uav_mec_ctrl.vehicles.mavlink.autopilot.status import Status
-from uav_mec_ground.autopilots.calibration.logs import tlog_messages
+from uav_mec_ground.autopilots.calibration.tlog import tlog_messages
 
 RECORDINGS = Path(__file__).parents[4] / "shared" / "data" / "px4"
 recorded = pytest.mark.skipif(not RECORDINGS.is_dir(), reason="the recordings of PX4 are not here")

@@ -1,6 +1,7 @@
 """The propulsion model that best gives the mean power at each speed."""
 
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 from scipy.optimize import least_squares
@@ -11,15 +12,24 @@ from uav_mec_core.physics.propulsion import FixedWing, Propulsion, RotaryWing
 from .steady import STEP_S, Samples
 
 _BAND_MPS = 1.0
-_LEAST_S, _AMPLE_S = 2.0, 30.0  # in a band: to count at all, and to count in full
+_LEAST_S = 2.0  # in a band, to count at all
+_AMPLE_S = 30.0  # in a band, to count in full
 _PRIOR = 0.015  # a parameter that is e times its usual value costs as much as this relative error in one band
+_MOST_SHIFT = 10  # of a parameter's logarithm, from that of its usual value
 _AIR_SPEEDS = ("tip_speed_mps", "induced_speed_mps")  # the parameters that do not grow with the power
-# Beyond any UAV: a palm-sized quadrotor draws about 8 W, and the largest crop sprayers about 20 kW.
-_POSSIBLE_W = 2.0, 50e3
-_POSSIBLE_MPS = {False: (0.0, 70.0), True: (3.0, 150.0)}  # steady and level, by whether it is a fixed wing
-_SLOW_MPS, _MOST_SLOW_RATIO = 10.0, 3.0  # a rotor's power changes by far less than this factor up to that speed
-_AIRFRAMES = {False: "multirotor", True: "fixed wing"}
+_EXACT_DIGITS = 17
+_PRINTED_DIGITS = 5
 _MOST_ERROR = 0.25  # RMS, weighted
+
+# Beyond any UAV: a palm-sized quadrotor draws about 8 W, and the largest crop sprayers about 20 kW.
+_LEAST_POWER_W = 2.0
+_MOST_POWER_W = 50e3
+# In steady and level flight.
+_MULTIROTOR_SPEEDS_MPS = (0.0, 70.0)
+_FIXED_WING_SPEEDS_MPS = (3.0, 150.0)
+# Up to this speed, a rotor's power changes by far less than this factor.
+_SLOW_MPS = 10.0
+_MOST_SLOW_RATIO = 3.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -37,58 +47,97 @@ class Fit:
         return self.fitted_w / self.measured_w - 1
 
 
+class _SpeedBands(NamedTuple):
+    """The flight in each band of speed, from the slowest to the fastest."""
+
+    speed_mps: Floats  # the mean
+    duration_s: Floats
+    power_w: Floats  # the mean
+
+    @property
+    def weights(self) -> Floats:
+        """The weight of each band's relative error."""
+        return np.sqrt(np.minimum(self.duration_s / _AMPLE_S, 1))
+
+
 def fit_propulsion(logs: list[Samples], fixed_wing: bool) -> Fit:
-    """A few speeds cannot settle five parameters, so those that the data leave free stay near the published ones.
-
-    Raises `InputError` for flights that no UAV could have flown.
-    """
-    speed_mps, duration_s, measured_w = _bands(logs)
-    _refuse_impossible(speed_mps, measured_w, fixed_wing)
-    usual = FixedWing() if fixed_wing else RotaryWing()
-    size = float(np.median(measured_w / usual.power_w(speed_mps)))
-    prior = {name: value * (1 if name in _AIR_SPEEDS else size) for name, value in usual.model_dump().items()}
-    weights = np.sqrt(np.minimum(duration_s / _AMPLE_S, 1))
-
-    def model(shifts: Floats, digits: int = 17) -> Propulsion:
-        values = np.array(list(prior.values())) * np.exp(shifts)
-        return usual.replace(**{name: float(f"{value:.{digits}g}") for name, value in zip(prior, values, strict=True)})
-
-    def residuals(shifts: Floats) -> Floats:
-        return np.concatenate([weights * (model(shifts).power_w(speed_mps) / measured_w - 1), _PRIOR * shifts])
-
-    fitted = model(least_squares(residuals, np.zeros(len(prior)), bounds=(-10, 10)).x, digits=5)
-    fit = Fit(fitted, speed_mps, duration_s, measured_w, fitted.power_w(speed_mps))
-    slow_w = fitted.power_w(np.linspace(0, min(speed_mps[-1], _SLOW_MPS)))
-    if np.average(fit.errors**2, weights=weights**2) > _MOST_ERROR**2 or (
-        not fixed_wing and slow_w.max() > _MOST_SLOW_RATIO * slow_w.min()
-    ):
-        ends = [f"{measured_w[band]:,.0f} W at {speed_mps[band]:.1f} m/s" for band in np.argsort(measured_w)[[0, -1]]]
-        raise InputError(
-            f"no {_AIRFRAMES[fixed_wing]} draws power as these logs do, with {' and '.join(ends)}; "
-            "check --airframe, and that all are flights of one UAV in the same units"
-        )
+    """Fit the model to the steady flight of some logs. Raises `InputError` for flights that no UAV could have flown."""
+    bands = _speed_bands(logs)
+    _refuse_impossible(bands, fixed_wing)
+    propulsion = _best_model(bands, FixedWing() if fixed_wing else RotaryWing())
+    fit = Fit(
+        propulsion=propulsion,
+        speed_mps=bands.speed_mps,
+        duration_s=bands.duration_s,
+        measured_w=bands.power_w,
+        fitted_w=propulsion.power_w(bands.speed_mps),
+    )
+    _refuse_misfit(fit, bands, fixed_wing)
     return fit
 
 
-def _refuse_impossible(speed_mps: Floats, power_w: Floats, fixed_wing: bool) -> None:
-    low_mps, high_mps = _POSSIBLE_MPS[fixed_wing]
-    if not low_mps <= speed_mps[-1] <= high_mps:
+def _speed_bands(logs: list[Samples]) -> _SpeedBands:
+    """Group the samples by speed, so that a long hover does not outvote a short dash."""
+    speed_mps = np.concatenate([log.speed_mps for log in logs])
+    power_w = np.concatenate([log.power_w for log in logs])
+    _, band_of_sample, counts = np.unique(np.round(speed_mps / _BAND_MPS), return_inverse=True, return_counts=True)
+    duration_s = counts * STEP_S
+    kept = duration_s >= _LEAST_S
+    if not kept.any():
+        raise InputError("there is no usable flight: no speed is held for long; fly level at steady speeds, 10 s each")
+    mean_speed_mps = np.bincount(band_of_sample, speed_mps) / counts
+    mean_power_w = np.bincount(band_of_sample, power_w) / counts
+    return _SpeedBands(speed_mps=mean_speed_mps[kept], duration_s=duration_s[kept], power_w=mean_power_w[kept])
+
+
+def _best_model(bands: _SpeedBands, usual: Propulsion) -> Propulsion:
+    """A few speeds cannot settle five parameters, so those that the data leave free stay near the usual ones."""
+    size = float(np.median(bands.power_w / usual.power_w(bands.speed_mps)))
+    prior = {name: value if name in _AIR_SPEEDS else value * size for name, value in usual.model_dump().items()}
+
+    def model(shifts: Floats, digits: int) -> Propulsion:
+        values = np.array(list(prior.values())) * np.exp(shifts)
+        rounded = {name: float(f"{value:.{digits}g}") for name, value in zip(prior, values, strict=True)}
+        return usual.replace(**rounded)
+
+    def residuals(shifts: Floats) -> Floats:
+        errors = model(shifts, _EXACT_DIGITS).power_w(bands.speed_mps) / bands.power_w - 1
+        return np.concatenate([bands.weights * errors, _PRIOR * shifts])
+
+    solution = least_squares(residuals, np.zeros(len(prior)), bounds=(-_MOST_SHIFT, _MOST_SHIFT))
+    return model(solution.x, _PRINTED_DIGITS)
+
+
+def _refuse_impossible(bands: _SpeedBands, fixed_wing: bool) -> None:
+    low_mps, high_mps = _FIXED_WING_SPEEDS_MPS if fixed_wing else _MULTIROTOR_SPEEDS_MPS
+    fastest_mps = bands.speed_mps[-1]
+    if not low_mps <= fastest_mps <= high_mps:
         raise InputError(
-            f"no {_AIRFRAMES[fixed_wing]} flies level at {speed_mps[-1]:,.1f} m/s; "
+            f"no {_airframe_name(fixed_wing)} flies level at {fastest_mps:,.1f} m/s; "
             "check --airframe, and state the unit in the header, as in speed(km/h)"
         )
-    for watts in power_w[(power_w < _POSSIBLE_W[0]) | (power_w > _POSSIBLE_W[1])][:1]:
+    for power_w in bands.power_w:
+        if power_w < _LEAST_POWER_W or power_w > _MOST_POWER_W:
+            decimals = 0 if power_w > _MOST_POWER_W else 2
+            raise InputError(
+                f"no UAV flies on {power_w:,.{decimals}f} W; check the current sensor, "
+                "and state the units in the header, as in current(mA) or power(kW)"
+            )
+
+
+def _refuse_misfit(fit: Fit, bands: _SpeedBands, fixed_wing: bool) -> None:
+    """Refuse a model that misses the data, or that meets them only with a curve that no rotor has."""
+    misses = np.average(fit.errors**2, weights=bands.weights**2) > _MOST_ERROR**2
+    slow_w = fit.propulsion.power_w(np.linspace(0, min(bands.speed_mps[-1], _SLOW_MPS)))
+    too_steep = not fixed_wing and slow_w.max() > _MOST_SLOW_RATIO * slow_w.min()
+    if misses or too_steep:
+        by_power = np.argsort(bands.power_w)
+        extremes = [f"{bands.power_w[band]:,.0f} W at {bands.speed_mps[band]:.1f} m/s" for band in by_power[[0, -1]]]
         raise InputError(
-            f"no UAV flies on {watts:,.{0 if watts > 10 else 2}f} W; check the current sensor, "
-            "and state the units in the header, as in current(mA) or power(kW)"
+            f"no {_airframe_name(fixed_wing)} draws power as these logs do, with {' and '.join(extremes)}; "
+            "check --airframe, and that all are flights of one UAV in the same units"
         )
 
 
-def _bands(logs: list[Samples]) -> tuple[Floats, Floats, Floats]:
-    """Mean speed, duration and mean power. By bands, so that a long hover does not outvote a short dash."""
-    speed_mps, power_w = np.hstack([(log.speed_mps, log.power_w) for log in logs])
-    _, band, counts = np.unique(np.round(speed_mps / _BAND_MPS), return_inverse=True, return_counts=True)
-    if not (kept := counts * STEP_S >= _LEAST_S).any():
-        raise InputError("there is no usable flight: no speed is held for long; fly level at steady speeds, 10 s each")
-    means = [(np.bincount(band, values) / counts)[kept] for values in (speed_mps, power_w)]
-    return means[0], counts[kept].astype(float) * STEP_S, means[1]
+def _airframe_name(fixed_wing: bool) -> str:
+    return "fixed wing" if fixed_wing else "multirotor"

@@ -7,6 +7,7 @@ import numpy as np
 
 from uav_mec_core import Floats
 
+MICROSECONDS_PER_S = 1e6
 _UNKNOWN = -1  # as autopilots log a current that they do not measure
 
 
@@ -21,7 +22,18 @@ class FlightLog:
 
 
 def series(*columns: Any) -> Floats:
+    """A table of these columns, the first of which is the time."""
     return np.column_stack(columns).astype(float)
+
+
+def empty_series(quantities: int) -> Floats:
+    return np.zeros((0, 1 + quantities))
+
+
+def power_series(battery: Floats) -> Floats:
+    """The power over time, from a series of voltage and current."""
+    time_s, voltage_v, current_a = battery.T
+    return series(time_s, voltage_v * as_drawn(current_a))
 
 
 def as_drawn(values: Floats) -> Floats:
