@@ -4,7 +4,7 @@ import pytest
 from tests.missions import small
 from tests.runs import index_at, read_history, record, troubled_run, write_history
 from uav_mec_ground.runs.folder import RunFolder
-from uav_mec_ground.runs.history import Frame
+from uav_mec_ground.runs.frames import Frame
 from uav_mec_ground.views.timeline import Timeline, thinned
 from uav_mec_planner import InputError
 

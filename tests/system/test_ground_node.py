@@ -4,7 +4,7 @@ import math
 
 import pytest
 
-from tests.sites import tower
+from tests.sites import hill
 from uav_mec_planner import load_scenario
 
 
@@ -52,8 +52,9 @@ class Reporter:
 
 @pytest.fixture
 def scenario_path(write_scenario):
-    """At a site, the markers need the height of the ground under each device."""
-    return write_scenario(site={"buildings": [tower(0, 50, height_m=10)]}, mission={"ready_timeout_s": 100_000})
+    """On terrain, the markers need the height of the ground under each device."""
+    terrain = hill(height_m=2, half_m=400).model_dump(mode="json")
+    return write_scenario(site={"terrain": terrain}, mission={"ready_timeout_s": 100_000})
 
 
 @pytest.fixture

@@ -9,21 +9,25 @@ from std_srvs.srv import Trigger
 
 from ..mission.operator import COMMANDS, Answer
 
-_SEND_S, _ANSWER_S = 3.0, 10.0  # how long a command may wait to be sent, and to be answered
+_SEND_S = 3.0  # how long a command may wait to be sent
+_ANSWER_S = 10.0  # and to be answered
 
 
 @dataclass
 class Call:
+    """A command on its way to the ground station."""
+
     command: str
     time_s: float = field(default_factory=time.monotonic)
-    future: Any = None
+    future: Any = None  # the service's answer, once the call is sent
 
 
 class Commands:
-    """A command is the name of its service under `fleet/`."""
+    """The clients of the station's services. A command is the name of its service under `fleet/`."""
 
     def __init__(self, node: Node) -> None:
-        self._node, self._clients = node, dict[str, Any]()
+        self._node = node
+        self._clients: dict[str, Any] = {}
         for command in COMMANDS:
             self._client(command)
 
@@ -35,14 +39,15 @@ class Commands:
         client = self._client(call.command)
         if call.future is None:
             if now_s > call.time_s + _SEND_S:
-                return Answer(False, "the ground station cannot be reached, so nothing was sent")
+                return Answer(accepted=False, text="the ground station cannot be reached, so nothing was sent")
             if self.reachable(call.command):
                 call.future = client.call_async(Trigger.Request())
         elif call.future.done():
-            return Answer(call.future.result().success, call.future.result().message)
+            response = call.future.result()
+            return Answer(accepted=response.success, text=response.message)
         elif now_s > call.time_s + _ANSWER_S:
             client.remove_pending_request(call.future)
-            return Answer(False, "the ground station has not answered, and may yet carry it out")
+            return Answer(accepted=False, text="the ground station has not answered, and may yet carry it out")
         return None
 
     def _client(self, command: str) -> Any:

@@ -3,7 +3,6 @@
 import os
 import queue
 from concurrent.futures import Future
-from contextlib import suppress
 from dataclasses import dataclass, field
 
 from rclpy.node import Node
@@ -21,11 +20,13 @@ from .run_shell import RunShell
 
 @dataclass
 class _Press(Call):
+    """The press of a button, for whose answer a thread of the web server waits."""
+
     answer: "Future[Answer]" = field(default_factory=Future)
 
 
 class DashboardShell(RunShell):
-    """It takes no turns and subscribes to nothing, so no other node ever waits for it."""
+    """Serves the page. It takes no turns and subscribes to nothing, so no other node ever waits for it."""
 
     def __init__(self, node: Node) -> None:
         super().__init__(node)
@@ -49,22 +50,27 @@ class DashboardShell(RunShell):
             print(address, flush=True)
 
     def advance(self, now_s: float) -> None:
-        """One command at a time, so that they arrive in the order in which they were pressed."""
-        with suppress(queue.Empty):
-            self._press = self._press or self._pressed.get_nowait()
-        if self._press is not None and (answer := self._commands.attend(self._press, now_s)) is not None:
+        """Send one command at a time, so that they arrive in the order in which they were pressed."""
+        if self._press is None:
+            if self._pressed.empty():
+                return
+            self._press = self._pressed.get()
+        answer = self._commands.attend(self._press, now_s)
+        if answer is not None:
             self._press.answer.set_result(answer)
             self._press = None
 
     def keep_alive(self, now_s: float) -> None:
-        """Nobody listens for its signs of life."""
+        """Publish nothing, since no node listens for the dashboard's signs of life."""
 
     def close(self) -> None:
         self._dashboard.close()
 
     def _command(self, command: str, uav: int | None = None) -> Answer:
-        """On a thread of the web server's, which leaves ROS to the node's own."""
-        self._pressed.put(press := _Press(command if uav is None else release_command(self.uav_names[uav])))
+        """Hand a command to the node's thread, which alone uses ROS, and wait for the answer."""
+        service = command if uav is None else release_command(self.uav_names[uav])
+        press = _Press(command=service)
+        self._pressed.put(press)
         return press.answer.result()
 
 

@@ -18,7 +18,7 @@ EARTH = "earth"
 
 
 def static_transforms(origin: Origin | None, uav_names: Sequence[str]) -> TFMessage:
-    """The frame of a UAV's bare name is the one that its odometry names."""
+    """The transforms that never change. The frame of a UAV's bare name is the one that its odometry names."""
     transforms = [_earth_to_map(origin)] if origin else []
     for name in uav_names:
         transforms.append(_transform(FRAME, f"{name}/odom"))
@@ -29,11 +29,15 @@ def static_transforms(origin: Origin | None, uav_names: Sequence[str]) -> TFMess
 
 def _earth_to_map(origin: Origin) -> TransformStamped:
     """Earth-centred axes to east, north and up: about z by 90° + longitude, then about x by 90° − latitude."""
-    transform = _transform(EARTH, FRAME, pymap3d.geodetic2ecef(origin.lat_deg, origin.lon_deg, origin.alt_m))
-    half_z, half_x = math.radians(90 + origin.lon_deg) / 2, math.radians(90 - origin.lat_deg) / 2
+    origin_m = pymap3d.geodetic2ecef(origin.lat_deg, origin.lon_deg, origin.alt_m)
+    transform = _transform(EARTH, FRAME, origin_m)
+    half_z_rad = math.radians(90 + origin.lon_deg) / 2
+    half_x_rad = math.radians(90 - origin.lat_deg) / 2
     rotation = transform.transform.rotation
-    rotation.x, rotation.y = math.cos(half_z) * math.sin(half_x), math.sin(half_z) * math.sin(half_x)
-    rotation.z, rotation.w = math.sin(half_z) * math.cos(half_x), math.cos(half_z) * math.cos(half_x)
+    rotation.x = math.cos(half_z_rad) * math.sin(half_x_rad)
+    rotation.y = math.sin(half_z_rad) * math.sin(half_x_rad)
+    rotation.z = math.sin(half_z_rad) * math.cos(half_x_rad)
+    rotation.w = math.cos(half_z_rad) * math.cos(half_x_rad)
     return transform
 
 

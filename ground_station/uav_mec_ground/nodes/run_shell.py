@@ -16,5 +16,6 @@ class RunShell(Shell):
         folder = folder_parameter(node)
         if not source and not folder:
             raise InputError("there is no scenario; add --ros-args -p scenario:=FILE")
-        super().__init__(node, load_scenario(source) if source else RunFolder(folder).scenario())
+        scenario = load_scenario(source) if source else RunFolder(folder).scenario()
+        super().__init__(node, scenario)
         self.folder = RunFolder(folder) if folder else None

@@ -13,7 +13,7 @@ from ..execution.context import Context
 
 
 class Bound(NamedTuple):
-    """The keys that it adds to the summary's `objective`."""
+    """The keys that the bound adds to the summary's `objective`."""
 
     bound: float | None = None
     gap: float | None = None
@@ -29,25 +29,34 @@ class RunBoundState:
 
 
 class RunBound(RunBoundState):
-    """Call `update` in each tick, after the accounts. `stated` is the scenario with its disturbances."""
+    """Gathers what the bound needs from a run. Call `update` in each tick, after the accounts."""
 
     def __init__(self, stated: Scenario, context: Context) -> None:
-        self._stated, self._context = stated, context
-        self._heard: list[Telemetry | None] = []  # a tick ago
+        """`stated` is the scenario with its disturbances."""
         super().__init__(lowest_m=stated.airspace.floor_m)
+        self._stated = stated
+        self._context = context
+        self._last_telemetry: list[Telemetry | None] = []  # as it was a tick ago
 
     def update(self) -> None:
-        accounts, fleet, heard = self._context.accounts, self._context.fleet, self._heard
-        self._heard = list(fleet.telemetry)
-        if (devices := fleet.devices) is None or devices.tick != accounts.start_tick + accounts.served_slots:
+        accounts = self._context.accounts
+        devices = self._context.fleet.devices
+        at_slot_start = self._last_telemetry
+        self._last_telemetry = list(self._context.fleet.telemetry)
+        if devices is None or devices.tick != accounts.start_tick + accounts.served_slots:
             return
-        self.devices, height_m = devices, self._stated.airspace.height_m
-        for told in heard:
-            if told and told.tick < devices.tick and (at_m := float(height_m(told.position_m))) < self.lowest_m:
-                self.lowest_m = at_m if told.uav in devices.delivered_uavs else self.lowest_m
+        self.devices = devices
+        for telemetry in at_slot_start:
+            if telemetry is None or telemetry.tick >= devices.tick:
+                continue
+            height_m = float(self._stated.airspace.height_m(telemetry.position_m))
+            if height_m < self.lowest_m and telemetry.uav in devices.delivered_uavs:
+                self.lowest_m = height_m
 
     def against(self, flown_w: float | None) -> Bound:
-        stated, devices = self._stated, self.devices
+        """The bound on the mean device power, and its gap to the power that was flown; or why there is none."""
+        stated = self._stated
+        devices = self.devices
         if flown_w is None or devices is None:
             return Bound(no_bound="the work was not done")
         if self._context.fleet.load is not None:
@@ -57,14 +66,17 @@ class RunBound(RunBoundState):
         duration_s = self._context.accounts.served_slots * stated.time.slot_s
         cleared_bits = np.maximum(devices.arrived_bits - devices.backlog_bits, 0)
         sent_cycles = float((cleared_bits - devices.computed_bits) @ stated.device.cycles_per_bit)
-        energy_j = least_energy_j(stated, duration_s, cleared_bits, best_rates_bps(stated, self.lowest_m), sent_cycles)
+        rates_bps = best_rates_bps(stated, self.lowest_m)
+        energy_j = least_energy_j(stated, duration_s, cleared_bits, rates_bps, sent_cycles)
         bound_w = energy_j / duration_s / len(stated.devices)
         if bound_w > flown_w:
             return Bound(no_bound=f"the devices report less than the {bound_w:.5g} W that the scenario's model needs")
-        return Bound(bound_w, 1 - bound_w / flown_w if flown_w else 0.0)
+        gap = 1 - bound_w / flown_w if flown_w else 0.0
+        return Bound(bound=bound_w, gap=gap)
 
 
 def _why_unproven(stated: Scenario, devices: Devices) -> str:
+    """The reason that the bound's proof does not hold for this run, or an empty string."""
     if stated.disturbances.shadowing_db:
         return "shadowing sets no limit on a link's gain"
     if stated.disturbances.position_noise_m:

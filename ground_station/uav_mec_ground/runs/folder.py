@@ -19,10 +19,13 @@ from ..fleet.events import EventKind, EventLog
 from .summary import Summary, concluded
 
 _RESERVE_BYTES = 2**17
+_OTHER_OUTPUTS = ("plans", "problems", "recording", "logs", "report.html")
 _KEPT_PLANS = 3  # in memory, beside the first: the one in force is never older
 
 
 class RunFolder:
+    """Knows the path of each of a run's files, and reads and writes them."""
+
     def __init__(self, path: str | Path) -> None:
         self.path = Path(path)
         self.scenario_path = self.path / "scenario.json"
@@ -75,27 +78,33 @@ class RunFolder:
         except PydanticSerializationError:  # half a surrogate pair in a name, which has no UTF-8
             line = json.dumps(frame, separators=(",", ":")).encode() + b"\n"
         while line:
-            line = line[self._history.write(line) :]
+            written = self._history.write(line)
+            line = line[written:]
 
     @cached_property
     def _history(self) -> FileIO:
-        """It stays open, since opening it takes longer than writing a frame."""
+        """The history's file. It stays open, since opening it takes longer than writing a frame."""
         file = self.history_path.open("ab", buffering=0)
         weakref.finalize(self, file.close)
         return file
 
     def _move_aside(self) -> None:
-        own = [self.scenario_path, self.summary_path, self.history_path, self.checkpoint_path]
-        own += [self.path / name for name in ("plans", "problems", "recording", "logs", "report.html")]
-        if found := [path for path in own if path.exists()]:
-            earlier = next(path for n in range(1, 1 << 30) if not (path := self.path / "earlier" / str(n)).exists())
-            earlier.mkdir(parents=True)
-            for path in found:
-                path.rename(earlier / path.name)
+        outputs = [self.scenario_path, self.summary_path, self.history_path, self.checkpoint_path]
+        outputs += [self.path / name for name in _OTHER_OUTPUTS]
+        found = [path for path in outputs if path.exists()]
+        if not found:
+            return
+        number = 1
+        while (self.path / "earlier" / str(number)).exists():
+            number += 1
+        earlier = self.path / "earlier" / str(number)
+        earlier.mkdir(parents=True)
+        for path in found:
+            path.rename(earlier / path.name)
 
 
 def open_run(path: Path, scenario: Scenario) -> RunFolder:
-    """For a ground station on its own: the run in that folder if it was cut off, and else a new one."""
+    """Resume the run in that folder if it was cut off, and else start a new one there."""
     folder = RunFolder(path)
     if not folder.checkpoint_path.exists() or folder.summary_path.exists():
         return RunFolder.create(path, scenario)
@@ -115,12 +124,14 @@ class PlanArchive(PlanArchiveState):
     """The plans that a run has issued, by number."""
 
     def __init__(self, folder: RunFolder | None, log: EventLog) -> None:
-        self._folder, self._log = folder, log
-        self._plans: dict[int, Plan] = {}
         super().__init__()
+        self._folder = folder
+        self._log = log
+        self._plans: dict[int, Plan] = {}
 
     def add(self, plan: Plan, problem: Scenario) -> None:
-        number, self.count = self.count, self.count + 1
+        number = self.count
+        self.count += 1
         self._plans[number] = plan
         if number > _KEPT_PLANS:
             self._plans.pop(number - _KEPT_PLANS, None)

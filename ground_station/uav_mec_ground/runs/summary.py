@@ -1,10 +1,10 @@
 """Builds `summary.json`, the result of a mission."""
 
 import math
+from itertools import zip_longest
 from typing import Any, TypeAlias
 
 from uav_mec_core import Scenario
-from uav_mec_core.kernels import least
 from uav_mec_core.messages import LATENCY_FIGURES, UavState
 from uav_mec_core.scenario.expectations import misses
 
@@ -16,14 +16,17 @@ from ..mission.sorties import Sorties
 
 Summary: TypeAlias = dict[str, Any]
 
+J_PER_WH = 3600
+_SEPARATION_TOLERANCE = 1e-5  # as a share of the separation
 _TOO_CLOSE = Finding("degraded", "Two UAVs came closer than airspace.separation_m", "raise mission.tracking_margin_m")
 
 
 def summarise(context: Context, sorties: Sorties, objective: Objective, findings: list[Finding]) -> Summary:
-    """`findings` has the gravest first. The result has yet to be `concluded`."""
-    scenario, accounts, slot_s = context.scenario, context.accounts, context.scenario.time.slot_s
-    zero_tick = accounts.service_tick if accounts.service_tick >= 0 else context.log.tick
-    outcome, samples = findings[0].outcome if findings else "completed", accounts.backlog_samples
+    """The summary of a mission, which has yet to be `concluded`. `findings` has the gravest first."""
+    scenario = context.scenario
+    accounts = context.accounts
+    outcome = findings[0].outcome if findings else "completed"
+    samples = accounts.backlog_samples
     return {
         "format": 1,
         "name": scenario.name,
@@ -33,7 +36,7 @@ def summarise(context: Context, sorties: Sorties, objective: Objective, findings
         "outcome": outcome,
         "reason": None if outcome == "completed" else findings[0].what,
         "warnings": [finding.sentence for finding in findings],
-        "service_s": accounts.served_slots * slot_s,
+        "service_s": accounts.served_slots * scenario.time.slot_s,
         "availability": sorties.availability,
         "min_separation_m": finite(accounts.min_separation_m),
         "objective": objective._asdict(),
@@ -42,10 +45,7 @@ def summarise(context: Context, sorties: Sorties, objective: Objective, findings
         "mean_device_power_w": accounts.mean_device_power_w,
         "mean_device_backlog_bits": accounts.backlog_sum_bits / samples if samples else None,
         "uavs": [_uav_summary(context, uav, take_offs) for uav, take_offs in enumerate(sorties.take_offs)],
-        "events": [
-            {"time_s": round((e.tick - zero_tick) * slot_s, 9), "uav": e.uav, "kind": e.kind, "detail": e.detail}
-            for e in context.log.events
-        ],
+        "events": _events(context),
     }
 
 
@@ -55,20 +55,13 @@ def concluded(scenario: Scenario, summary: Summary, true_m: float = math.inf) ->
     `true_m` is the simulator's measure of that separation. It covers the times when a link was down, and takes the
     place of reported positions that have errors.
     """
-    blurred = scenario.disturbances.position_noise_m > 0
-    seen_m = math.inf if summary["min_separation_m"] is None else summary["min_separation_m"]
-    least_m = true_m if blurred and math.isfinite(true_m) else min(seen_m, true_m)
+    reports_are_noisy = scenario.disturbances.position_noise_m > 0
+    reported_m = math.inf if summary["min_separation_m"] is None else summary["min_separation_m"]
+    least_m = true_m if reports_are_noisy and math.isfinite(true_m) else min(reported_m, true_m)
     summary = summary | {"min_separation_m": finite(least_m)}
-    known = math.isfinite(true_m) or not blurred
-    if (
-        known
-        and least_m < scenario.airspace.separation_m * (1 - 1e-5)
-        and _TOO_CLOSE.sentence not in summary["warnings"]
-    ):
-        graver = summary["warnings"][: summary["outcome"] != "completed"]  # the reason for the outcome stays first
-        summary["warnings"] = [*graver, _TOO_CLOSE.sentence, *summary["warnings"][len(graver) :]]
-        if summary["outcome"] == "completed":
-            summary |= {"outcome": _TOO_CLOSE.outcome, "reason": _TOO_CLOSE.what}
+    known = math.isfinite(true_m) or not reports_are_noisy
+    if known and least_m < scenario.airspace.separation_m * (1 - _SEPARATION_TOLERANCE):
+        summary = _with_too_close(summary)
     return summary | {"missed": list(misses(scenario.expect, summary))}
 
 
@@ -78,32 +71,65 @@ def failed(summary: Summary) -> bool:
 
 
 def task_figures(context: Context) -> Summary | None:
-    """None unless the devices' side reports on its tasks."""
-    if (tasks := context.fleet.tasks) is None:
+    """The counts and the latency of the tasks; None unless the devices' side reports on them."""
+    tasks = context.fleet.tasks
+    if tasks is None:
         return None
-    counts = {"late": tasks.late} if tasks.late or least(context.scenario.device.deadline_s) < math.inf else {}
-    counts["lost"] = tasks.lost
+    figures: Summary = {"arrived": tasks.arrived, "completed": tasks.completed}
+    if tasks.late or context.scenario.device.deadline_s.min() < math.inf:
+        figures["late"] = tasks.late
+    figures["lost"] = tasks.lost
     if (load := context.fleet.load) is not None:
-        counts |= {"failed": load.failed, "cancelled": load.cancelled, "refused": load.refused}
-    latency_s = dict.fromkeys(LATENCY_FIGURES) | dict(zip(LATENCY_FIGURES, tasks.latency_s.tolist(), strict=False))
-    return {"arrived": tasks.arrived, "completed": tasks.completed, **counts, "latency_s": latency_s}
+        figures |= {"failed": load.failed, "cancelled": load.cancelled, "refused": load.refused}
+    figures["latency_s"] = dict(zip_longest(LATENCY_FIGURES, tasks.latency_s.tolist()))  # None before the first task
+    return figures
 
 
 def finite(value: float) -> float | None:
+    """A number as JSON can hold it: None for an infinity or NaN."""
     return float(value) if math.isfinite(value) else None
 
 
+def _with_too_close(summary: Summary) -> Summary:
+    """The summary with the warning that two UAVs came too close. The reason for a graver outcome stays first."""
+    warnings = list(summary["warnings"])
+    if _TOO_CLOSE.sentence in warnings:
+        return summary
+    if summary["outcome"] == "completed":
+        warnings.insert(0, _TOO_CLOSE.sentence)
+        return summary | {"outcome": _TOO_CLOSE.outcome, "reason": _TOO_CLOSE.what, "warnings": warnings}
+    warnings.insert(1, _TOO_CLOSE.sentence)
+    return summary | {"warnings": warnings}
+
+
+def _events(context: Context) -> list[Summary]:
+    """The events in service time; or, if the service never had a start, in time until now."""
+    service_tick = context.accounts.service_tick
+    zero_tick = service_tick if service_tick >= 0 else context.log.tick
+    events = []
+    for event in context.log.events:
+        time_s = round((event.tick - zero_tick) * context.scenario.time.slot_s, 9)
+        events.append({"time_s": time_s, "uav": event.uav, "kind": event.kind, "detail": event.detail})
+    return events
+
+
 def _uav_summary(context: Context, uav: int, take_offs: int) -> Summary:
-    """A UAV of an interrupted run keeps the state that it last reported."""
-    accounts, telemetry, state = context.accounts, context.fleet.telemetry[uav], context.fleet.state(uav)
+    """One UAV's part of the summary. In an interrupted run, the UAV keeps the state that it last reported."""
+    accounts = context.accounts
+    telemetry = context.fleet.telemetry[uav]
+    state = context.fleet.state(uav)
     return {
         "id": context.scenario.uav.ids[uav],
         "state": (UavState.LANDED if state in ON_GROUND else state).value,
         "sorties": take_offs,
         "mean_power_w": accounts.mean_power_w(uav),
         "energy_queue_j": float(accounts.energy_queue_j[uav]),
-        "battery_left_wh": finite(telemetry.battery_left_j / 3600) if telemetry else None,
-        "least_battery_wh": finite(accounts.least_battery_j[uav] / 3600),
-        "energy_j": {kind: getattr(telemetry, f"{kind}_j", 0.0) for kind in ("propulsion", "compute", "radio")},
+        "battery_left_wh": finite(telemetry.battery_left_j / J_PER_WH) if telemetry else None,
+        "least_battery_wh": finite(accounts.least_battery_j[uav] / J_PER_WH),
+        "energy_j": {
+            "propulsion": telemetry.propulsion_j if telemetry else 0.0,
+            "compute": telemetry.compute_j if telemetry else 0.0,
+            "radio": telemetry.radio_j if telemetry else 0.0,
+        },
         "energy_measured": bool(telemetry and telemetry.energy_measured),
     }

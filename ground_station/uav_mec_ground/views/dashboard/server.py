@@ -1,5 +1,6 @@
 """The dashboard's web server. It answers its own page only, and takes commands only with the run's token."""
 
+import math
 import re
 import secrets
 import sys
@@ -34,6 +35,8 @@ _HEADERS = {
     "Cross-Origin-Resource-Policy": "same-origin",
     "X-Content-Type-Options": "nosniff",
 }
+_TOKEN_BYTES = 18
+_POLL_INTERVAL_S = 0.05  # for a request to shut down
 _LAST_CALL_S = 1.0  # a page that asked this recently gets this long to fetch the last frame
 
 
@@ -46,29 +49,38 @@ class Dashboard(ThreadingHTTPServer):
     request_queue_size = 64
 
     def __init__(self, folder: RunFolder, port: int = 0, commander: Commander | None = None, tick_s: float = 0) -> None:
-        self.feed, self.commander, self.token = Feed(folder), commander, secrets.token_urlsafe(18)
+        self.feed = Feed(folder)
+        self.commander = commander
+        self.token = secrets.token_urlsafe(_TOKEN_BYTES)
         self.scene = self.feed.scene() | {"run": secrets.token_hex(8), "live": bool(commander), "tick_s": tick_s}
-        self.pages = {f"/{path.name}": path.read_bytes() for path in _static_files()}
-        self.reading = threading.Lock()
-        self.asked_s = -_LAST_CALL_S
-        super().__init__((_LOOPBACK, port), _Handler)
+        self.pages = _static_pages()
+        self._reading = threading.Lock()
+        self._last_read_s = -math.inf
+        super().__init__((_LOOPBACK, port), _PageHandler)
 
     @property
     def url(self) -> str:
-        """A browser keeps what follows the # to itself, so the token is in no request's address."""
-        return f"http://{_LOOPBACK}:{self.server_address[1]}/" + (f"#{self.token}" if self.commander else "")
+        """The page's address. The token follows a #, which a browser keeps out of its requests."""
+        page = f"http://{_LOOPBACK}:{self.server_address[1]}/"
+        return f"{page}#{self.token}" if self.commander else page
 
     def start(self) -> None:
-        threading.Thread(target=self.serve_forever, args=(0.05,), name="dashboard", daemon=True).start()
+        threading.Thread(target=self.serve_forever, args=(_POLL_INTERVAL_S,), name="dashboard", daemon=True).start()
 
     def close(self) -> None:
-        if self.commander and time.monotonic() < self.asked_s + _LAST_CALL_S:
+        if self.commander and time.monotonic() < self._last_read_s + _LAST_CALL_S:
             time.sleep(_LAST_CALL_S)
         self.shutdown()
         self.server_close()
 
+    def read_feed(self, read: Callable[[Feed], object]) -> object:
+        """Call a function on the feed, which serves one thread at a time."""
+        self._last_read_s = time.monotonic()
+        with self._reading:
+            return read(self.feed)
+
     def server_bind(self) -> None:
-        """Without the look-up of the host's name, which can hang where there is no network."""
+        """Bind without looking up the host's name, which can hang where there is no network."""
         TCPServer.server_bind(self)
 
     def handle_error(self, request: Any, client_address: Any) -> None:
@@ -76,11 +88,17 @@ class Dashboard(ThreadingHTTPServer):
             super().handle_error(request, client_address)
 
 
-def _static_files() -> list[Any]:
-    return [path for path in (files(__package__) / "static").iterdir() if path.name.rpartition(".")[2] in _TYPES]
+def _static_pages() -> dict[str, bytes]:
+    """The content of each of the page's files, by its path on the server."""
+    paths = (files(__package__) / "static").iterdir()
+    return {f"/{path.name}": path.read_bytes() for path in paths if _extension(path.name) in _TYPES}
 
 
-class _Handler(BaseHTTPRequestHandler):
+def _extension(name: str) -> str:
+    return name.rpartition(".")[2]
+
+
+class _PageHandler(BaseHTTPRequestHandler):
     server: Dashboard
     timeout = 10  # for a browser that stops reading
 
@@ -90,42 +108,49 @@ class _Handler(BaseHTTPRequestHandler):
         if not self._from_own_page():
             self._refuse(HTTPStatus.FORBIDDEN, "open the address that uav-mec printed")
         elif page in self.server.pages:
-            self._send(HTTPStatus.OK, self.server.pages[page], _TYPES[page.rpartition(".")[2]])
+            self._send(HTTPStatus.OK, self.server.pages[page], _TYPES[_extension(page)])
         elif path == "/api/scene":
             self._send_json(HTTPStatus.OK, self.server.scene)
         elif path == "/api/series":
-            self._read(self.server.feed.series)
+            self._send_from_feed(Feed.series)
         elif match := _VIEW.fullmatch(path):
-            self._read(lambda: self.server.feed.view(None if match[1] == "latest" else int(match[1])))
+            index = None if match[1] == "latest" else int(match[1])
+            self._send_from_feed(lambda feed: feed.view(index))
         else:
             self._refuse(HTTPStatus.NOT_FOUND, "there is no such page")
 
     def do_POST(self) -> None:
-        command, offered = self.path.removeprefix("/api/"), self.headers.get("Authorization", "")
-        rows = {f"release/{row}": ("release", row) for row in range(len(self.server.scene["uavs"]))}
+        command = self.path.removeprefix("/api/")
+        releases = {f"release/{uav}": uav for uav in range(len(self.server.scene["uavs"]))}
+        commander = self.server.commander
         if not self._from_own_page():
             self._refuse(HTTPStatus.FORBIDDEN, "commands are taken from the dashboard's own page only")
-        elif self.server.commander is None or command not in (*COMMANDS, *rows):
+        elif commander is None or (command not in COMMANDS and command not in releases):
             self._refuse(HTTPStatus.NOT_FOUND, "there is no such command")
-        elif not secrets.compare_digest(offered.encode(), f"Bearer {self.server.token}".encode()):
+        elif not self._has_token():
             self._refuse(HTTPStatus.FORBIDDEN, "this is not the run's token; open the address that uav-mec printed")
         else:
-            accepted, message = self.server.commander(*rows.get(command, [command]))
+            accepted, message = commander("release", releases[command]) if command in releases else commander(command)
             self._send_json(HTTPStatus.OK if accepted else HTTPStatus.CONFLICT, {"message": message})
 
     def log_message(self, format: str, *args: Any) -> None:
         """Requests are not logged."""
 
     def _from_own_page(self) -> bool:
-        """Another site's page shows in the origin; or in the host, if its name has been pointed at 127.0.0.1."""
+        """Whether the request is from this server's page.
+
+        Another site's page shows in the origin; or in the host, if its name has been pointed at 127.0.0.1.
+        """
         host = self.headers.get("Host", "")
         return bool(_OWN_HOST.fullmatch(host)) and self.headers.get("Origin") in (None, f"http://{host}")
 
-    def _read(self, read: Callable[[], object]) -> None:
-        self.server.asked_s = time.monotonic()
+    def _has_token(self) -> bool:
+        given = self.headers.get("Authorization", "")
+        return secrets.compare_digest(given.encode(), f"Bearer {self.server.token}".encode())
+
+    def _send_from_feed(self, read: Callable[[Feed], object]) -> None:
         try:
-            with self.server.reading:
-                answer = read()
+            answer = self.server.read_feed(read)
         except (InputError, OSError) as error:
             self._refuse(HTTPStatus.GONE, str(error))
         else:
@@ -139,7 +164,9 @@ class _Handler(BaseHTTPRequestHandler):
 
     def _send(self, status: HTTPStatus, body: bytes, kind: str) -> None:
         self.send_response(status)
-        for name, value in {**_HEADERS, "Content-Type": f"{kind}; charset=utf-8", "Content-Length": len(body)}.items():
-            self.send_header(name, str(value))
+        for name, value in _HEADERS.items():
+            self.send_header(name, value)
+        self.send_header("Content-Type", f"{kind}; charset=utf-8")
+        self.send_header("Content-Length", str(len(body)))
         self.end_headers()
         self.wfile.write(body)

@@ -17,26 +17,33 @@ from .. import site
 from . import GREY, colour, drawing, save
 
 _MOST_NAMED = 10
+_LEAST_RELAYED_SHARE = 0.01  # of a device's work, for a relay to be drawn
 
 
 def plot_plan(scenario: Scenario, plan: Plan, path: Path) -> None:
-    """Each device has the colour of the UAV that does most for it; grey for none, and a cross if it is not served."""
+    """Draw a plan into a picture file."""
     with drawing(10.5, 5.6) as figure:
         plane, side = figure.subplots(1, 2, width_ratios=(3, 2))
         draw_ground(plane, scenario)
         _draw_plan(plane, scenario, plan)
-        (_draw_altitudes if plan.positions_m.shape[1] == 1 else _draw_speeds)(side, scenario, plan)
-        figures = f"objective {plan.objective:.5g}" + ("" if plan.bound is None else f", bound {plan.bound:.5g}")
-        figure.suptitle(f"{scenario.name}: {plan.planner} by {plan.method}; {figures}", x=0.01, ha="left")
+        if _hovers(plan):
+            _draw_altitudes(side, scenario, plan)
+        else:
+            _draw_speeds(side, scenario, plan)
+        title = f"{scenario.name}: {plan.planner} by {plan.method}; objective {plan.objective:.5g}"
+        if plan.bound is not None:
+            title += f", bound {plan.bound:.5g}"
+        figure.suptitle(title, x=0.01, ha="left")
         save(figure, path)
 
 
 def draw_ground(axes: Axes, scenario: Scenario) -> None:
-    """The site, the airspace, the homes and the edge clouds, to scale."""
+    """Draw the site, the airspace, the homes and the edge clouds, to scale."""
     if isinstance(scenario.airspace, SiteAirspace):
         _draw_site(axes, scenario.airspace)
-    low_m, (width_m, depth_m, _) = scenario.airspace.low_m, scenario.airspace.size_m
-    axes.add_patch(Rectangle((low_m[0], low_m[1]), width_m, depth_m, fill=False, edgecolor=GREY, linestyle=":"))
+    west_m, south_m, _ = scenario.airspace.low_m
+    width_m, depth_m, _ = scenario.airspace.size_m
+    axes.add_patch(Rectangle((west_m, south_m), width_m, depth_m, fill=False, edgecolor=GREY, linestyle=":"))
     edges = [colour(uav) for uav in range(len(scenario.uavs))]
     _mark(axes, scenario.uav.xy_m, marker="s", s=30, facecolors="white", edgecolors=edges, zorder=3, label="home")
     if scenario.edge_clouds:
@@ -56,55 +63,71 @@ def _mark(axes: Axes, points_m: Floats, **style: Any) -> None:
     axes.scatter(points_m[:, 0], points_m[:, 1], **style)
 
 
+def _hovers(plan: Plan) -> bool:
+    """Whether each UAV serves from a single point."""
+    return bool(plan.positions_m.shape[1] == 1)
+
+
 def _draw_plan(axes: Axes, scenario: Scenario, plan: Plan) -> None:
-    positions_m, devices_m = plan.positions_m, scenario.device.xy_m
-    number = {name: uav for uav, name in enumerate(scenario.uav.ids)}
-    owners = [number.get(_main_uav(row) or "") for row in plan.devices]
+    """Each device has the colour of the UAV that does most for it; grey for none, and a cross if it is not served."""
+    devices_m = scenario.device.xy_m
+    index_of = {name: uav for uav, name in enumerate(scenario.uav.ids)}
+    owners = [index_of.get(_main_uav(row) or "") for row in plan.devices]
     colours = np.array([GREY if uav is None else colour(uav) for uav in owners])
     served = np.array([getattr(row, "served", True) for row in plan.devices])
     _mark(axes, devices_m[served], s=16, c=colours[served], zorder=2, label="device")
     if not served.all():
         _mark(axes, devices_m[~served], s=30, marker="x", color="#b91c1c", label="not served")
-    if positions_m.shape[1] == 1:
-        links = [(device_m, positions_m[uav or 0, 0, :2]) for device_m, uav in zip(devices_m, owners, strict=True)]
-        blocked = scenario.channel.blocked(positions_m[[uav or 0 for uav in owners], 0], scenario.antennas_m())
-        styles = [":" if each else "-" for each in blocked]
-        axes.add_collection(
-            LineCollection(
-                links, colors=colours.tolist(), linewidths=0.6 + 0.4 * blocked, alpha=0.45, linestyles=styles
-            )
-        )
-        if blocked.any():
-            axes.plot([], [], ":", color=GREY, label="blocked link")
+    if _hovers(plan):
+        owners_m = plan.positions_m[[uav or 0 for uav in owners], 0]
+        _draw_links(axes, scenario, owners_m, colours.tolist())
     if isinstance(plan, EnergyPlan):
-        clouds_m = dict(zip(scenario.cloud.ids, scenario.cloud.xy_m, strict=True))
-        used = {(row.uav, part.edge_cloud) for row in plan.devices for part in row.relayed if part.share > 0.01}
-        relays = [(positions_m[number[uav], 0, :2], clouds_m[cloud]) for uav, cloud in sorted(used)]
-        axes.add_collection(LineCollection(relays, colors=GREY, linewidths=0.8, linestyles="--"))
-    for uav, path_m in enumerate(positions_m):
-        axes.plot(*path_m[:, :2].T, color=colour(uav), linewidth=1.4)
+        _draw_relays(axes, scenario, plan)
+    for uav, path_m in enumerate(plan.positions_m):
+        axes.plot(path_m[:, 0], path_m[:, 1], color=colour(uav), linewidth=1.4)
         _mark(axes, path_m[:1], marker="^", s=90, color=colour(uav), edgecolors="white", zorder=4)
     axes.legend(loc="lower left", bbox_to_anchor=(0, 1), ncols=4)
 
 
+def _draw_links(axes: Axes, scenario: Scenario, owners_m: Floats, colours: list[str]) -> None:
+    """Draw a line from each device to its UAV, whose position is in `owners_m` [K, 3]."""
+    links_m = list(zip(scenario.device.xy_m, owners_m[:, :2], strict=True))
+    blocked = scenario.channel.blocked(owners_m, scenario.antennas_m())
+    styles = [":" if is_blocked else "-" for is_blocked in blocked]
+    widths = np.where(blocked, 1.0, 0.6).tolist()
+    axes.add_collection(LineCollection(links_m, colors=colours, linewidths=widths, alpha=0.45, linestyles=styles))
+    if blocked.any():
+        axes.plot([], [], ":", color=GREY, label="blocked link")
+
+
+def _draw_relays(axes: Axes, scenario: Scenario, plan: EnergyPlan) -> None:
+    uavs_m = dict(zip(scenario.uav.ids, plan.positions_m[:, 0, :2], strict=True))
+    clouds_m = dict(zip(scenario.cloud.ids, scenario.cloud.xy_m, strict=True))
+    used = set()
+    for row in plan.devices:
+        used |= {(row.uav, part.edge_cloud) for part in row.relayed if part.share > _LEAST_RELAYED_SHARE}
+    relays_m = [(uavs_m[uav], clouds_m[cloud]) for uav, cloud in sorted(used)]
+    axes.add_collection(LineCollection(relays_m, colors=GREY, linewidths=0.8, linestyles="--"))
+
+
 def _main_uav(row: MakespanDevice | EnergyDevice | DeadlinesDevice | FairnessDevice) -> str | None:
+    """The id of the UAV that does most for a device."""
     if isinstance(row, DeadlinesDevice):
         return max(row.links, key=lambda link: sum(link.cpu_hz)).uav if row.links else None
     if isinstance(row, FairnessDevice):
-        return next((uav for uav, _ in Counter(filter(None, row.uav_by_slot)).most_common(1)), None)
+        slots = Counter(uav for uav in row.uav_by_slot if uav)
+        return max(slots, key=lambda uav: slots[uav], default=None)
     return row.uav
 
 
 def _draw_altitudes(axes: Axes, scenario: Scenario, plan: Plan) -> None:
-    uavs, counts = range(len(scenario.uavs)), Counter(_main_uav(row) for row in plan.devices)
-    bars = axes.bar(uavs, [counts[name] for name in scenario.uav.ids], color=[colour(uav) for uav in uavs], width=0.6)
+    uavs = range(len(scenario.uavs))
+    devices = Counter(_main_uav(row) for row in plan.devices)
+    bars = axes.bar(uavs, [devices[name] for name in scenario.uav.ids], color=[colour(uav) for uav in uavs], width=0.6)
     if len(uavs) <= _MOST_NAMED:
+        altitudes_m = scenario.airspace.height_m(plan.positions_m[:, 0])
         axes.set_xticks(uavs, scenario.uav.ids)
-        axes.bar_label(
-            bars,
-            [f"{altitude_m:.0f} m" for altitude_m in scenario.airspace.height_m(plan.positions_m[:, 0])],
-            padding=2,
-        )
+        axes.bar_label(bars, [f"{altitude_m:.0f} m" for altitude_m in altitudes_m], padding=2)
     axes.set(ylabel="devices", title="Devices of each UAV, and its altitude")
     axes.locator_params(axis="y", integer=True)
 
@@ -113,9 +136,10 @@ def _draw_speeds(axes: Axes, scenario: Scenario, plan: Plan) -> None:
     slot_s = scenario.time.slot_s
     speeds_mps = np.linalg.norm(np.diff(plan.positions_m, axis=1), axis=2) / slot_s
     edges_s = np.arange(speeds_mps.shape[1] + 1) * slot_s
-    lines = [axes.stairs(speed_mps, edges_s, baseline=None, color=colour(u)) for u, speed_mps in enumerate(speeds_mps)]
+    lines = []
+    for uav, speed_mps in enumerate(speeds_mps):
+        lines.append(axes.stairs(speed_mps, edges_s, baseline=None, color=colour(uav)))
     if len(lines) <= _MOST_NAMED:
         axes.legend(lines, scenario.uav.ids, loc="upper center", ncols=5)
-    axes.set(
-        xlabel="service time (s)", ylabel="speed (m/s)", title="Speed", ylim=(0, 1.2 * scenario.uav.max_speed_mps.max())
-    )
+    top_mps = 1.2 * scenario.uav.max_speed_mps.max()  # which leaves room for the legend
+    axes.set(xlabel="service time (s)", ylabel="speed (m/s)", title="Speed", ylim=(0, top_mps))

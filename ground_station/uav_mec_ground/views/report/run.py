@@ -1,6 +1,7 @@
 """What a report says of a run. The history alone is enough; the summary and the plans add to it."""
 
 from dataclasses import dataclass
+from itertools import zip_longest
 from typing import NamedTuple
 
 import numpy as np
@@ -10,11 +11,11 @@ from uav_mec_core import Floats
 from uav_mec_planner import InputError, Plan, load_plan
 
 from ...runs.folder import RunFolder
-from ...runs.history import Note
-from ..timeline import Sample, Timeline
+from ...runs.frames import Note
+from ..timeline import FrameSeries, Timeline
 
 
-class _Objective(BaseModel):
+class _ReportedObjective(BaseModel):
     flown: float | None = None
     bound: float | None = None
     gap: float | None = None
@@ -35,13 +36,13 @@ class Ending(BaseModel):
     min_separation_m: float | None = None
     availability: float | None = None
     uavs_needed: int | None = None
-    objective: _Objective = _Objective()
+    objective: _ReportedObjective = _ReportedObjective()
     bits: dict[str, float] = {}
     events: list[_TimedNote] = []
 
 
 @dataclass(frozen=True)
-class Issued:
+class IssuedPlan:
     """A plan, and the slots of service in which it was in force. The last one has no end."""
 
     number: int
@@ -51,7 +52,9 @@ class Issued:
 
 
 @dataclass(frozen=True)
-class UavRow:
+class UavFigures:
+    """One line of the report's table of UAVs."""
+
     id: str
     state: str
     energy_j: tuple[float, float, float]  # propulsion, compute and radio
@@ -71,26 +74,30 @@ class Shares(NamedTuple):
 
     @property
     def indices(self) -> list[float | None]:
+        """Jain's index of each of the three."""
         return [jain_index(values) for values in self]
 
 
 def jain_index(values: Floats) -> float | None:
-    """1 when all are equal, and 1/n when one has everything; None when nobody has anything."""
+    """Jain's fairness index: 1 when all are equal, and 1/n when one has everything; None when all are zero."""
     return float(values.sum() ** 2 / (len(values) * (values**2).sum())) if values.any() else None
 
 
 class Run:
-    """`caveats` says what is missing or damaged."""
+    """A run's folder, read for its report. `caveats` says what is missing or damaged."""
 
     def __init__(self, folder: RunFolder) -> None:
         self._folder = folder
-        self.timeline = timeline = Timeline(folder)
-        timeline.update()
-        self.scenario, self.last = timeline.scenario, timeline.last
-        self.samples = timeline.samples() if timeline.last else None
-        self.caveats = [] if timeline.last else ["No frame of this run was recorded."]
-        if timeline.damaged_lines:
-            self.caveats.append(f"Damaged lines of history.jsonl are left out: {timeline.damaged_lines}.")
+        self.timeline = Timeline(folder)
+        self.timeline.update()
+        self.scenario = self.timeline.scenario
+        self.last = self.timeline.last
+        self.samples = self.timeline.samples() if self.last else None
+        self.caveats: list[str] = []
+        if self.last is None:
+            self.caveats.append("No frame of this run was recorded.")
+        if self.timeline.damaged_lines:
+            self.caveats.append(f"Damaged lines of history.jsonl are left out: {self.timeline.damaged_lines}.")
         self.ending = self._ending()
         self.plans = self._plans()
         self.uavs = self._uavs(self.samples) if self.samples else []
@@ -103,8 +110,10 @@ class Run:
 
     @property
     def service_s(self) -> float:
-        ticks = self.samples.tick[self.samples.serving] if self.samples else []
-        return float(ticks[-1] + 1 - ticks[0]) * self.scenario.time.slot_s if len(ticks) else 0.0
+        if self.samples is None or not self.samples.serving.any():
+            return 0.0
+        ticks = self.samples.tick[self.samples.serving]
+        return float(ticks[-1] + 1 - ticks[0]) * self.scenario.time.slot_s
 
     @property
     def clock_name(self) -> str:
@@ -120,37 +129,45 @@ class Run:
             self.caveats.append("summary.json is damaged, so the outcome is not known.")
             return Ending(outcome="unknown")
 
-    def _plans(self) -> list[Issued]:
-        starts, plans = sorted(self.timeline.first_slots.items()), []
-        for (number, first_slot), (_, end_slot) in zip(starts, [*starts[1:], (0, None)], strict=False):
+    def _plans(self) -> list[IssuedPlan]:
+        first_slots = self.timeline.first_slots
+        numbers = sorted(first_slots)
+        plans = []
+        for number, next_number in zip_longest(numbers, numbers[1:]):
             try:
                 plan = load_plan(self._folder.plan_path(number))
             except InputError:
                 self.caveats.append(f"Plan {number} is missing or damaged.")
-            else:
-                plans.append(Issued(number, plan.model_copy(update={"devices": []}), first_slot, end_slot))
+                continue
+            issued = IssuedPlan(
+                number=number,
+                plan=plan.model_copy(update={"devices": []}),  # which are large, and not shown
+                first_slot=first_slots[number],
+                end_slot=first_slots.get(next_number),
+            )
+            plans.append(issued)
         return plans
 
-    def _uavs(self, samples: Sample) -> list[UavRow]:
+    def _uavs(self, samples: FrameSeries) -> list[UavFigures]:
         assert self.last is not None
         table = self.last.uavs
         strays_m = np.fmax.reduce(np.linalg.norm(samples.position_m - samples.ordered_m, axis=2))
         return [
-            UavRow(
-                uav.id,
-                table.state[index].value,
-                table.energy_j[index] or (0.0, 0.0, 0.0),
-                table.mean_power_w[index],
-                uav.power_budget_w,
-                table.energy_queue_j[index],
-                table.battery_left_wh[index],
-                float(strays_m[index]),
+            UavFigures(
+                id=uav.id,
+                state=table.state[index].value,
+                energy_j=table.energy_j[index] or (0.0, 0.0, 0.0),
+                mean_power_w=table.mean_power_w[index],
+                budget_w=uav.power_budget_w,
+                energy_queue_j=table.energy_queue_j[index],
+                battery_left_wh=table.battery_left_wh[index],
+                stray_m=float(strays_m[index]),
             )
             for index, uav in enumerate(self.scenario.uavs)
         ]
 
     def _events(self) -> list[tuple[float, Note]]:
-        """An interruption comes after the last frame, so only the summary has it."""
+        """Each event, after its time. An interruption comes after the last frame, so only the summary has it."""
         timeline = self.timeline
         events = [(timeline.time_s(entry.tick), entry.note) for entry in timeline.entries]
         if not any(note.kind == "aborted" for _, note in events):
@@ -162,8 +179,13 @@ class Run:
         if self.timeline.totals is None:
             return None
         devices = self.timeline.totals.devices
-        arrived_bits, completed_bits = np.array(devices.arrived_bits), np.array(devices.completed_bits)
-        if not (busy := arrived_bits > 0).any():
+        arrived_bits = np.array(devices.arrived_bits)
+        completed_bits = np.array(devices.completed_bits)
+        had_work = arrived_bits > 0
+        if not had_work.any():
             return None
-        uav_energy_j = np.array([sum(uav.energy_j) for uav in self.uavs])
-        return Shares(completed_bits[busy] / arrived_bits[busy], np.array(devices.energy_j), uav_energy_j)
+        return Shares(
+            completed=completed_bits[had_work] / arrived_bits[had_work],
+            device_energy_j=np.array(devices.energy_j),
+            uav_energy_j=np.array([sum(uav.energy_j) for uav in self.uavs]),
+        )

@@ -1,10 +1,17 @@
-// Which part of the ground the map shows: all of it, until it is dragged or zoomed. North is up, and both axes have one scale.
+// Which part of the ground the map shows: all of it, until it is dragged or zoomed.
+// North is up, and both axes have one scale.
 
 import { clamp } from "./format.js";
 
+const MARGINS_REM = 3; // on both sides together
+const LEAST_EXTENT_M = 10;
+const LEAST_ZOOM = 0.5;
+const MOST_ZOOM = 200;
+const WHEEL_PIXELS = 500; // that zoom by a factor of e
+
 export class Camera {
-  #low = [Infinity, Infinity];
-  #high = [-Infinity, -Infinity];
+  #low_m = [Infinity, Infinity];
+  #high_m = [-Infinity, -Infinity];
   #zoom = 1;
   #shift_m = [0, 0];
 
@@ -13,27 +20,35 @@ export class Camera {
     const { canvas } = surface;
     canvas.addEventListener("wheel", (event) => this.#zoomAt(event), { passive: false });
     canvas.addEventListener("pointerdown", (event) => canvas.setPointerCapture(event.pointerId));
-    canvas.addEventListener("pointermove", (event) => event.buttons && this.#drag(event.movementX, event.movementY));
+    canvas.addEventListener("pointermove", (event) => {
+      if (event.buttons) this.#drag(event.movementX, event.movementY);
+    });
     canvas.addEventListener("dblclick", () => {
-      [this.#zoom, this.#shift_m] = [1, [0, 0]];
+      this.#zoom = 1;
+      this.#shift_m = [0, 0];
       surface.repaint();
     });
   }
 
-  /** Widens the whole, so that it holds these points. */
+  /** Widens the unzoomed view, so that it holds these points. */
   include(points_m) {
     for (const point_m of points_m) {
-      this.#low = this.#low.map((low, axis) => Math.min(low, point_m[axis]));
-      this.#high = this.#high.map((high, axis) => Math.max(high, point_m[axis]));
+      this.#low_m = this.#low_m.map((low, axis) => Math.min(low, point_m[axis]));
+      this.#high_m = this.#high_m.map((high, axis) => Math.max(high, point_m[axis]));
     }
   }
 
   /** Pixels a metre, and the conversions between the ground and the canvas, as they are now. */
   lens() {
     const { width, height, theme } = this.surface;
-    const fits = [width, height].map((size, axis) => Math.max(size - 3 * theme.rem, 1) / Math.max(this.#high[axis] - this.#low[axis], 10));
-    const scale = this.#zoom * Math.min(...fits);
-    const [east, north] = this.#shift_m.map((shift_m, axis) => shift_m + (this.#low[axis] + this.#high[axis]) / 2);
+    const scaleToFit = (pixels, axis) => {
+      const room = Math.max(pixels - MARGINS_REM * theme.rem, 1);
+      return room / Math.max(this.#high_m[axis] - this.#low_m[axis], LEAST_EXTENT_M);
+    };
+    const centre_m = (axis) => this.#shift_m[axis] + (this.#low_m[axis] + this.#high_m[axis]) / 2;
+    const scale = this.#zoom * Math.min(scaleToFit(width, 0), scaleToFit(height, 1));
+    const east = centre_m(0);
+    const north = centre_m(1);
     return {
       scale,
       toCanvas: ([x, y]) => [width / 2 + ((x ?? NaN) - east) * scale, height / 2 - (y - north) * scale],
@@ -50,7 +65,7 @@ export class Camera {
   #zoomAt(event) {
     event.preventDefault();
     const under_m = this.lens().toGround([event.offsetX, event.offsetY]);
-    this.#zoom = clamp(this.#zoom * Math.exp(-event.deltaY / 500), 0.5, 200);
+    this.#zoom = clamp(this.#zoom * Math.exp(-event.deltaY / WHEEL_PIXELS), LEAST_ZOOM, MOST_ZOOM);
     const [x, y] = this.lens().toCanvas(under_m);
     this.#drag(event.offsetX - x, event.offsetY - y);
   }

@@ -4,17 +4,23 @@ import { byId, setText } from "./panels.js";
 
 const ANSWER_MS = 5000;
 const COMMAND_TIMEOUT_MS = 15000;
+const LONGEST_STEP_MS = 1000; // so that a replay does not jump ahead after its tab was hidden
+
+const token = () => location.hash.slice(1);
 
 export class Commands {
   #buttons = [...byId("commands").children];
   #releases = [...document.querySelectorAll(".card .release")];
-  #answered;
+  #answerTimer;
 
   constructor() {
     const dialog = byId("confirm");
     byId("commands").hidden = false;
     for (const button of this.#buttons) {
-      button.addEventListener("click", () => (button.id === "return_home" ? dialog.showModal() : this.#send(button)));
+      button.addEventListener("click", () => {
+        if (button.id === "return_home") dialog.showModal();
+        else this.#send(button);
+      });
     }
     this.#releases.forEach((button, uav) => {
       button.addEventListener("click", (event) => {
@@ -29,32 +35,43 @@ export class Commands {
     });
   }
 
-  /** Stale data disables nothing, since that is when a command may matter most. */
+  /** Enables the buttons that make sense now. Stale data disables none, since a command may then matter most. */
   show(frame, status) {
-    const token = location.hash.slice(1);
-    const idle = status === "stale" ? {} : { hold: frame?.held, resume: !frame?.held };
-    this.#releases.forEach((button, uav) => (button.hidden = !frame?.uavs.awaiting_release?.[uav]));
+    this.#releases.forEach((button, uav) => {
+      button.hidden = !frame?.uavs.awaiting_release?.[uav];
+    });
+    const pointless = frame?.held ? "hold" : "resume";
     for (const button of [...this.#buttons, ...this.#releases]) {
-      button.disabled = !token || status === "over" || Boolean(idle[button.id]);
-      button.title = token ? "" : "To command the fleet, open the whole address that uav-mec printed";
+      const needless = button.id === pointless && status !== "stale";
+      button.disabled = !token() || status === "over" || needless;
+      button.title = token() ? "" : "To command the fleet, open the whole address that uav-mec printed";
     }
   }
 
   async #send(button, command = button.id) {
-    const answer = byId("answer");
-    const say = (text, refused) => {
-      Object.assign(answer, { textContent: `${button.textContent}: ${text}`, hidden: false, className: refused ? "refused" : "" });
-      clearTimeout(this.#answered);
-    };
-    say("sending…", false);
+    this.#showAnswer(button, "sending…", { refused: false });
     try {
-      const headers = { Authorization: `Bearer ${location.hash.slice(1)}` };
-      const response = await fetch(`api/${command}`, { method: "POST", headers, signal: AbortSignal.timeout(COMMAND_TIMEOUT_MS) });
-      say((await response.json()).message, !response.ok);
+      const response = await fetch(`api/${command}`, {
+        method: "POST",
+        headers: { Authorization: `Bearer ${token()}` },
+        signal: AbortSignal.timeout(COMMAND_TIMEOUT_MS),
+      });
+      const { message } = await response.json();
+      this.#showAnswer(button, message, { refused: !response.ok });
     } catch {
-      say("no answer came, so it may not have been carried out", true);
+      this.#showAnswer(button, "no answer came, so it may not have been carried out", { refused: true });
     }
-    this.#answered = setTimeout(() => (answer.hidden = true), ANSWER_MS);
+    this.#answerTimer = setTimeout(() => {
+      byId("answer").hidden = true;
+    }, ANSWER_MS);
+  }
+
+  #showAnswer(button, text, { refused }) {
+    const answer = byId("answer");
+    answer.textContent = `${button.textContent}: ${text}`;
+    answer.className = refused ? "refused" : "";
+    answer.hidden = false;
+    clearTimeout(this.#answerTimer);
   }
 }
 
@@ -83,13 +100,16 @@ export class Player {
   due(frames) {
     const now_ms = performance.now();
     if (this.playing && frames) {
-      const played_s = (Math.min(now_ms - this.#moved_ms, 1000) / 1000) * Number(byId("speed").value);
+      const elapsed_s = Math.min(now_ms - this.#moved_ms, LONGEST_STEP_MS) / 1000;
+      const played_s = elapsed_s * Number(byId("speed").value);
       this.#position = Math.min(this.#position + played_s / this.#slot_s, frames - 1);
       if (this.#position === frames - 1) this.#setPlaying(false);
     }
     this.#moved_ms = now_ms;
-    Object.assign(byId("slider"), { max: Math.max(frames - 1, 0), value: Math.floor(this.#position) });
-    return Math.floor(this.#position);
+    const index = Math.floor(this.#position);
+    byId("slider").max = Math.max(frames - 1, 0);
+    byId("slider").value = index;
+    return index;
   }
 
   #toggle() {

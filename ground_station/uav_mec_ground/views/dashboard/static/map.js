@@ -8,15 +8,22 @@ const SHADES = 10;
 const MOST_NAMED = 12;
 const TRAIL_PIECES = 3;
 const LONGEST_GLIDE_MS = 1200;
+const LONGEST_NAME = 16;
+const LEAST_MOVE_M = 0.5; // that turns an arrow
 const ARROW = [[1, 0], [-0.75, 0.72], [-0.35, 0], [-0.75, -0.72]];
 const SQUARE = [[1, 1], [-1, 1], [-1, -1], [1, -1]];
 
 const place = (site) => [site.x_m, site.y_m];
-const short = (name) => ([...name].length > 16 ? `${[...name].slice(0, 15).join("")}…` : name);
+
+function short(name) {
+  const letters = [...name];
+  return letters.length > LONGEST_NAME ? `${letters.slice(0, LONGEST_NAME - 1).join("")}…` : name;
+}
 
 function polygon(corners, [x, y], size, angle = 0) {
   const path = new Path2D();
-  const [cos, sin] = [size * Math.cos(angle), size * Math.sin(angle)];
+  const cos = size * Math.cos(angle);
+  const sin = size * Math.sin(angle);
   for (const [along, across] of corners) path.lineTo(x + along * cos - across * sin, y + along * sin + across * cos);
   path.closePath();
   return path;
@@ -28,11 +35,11 @@ function disc([x, y], radius, path = new Path2D()) {
   return path;
 }
 
-/** The direction of its last move, as a canvas angle; north until it has moved. */
+/** The direction of a trail's last move, as a canvas angle; north until the UAV has moved. */
 function heading(trail_m) {
   const known_m = trail_m.filter(([x]) => x !== null);
   const now_m = known_m.at(-1);
-  const before_m = known_m.findLast(([x, y]) => Math.hypot(x - now_m[0], y - now_m[1]) > 0.5);
+  const before_m = known_m.findLast(([x, y]) => Math.hypot(x - now_m[0], y - now_m[1]) > LEAST_MOVE_M);
   return before_m ? Math.atan2(before_m[1] - now_m[1], now_m[0] - before_m[0]) : -Math.PI / 2;
 }
 
@@ -54,10 +61,13 @@ export class FleetMap {
     this.#camera.include([[x_m[0], y_m[0]], [x_m[1], y_m[1]]]);
     this.#camera.include([...scene.uavs, ...scene.devices, ...scene.edge_clouds].map(place));
     this.#devices_m = scene.devices.map(place);
-    this.#glide = { from_m: scene.uavs.map(place), to_m: scene.uavs.map(place), start_ms: 0, length_ms: 0 };
+    const homes_m = scene.uavs.map(place);
+    this.#glide = { from_m: homes_m, to_m: homes_m, start_ms: 0, length_ms: 0 };
     if (scene.site) this.#loadSite(scene.site.png);
     canvas.addEventListener("pointermove", (event) => this.#showTip(tip, event));
-    canvas.addEventListener("pointerleave", () => (tip.hidden = true));
+    canvas.addEventListener("pointerleave", () => {
+      tip.hidden = true;
+    });
     canvas.addEventListener("click", (event) => choose(this.#nearest(this.#uavs_m(), event)));
   }
 
@@ -70,12 +80,14 @@ export class FleetMap {
       this.#devices_m = view.frame.devices.position_m ?? this.#scene.devices.map(place);
       this.#camera.include(to_m);
     }
-    [this.#view, this.#chosen] = [view, chosen];
+    this.#view = view;
+    this.#chosen = chosen;
     this.#surface.repaint();
   }
 
   async #loadSite(png) {
-    this.#site = await createImageBitmap(new Blob([Uint8Array.from(atob(png), (letter) => letter.charCodeAt(0))]));
+    const bytes = Uint8Array.from(atob(png), (letter) => letter.charCodeAt(0));
+    this.#site = await createImageBitmap(new Blob([bytes]));
     this.#surface.repaint();
   }
 
@@ -97,63 +109,101 @@ export class FleetMap {
       devices: this.#devices_m.map(lens.toCanvas),
       clouds: this.#scene.edge_clouds.map(place).map(lens.toCanvas),
     };
+    const uavs = this.#view ? [...points.uavs.keys()] : [];
     this.#paintGround(lens);
-    if (this.#view) points.uavs.forEach((_, uav) => this.#paintLines(uav, points, lens));
+    for (const uav of uavs) {
+      this.#paintLinks(uav, points);
+      this.#paintTrail(uav, points.uavs[uav], lens);
+      this.#paintPathAhead(uav, points.uavs[uav], lens);
+    }
     this.#paintDevices(points.devices);
     this.#paintClouds(points.clouds);
-    if (this.#view) points.uavs.forEach((_, uav) => this.#paintUav(uav, points.uavs));
+    for (const uav of uavs) this.#paintUav(uav, points.uavs);
     if (this.#progress < 1) this.#surface.repaint();
   }
 
-  /** A grid whose squares are as wide as the scale bar, the site, the airspace and the homes. */
-  #paintGround({ scale, toCanvas, toGround }) {
-    const surface = this.#surface;
-    const { theme, width, height } = surface;
-    const step_m = roundStep((4 * theme.rem) / scale);
-    const step = step_m * scale;
-    const [left, top] = toCanvas(toGround([0, 0]).map((corner_m) => Math.round(corner_m / step_m) * step_m));
-    const grid = [];
-    for (let x = left; x < width; x += step) grid.push([[x, 0], [x, height]]);
-    for (let y = top; y < height; y += step) grid.push([[0, y], [width, y]]);
-    surface.stroke(grid, { colour: theme.grid });
-    if (this.#site) {
-      const [west, east, south, north] = this.#scene.site.edges_m;
-      surface.pen.drawImage(this.#site, ...toCanvas([west, north]), (east - west) * scale, (north - south) * scale);
-    }
-    const { x_m, y_m } = this.#scene.airspace;
-    const fence = [[0, 0], [1, 0], [1, 1], [0, 1], [0, 0]].map(([east, north]) => toCanvas([x_m[east], y_m[north]]));
-    surface.stroke([fence], { colour: theme.dim, alpha: 0.4 });
-    const [x, y] = [theme.rem, height - 0.7 * theme.rem];
-    surface.stroke([[[x, y - 4], [x, y], [x + step, y], [x + step, y - 4]]], { colour: theme.dim, width: 1.5 });
-    surface.write(quantity(step_m, "m"), x + step + 0.4 * theme.rem, y - 2);
+  #paintGround(lens) {
+    const step_m = roundStep((4 * this.#surface.theme.rem) / lens.scale);
+    this.#paintGrid(lens, step_m);
+    if (this.#site) this.#paintSite(lens);
+    this.#paintAirspace(lens);
+    this.#paintScaleBar(lens, step_m);
     this.#scene.uavs.forEach((home, uav) => {
-      surface.shape(polygon(SQUARE, toCanvas(place(home)), 0.4 * this.#size), { outline: theme.uav(uav), alpha: 0.55 });
+      const square = polygon(SQUARE, lens.toCanvas(place(home)), 0.4 * this.#size);
+      this.#surface.shape(square, { outline: this.#surface.theme.uav(uav), alpha: 0.55 });
     });
   }
 
-  /** Its links, its relays, its trail, which fades with age, and the path ahead. */
-  #paintLines(uav, points, { toCanvas }) {
+  #paintGrid({ scale, toCanvas, toGround }, step_m) {
+    const { theme, width, height } = this.#surface;
+    const step = step_m * scale;
+    const firstCrossing_m = toGround([0, 0]).map((corner_m) => Math.round(corner_m / step_m) * step_m);
+    const [left, top] = toCanvas(firstCrossing_m);
+    const grid = [];
+    for (let x = left; x < width; x += step) grid.push([[x, 0], [x, height]]);
+    for (let y = top; y < height; y += step) grid.push([[0, y], [width, y]]);
+    this.#surface.stroke(grid, { colour: theme.grid });
+  }
+
+  #paintSite({ scale, toCanvas }) {
+    const [west, east, south, north] = this.#scene.site.edges_m;
+    const [left, top] = toCanvas([west, north]);
+    this.#surface.pen.drawImage(this.#site, left, top, (east - west) * scale, (north - south) * scale);
+  }
+
+  #paintAirspace({ toCanvas }) {
+    const [west, east] = this.#scene.airspace.x_m;
+    const [south, north] = this.#scene.airspace.y_m;
+    const outline_m = [[west, south], [east, south], [east, north], [west, north], [west, south]];
+    this.#surface.stroke([outline_m.map(toCanvas)], { colour: this.#surface.theme.dim, alpha: 0.4 });
+  }
+
+  /** The scale bar is as wide as a square of the grid. */
+  #paintScaleBar({ scale }, step_m) {
+    const { theme, height } = this.#surface;
+    const left = theme.rem;
+    const right = left + step_m * scale;
+    const y = height - 0.7 * theme.rem;
+    const bar = [[left, y - 4], [left, y], [right, y], [right, y - 4]];
+    this.#surface.stroke([bar], { colour: theme.dim, width: 1.5 });
+    this.#surface.write(quantity(step_m, "m"), right + 0.4 * theme.rem, y - 2);
+  }
+
+  /** Paints a UAV's links to devices and its relays to edge clouds, unless the UAV is silent. */
+  #paintLinks(uav, points) {
     const surface = this.#surface;
     const { uavs } = this.#view.frame;
-    const [here, colour, alpha, width] = [points.uavs[uav], surface.theme.uav(uav), this.#alpha(uav), 0.2 * this.#size];
-    const spokes = (ends, rows) => rows.filter((row) => ends[row]).map((row) => [here, ends[row]]);
-    if (!condition(this.#scene, uavs, uav).silent) {
-      const blocked = this.#view.blocked[uav];
-      const clear = uavs.links[uav].filter((row) => !blocked.includes(row));
-      surface.stroke(spokes(points.devices, clear), { colour, width: 0.45 * width, alpha: 0.45 * alpha });
-      surface.stroke(spokes(points.devices, blocked), { colour: surface.theme.bad, width: 0.45 * width, alpha: 0.7 * alpha, dash: [3, 4] });
-      const relays = spokes(points.clouds, uavs.relays[uav]);
-      surface.stroke(relays, { colour, width, alpha: (this.#crowded ? 0.3 : 0.7) * alpha, dash: [0, 2.5 * width] });
-    }
+    if (condition(this.#scene, uavs, uav).silent) return;
+    const { colour, width, alpha } = this.#lineStyle(uav);
+    const spokes = (ends, rows) => rows.filter((row) => ends[row]).map((row) => [points.uavs[uav], ends[row]]);
+    const blocked = this.#view.blocked[uav];
+    const clear = uavs.links[uav].filter((row) => !blocked.includes(row));
+    const clearStyle = { colour, width: 0.45 * width, alpha: 0.45 * alpha };
+    const blockedStyle = { colour: surface.theme.bad, width: 0.45 * width, alpha: 0.7 * alpha, dash: [3, 4] };
+    const relayStyle = { colour, width, alpha: (this.#crowded ? 0.3 : 0.7) * alpha, dash: [0, 2.5 * width] };
+    surface.stroke(spokes(points.devices, clear), clearStyle);
+    surface.stroke(spokes(points.devices, blocked), blockedStyle);
+    surface.stroke(spokes(points.clouds, uavs.relays[uav]), relayStyle);
+  }
+
+  /** Paints where a UAV has been, in pieces that fade with age. */
+  #paintTrail(uav, here, { toCanvas }) {
+    const { colour, width, alpha } = this.#lineStyle(uav);
     const trail = [...this.#view.trails_m[uav].slice(0, -1).map(toCanvas), here];
     const length = Math.ceil(trail.length / TRAIL_PIECES);
     for (let piece = 0; piece < TRAIL_PIECES; piece++) {
       const part = trail.slice(piece * length, (piece + 1) * length + 1);
-      surface.stroke([part], { colour, width, alpha: (alpha * (piece + 1)) / TRAIL_PIECES });
+      this.#surface.stroke([part], { colour, width, alpha: (alpha * (piece + 1)) / TRAIL_PIECES });
     }
+  }
+
+  /** The path starts at the UAV only if that was heard in this tick. */
+  #paintPathAhead(uav, here, { toCanvas }) {
+    const { uavs } = this.#view.frame;
+    const { colour, width, alpha } = this.#lineStyle(uav);
     const ahead = uavs.path_m[uav].map(toCanvas);
-    const path = uavs.link_age_s[uav] ? ahead : [here, ...ahead];
-    surface.stroke([path], { colour, width: 0.8 * width, alpha: 0.9 * alpha, dash: [2 * width, 2.5 * width] });
+    const path = uavs.link_age_s[uav] === 0 ? [here, ...ahead] : ahead;
+    this.#surface.stroke([path], { colour, width: 0.8 * width, alpha: 0.9 * alpha, dash: [2 * width, 2.5 * width] });
   }
 
   /** One path for each shade, so that a thousand devices take ten fills. */
@@ -167,16 +217,18 @@ export class FleetMap {
       disc(point, radius * (0.7 + 0.4 * share), paths[Math.ceil(share * SHADES)]);
     });
     paths.forEach((path, shade) => {
-      this.#surface.shape(path, { fill: `color-mix(in srgb, ${theme.full} ${(100 * shade) / SHADES}%, ${theme.empty})` });
+      const fill = `color-mix(in srgb, ${theme.full} ${(100 * shade) / SHADES}%, ${theme.empty})`;
+      this.#surface.shape(path, { fill });
     });
   }
 
   #paintClouds(points) {
     const surface = this.#surface;
     const { theme } = surface;
-    points.forEach((point, cloud) => {
-      surface.shape(polygon(SQUARE, point, 0.42 * theme.rem, Math.PI / 4), { fill: theme.panel, outline: theme.ink, width: 2 });
-      if (points.length <= MOST_NAMED) surface.write(short(this.#scene.edge_clouds[cloud].id), point[0] + theme.rem, point[1]);
+    points.forEach(([x, y], cloud) => {
+      const diamond = polygon(SQUARE, [x, y], 0.42 * theme.rem, Math.PI / 4);
+      surface.shape(diamond, { fill: theme.panel, outline: theme.ink, width: 2 });
+      if (points.length <= MOST_NAMED) surface.write(short(this.#scene.edge_clouds[cloud].id), x + theme.rem, y);
     });
   }
 
@@ -185,18 +237,35 @@ export class FleetMap {
     const surface = this.#surface;
     const { theme } = surface;
     const point = points[uav];
-    const jostles = ([x, y], other) => other !== uav && Math.abs(x - point[0]) < 2.5 * theme.rem && Math.abs(y - point[1]) < theme.rem;
     const { state, mood, silent } = condition(this.#scene, this.#view.frame.uavs, uav);
-    const [colour, alpha, size, trouble] = [theme.uav(uav), this.#alpha(uav), this.#size, mood === "bad"];
-    surface.shape(disc(point, 1.5 * size), trouble ? { outline: theme.bad, width: 2 } : { fill: colour, alpha: 0.16 * alpha });
-    const arrow = polygon(ARROW, point, size, heading(this.#view.trails_m[uav]));
-    surface.shape(arrow, silent ? { fill: theme.panel, outline: colour } : { fill: colour, outline: theme.panel, alpha });
-    if (trouble || uav === this.#chosen || !(this.#crowded || points.some(jostles))) {
-      const label = short(this.#scene.uavs[uav].id) + (trouble ? ` · ${state}` : "");
-      const style = { colour: trouble ? theme.bad : theme.ink, align: "center", weight: 600, alpha: trouble ? 1 : alpha };
-      const lift = 1.5 * size + 0.6 * theme.rem;
-      surface.write(label, point[0], point[1] + (point[1] > 1.5 * lift ? -lift : lift), style);
+    const { colour, alpha } = this.#lineStyle(uav);
+    const inTrouble = mood === "bad";
+
+    const haloStyle = inTrouble ? { outline: theme.bad, width: 2 } : { fill: colour, alpha: 0.16 * alpha };
+    surface.shape(disc(point, 1.5 * this.#size), haloStyle);
+    const arrowStyle = silent ? { fill: theme.panel, outline: colour } : { fill: colour, outline: theme.panel, alpha };
+    surface.shape(polygon(ARROW, point, this.#size, heading(this.#view.trails_m[uav])), arrowStyle);
+
+    const name = short(this.#scene.uavs[uav].id);
+    if (inTrouble) {
+      this.#paintLabel(`${name} · ${state}`, point, { colour: theme.bad, alpha: 1 });
+    } else if (uav === this.#chosen || this.#hasRoomForName(uav, points)) {
+      this.#paintLabel(name, point, { colour: theme.ink, alpha });
     }
+  }
+
+  #hasRoomForName(uav, points) {
+    const { rem } = this.#surface.theme;
+    const [x, y] = points[uav];
+    const isNear = ([otherX, otherY]) => Math.abs(otherX - x) < 2.5 * rem && Math.abs(otherY - y) < rem;
+    return !this.#crowded && !points.some((point, other) => other !== uav && isNear(point));
+  }
+
+  /** Writes above a UAV; or below it, near the top of the map. */
+  #paintLabel(text, [x, y], { colour, alpha }) {
+    const lift = 1.5 * this.#size + 0.6 * this.#surface.theme.rem;
+    const labelY = y > 1.5 * lift ? y - lift : y + lift;
+    this.#surface.write(text, x, labelY, { colour, alpha, align: "center", weight: 600 });
   }
 
   get #crowded() {
@@ -207,24 +276,29 @@ export class FleetMap {
     return this.#surface.theme.rem * (this.#crowded ? 0.55 : 0.8);
   }
 
-  #alpha(uav) {
-    return this.#chosen === null || this.#chosen === uav ? 1 : 0.25;
+  /** While one UAV is picked out, the others are faint. */
+  #lineStyle(uav) {
+    const alpha = this.#chosen === null || this.#chosen === uav ? 1 : 0.25;
+    return { colour: this.#surface.theme.uav(uav), width: 0.2 * this.#size, alpha };
   }
 
   /** The row of the point under the pointer, or null. */
   #nearest(points_m, { offsetX, offsetY }) {
-    const distances = points_m.map(this.#camera.lens().toCanvas).map(([x, y]) => Math.hypot(x - offsetX, y - offsetY));
+    const points = points_m.map(this.#camera.lens().toCanvas);
+    const distances = points.map(([x, y]) => Math.hypot(x - offsetX, y - offsetY));
     const least = distances.reduce((least, distance) => Math.min(least, distance), Infinity);
     return least < this.#surface.theme.rem ? distances.indexOf(least) : null;
   }
 
   #showTip(tip, event) {
-    const [uav, device] = [this.#uavs_m(), this.#devices_m].map((points_m) => this.#nearest(points_m, event));
-    const [table, row] = uav === null ? ["devices", device] : ["uavs", uav];
+    const uav = this.#nearest(this.#uavs_m(), event);
+    const table = uav === null ? "devices" : "uavs";
+    const row = uav ?? this.#nearest(this.#devices_m, event);
     tip.hidden = row === null;
     if (tip.hidden) return;
     const backlog_bits = this.#view?.frame[table].backlog_bits?.[row] ?? 0;
     tip.textContent = `${short(this.#scene[table][row].id)} · backlog ${quantity(backlog_bits, "bit")}`;
-    Object.assign(tip.style, { left: `${event.offsetX}px`, top: `${event.offsetY}px` });
+    tip.style.left = `${event.offsetX}px`;
+    tip.style.top = `${event.offsetY}px`;
   }
 }

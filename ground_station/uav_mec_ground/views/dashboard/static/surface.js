@@ -22,7 +22,11 @@ export class Surface {
   #due = false;
 
   constructor(canvas, paint) {
-    Object.assign(this, { canvas, paint, pen: canvas.getContext("2d"), width: 0, height: 0 });
+    this.canvas = canvas;
+    this.paint = paint;
+    this.pen = canvas.getContext("2d");
+    this.width = 0;
+    this.height = 0;
     new ResizeObserver(() => this.#fit()).observe(canvas);
     onThemeChange(() => this.#fit());
   }
@@ -35,7 +39,8 @@ export class Surface {
       if (!this.width || !this.height) return;
       this.pen.reset();
       this.pen.scale(this.canvas.width / this.width, this.canvas.height / this.height);
-      this.pen.lineJoin = this.pen.lineCap = "round";
+      this.pen.lineJoin = "round";
+      this.pen.lineCap = "round";
       this.paint();
     });
   }
@@ -48,35 +53,50 @@ export class Surface {
       let down = false;
       for (const [x, y] of line) {
         const known = Number.isFinite(x + y);
-        if (known) down ? pen.lineTo(x, y) : pen.moveTo(x, y);
+        if (known && down) pen.lineTo(x, y);
+        else if (known) pen.moveTo(x, y);
         down = known;
       }
     }
-    Object.assign(pen, { strokeStyle: colour, lineWidth: width, globalAlpha: alpha }).setLineDash(dash);
+    this.#setPen({ outline: colour, width, alpha, dash });
     pen.stroke();
   }
 
   /** Fills a path, and outlines it. */
   shape(path, { fill, outline, width = 1.5, alpha = 1 }) {
     const { pen } = this;
-    Object.assign(pen, { fillStyle: fill, strokeStyle: outline, lineWidth: width, globalAlpha: alpha }).setLineDash([]);
+    this.#setPen({ fill, outline, width, alpha });
     if (fill) pen.fill(path);
     if (outline) pen.stroke(path);
   }
 
-  /** Text with a halo, so that it can be read over lines. */
+  /** Writes text with a halo, so that it can be read over lines. */
   write(text, x, y, { colour = this.theme.dim, align = "left", weight = 400, alpha = 1 } = {}) {
     const { pen, theme } = this;
-    Object.assign(pen, { fillStyle: colour, strokeStyle: theme.panel, lineWidth: 3, globalAlpha: alpha }).setLineDash([]);
-    Object.assign(pen, { font: `${weight} ${0.85 * theme.rem}px ${theme.family}`, textAlign: align, textBaseline: "middle" });
+    this.#setPen({ fill: colour, outline: theme.panel, width: 3, alpha });
+    pen.font = `${weight} ${0.85 * theme.rem}px ${theme.family}`;
+    pen.textAlign = align;
+    pen.textBaseline = "middle";
     pen.strokeText(text, x, y);
     pen.fillText(text, x, y);
   }
 
+  #setPen({ fill, outline, width, alpha, dash = [] }) {
+    const { pen } = this;
+    if (fill) pen.fillStyle = fill;
+    if (outline) pen.strokeStyle = outline;
+    pen.lineWidth = width;
+    pen.globalAlpha = alpha;
+    pen.setLineDash(dash);
+  }
+
   #fit() {
     const { width, height } = this.canvas.getBoundingClientRect();
-    Object.assign(this, { width, height, theme: readTheme() });
-    Object.assign(this.canvas, { width: Math.round(width * devicePixelRatio), height: Math.round(height * devicePixelRatio) });
+    this.width = width;
+    this.height = height;
+    this.theme = readTheme();
+    this.canvas.width = Math.round(width * devicePixelRatio);
+    this.canvas.height = Math.round(height * devicePixelRatio);
     this.repaint();
   }
 }
