@@ -5,6 +5,7 @@ import re
 import signal
 import socket
 import sys
+import time
 from pathlib import Path
 from urllib.error import HTTPError
 from urllib.request import ProxyHandler, Request, build_opener
@@ -23,13 +24,24 @@ def address(run, number=0):
     return run.until(lambda: re.findall(r" at (http\S+)\s", run.output)[number:], "an address")[0]
 
 
+def whereabouts(run, page):
+    """What tells a page that has stopped from a fleet that has, or from one that crawls."""
+    last = [(frame["tick"], frame["phase"], frame["uavs"]["state"]) for frame in run.frames()[-3:]]
+    age_s = time.time() - run.folder.history_path.stat().st_mtime if last else None
+    logs = {path.name: path.read_text()[-1000:] for path in run.folder.path.glob("logs/*")}
+    return f"page: {page.text_content('#status')}; last frames, {age_s} s old: {last}\n{run.output}\n{logs}"
+
+
 def test_an_operator_commands_the_fleet_from_a_browser(fly, write_scenario):
     with chromium() as browser, tab(browser) as page:
         run = fly(write_scenario(horizon_s=100_000))
         page.goto(address(run))
         states = page.locator(".card .state")
         for button, state in (("#hold", "serving"), ("#resume", "holding"), ("#replan", "serving")):
-            expect(states).to_have_text([state] * 2)
+            try:
+                expect(states).to_have_text([state] * 2)
+            except AssertionError as error:
+                raise AssertionError(whereabouts(run, page)) from error
             page.click(button)
         expect(page.locator("#events")).to_contain_text("operator replan")
         page.click("#return_home")

@@ -81,7 +81,7 @@ def _speed_bands(logs: list[Samples]) -> _SpeedBands:
     speed_mps = np.concatenate([log.speed_mps for log in logs])
     power_w = np.concatenate([log.power_w for log in logs])
     _, band_of_sample, counts = np.unique(np.round(speed_mps / _BAND_MPS), return_inverse=True, return_counts=True)
-    duration_s = counts * STEP_S
+    duration_s = counts.astype(float) * STEP_S
     kept = duration_s >= _LEAST_S
     if not kept.any():
         raise InputError("there is no usable flight: no speed is held for long; fly level at steady speeds, 10 s each")

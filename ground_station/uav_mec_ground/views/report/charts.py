@@ -109,7 +109,7 @@ def _draw_activities(axes: Axes, run: Run, samples: FrameSeries) -> None:
         for activity, bar in _BARS.items()
         if activity in drawn
     ]
-    axes.legend(keys, [key.get_label() for key in keys], ncols=len(_BARS), **_ABOVE_RIGHT)
+    axes.legend(keys, [str(key.get_label()) for key in keys], ncols=len(_BARS), **_ABOVE_RIGHT)
     axes.set(title="Each UAV", ylim=(uavs + 0.6, 0.4), xmargin=0)
     axes.locator_params(axis="y", integer=True, min_n_ticks=1)
 
