@@ -14,7 +14,7 @@ from uav_mec_core.site.geodesy import to_geodetic_deg
 from uav_mec_core.site.site_airspace import SiteAirspace
 from uav_mec_planner.plans.plan import Plan
 
-from .mission_file import ItemPlace, MavCommand, MavFrame, MissionFile, MissionItem
+from .mission_file import ItemCommand, ItemFrame, ItemPlace, MissionFile, MissionItem
 
 OVERHEAD_ITEMS = 4  # home, take-off, speed and return
 
@@ -119,7 +119,7 @@ def _mission_file(
         uav=uav.id,
         fixed_wing=uav.fixed_wing,
         speed_mps=speed_mps,
-        home=MissionItem(command=MavCommand.WAYPOINT, frame=MavFrame.ABOVE_SEA, place=home_place),
+        home=MissionItem(command=ItemCommand.WAYPOINT, frame=ItemFrame.ABOVE_SEA, place=home_place),
         items=_items(origin, envelope, legs, speed_mps, hover_s=stay_s if len(path_m) == 1 else None),
         fences_deg=[to_geodetic_deg(origin, ring_m).round(_DEGREE_DECIMALS) for ring_m in rings_m],
         error_m=error_m,
@@ -133,33 +133,33 @@ def _items(
     """The commands from take-off to landing. `hover_s` is for a UAV that serves from a single point."""
     home_m = envelope.home_m
 
-    def item_at(command: MavCommand, point_m: Floats, first_parameter: float = 0) -> MissionItem:
+    def item_at(command: ItemCommand, point_m: Floats, first_parameter: float = 0) -> MissionItem:
         place = _place(origin, point_m, point_m[2] - home_m[2])
         parameters = (first_parameter, 0, 0, 0)
-        return MissionItem(command=command, frame=MavFrame.ABOVE_HOME, parameters=parameters, place=place)
+        return MissionItem(command=command, frame=ItemFrame.ABOVE_HOME, parameters=parameters, place=place)
 
     first_z_m = legs.whole_m[0, 2]
     if envelope.uav.fixed_wing:
         towards_m = legs.service_m[1, :2]  # which gives the direction of the take-off
-        take_off = item_at(MavCommand.TAKE_OFF, np.append(towards_m, first_z_m), _CLIMB_PITCH_DEG)
+        take_off = item_at(ItemCommand.TAKE_OFF, np.append(towards_m, first_z_m), _CLIMB_PITCH_DEG)
         speed_kind = _AIRSPEED
     else:
-        take_off = item_at(MavCommand.TAKE_OFF, np.append(home_m[:2], first_z_m))
+        take_off = item_at(ItemCommand.TAKE_OFF, np.append(home_m[:2], first_z_m))
         speed_kind = _GROUND_SPEED
     speed = (speed_kind, speed_mps, _SAME_THROTTLE, 0)
-    items = [take_off, MissionItem(command=MavCommand.CHANGE_SPEED, frame=MavFrame.NO_PLACE, parameters=speed)]
+    items = [take_off, MissionItem(command=ItemCommand.CHANGE_SPEED, frame=ItemFrame.NO_PLACE, parameters=speed)]
 
-    items += [item_at(MavCommand.WAYPOINT, point_m) for point_m in legs.out_m]
+    items += [item_at(ItemCommand.WAYPOINT, point_m) for point_m in legs.out_m]
     if hover_s is None:
-        items += [item_at(MavCommand.WAYPOINT, point_m) for point_m in legs.service_m]
+        items += [item_at(ItemCommand.WAYPOINT, point_m) for point_m in legs.service_m]
     else:
-        items.append(item_at(MavCommand.LOITER_TIME, legs.service_m[0], hover_s))
-    items += [item_at(MavCommand.WAYPOINT, point_m) for point_m in legs.back_m]
+        items.append(item_at(ItemCommand.LOITER_TIME, legs.service_m[0], hover_s))
+    items += [item_at(ItemCommand.WAYPOINT, point_m) for point_m in legs.back_m]
 
     if isinstance(envelope.airspace, SiteAirspace):
-        items.append(item_at(MavCommand.LAND, home_m))
+        items.append(item_at(ItemCommand.LAND, home_m))
     else:
-        items.append(MissionItem(command=MavCommand.RETURN, frame=MavFrame.NO_PLACE))
+        items.append(MissionItem(command=ItemCommand.RETURN, frame=ItemFrame.NO_PLACE))
     return items
 
 

@@ -13,7 +13,7 @@ _QUADROTOR = 2  # MAV_TYPE_QUADROTOR
 _AUTO_CONTINUE = 1
 
 
-class MavCommand(IntEnum):
+class ItemCommand(IntEnum):
     """The values of MAVLink's MAV_CMD that missions use."""
 
     WAYPOINT = 16
@@ -24,7 +24,7 @@ class MavCommand(IntEnum):
     CHANGE_SPEED = 178
 
 
-class MavFrame(IntEnum):
+class ItemFrame(IntEnum):
     """The values of MAVLink's MAV_FRAME that missions use."""
 
     ABOVE_SEA = 0
@@ -40,8 +40,8 @@ class ItemPlace(NamedTuple):
 
 @dataclass(frozen=True)
 class MissionItem:
-    command: MavCommand
-    frame: MavFrame
+    command: ItemCommand
+    frame: ItemFrame
     parameters: tuple[float, float, float, float] = (0, 0, 0, 0)
     place: ItemPlace = ItemPlace()  # noqa: RUF009
 

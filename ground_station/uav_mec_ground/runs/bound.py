@@ -12,7 +12,7 @@ from uav_mec_planner.online.bound import best_rates_bps, least_energy_j
 from ..execution.context import Context
 
 
-class Bound(NamedTuple):
+class PowerBound(NamedTuple):
     """The keys that the bound adds to the summary's `objective`."""
 
     bound: float | None = None
@@ -53,16 +53,16 @@ class RunBound(RunBoundState):
             if height_m < self.lowest_m and telemetry.uav in devices.delivered_uavs:
                 self.lowest_m = height_m
 
-    def against(self, flown_w: float | None) -> Bound:
+    def against(self, flown_w: float | None) -> PowerBound:
         """The bound on the mean device power, and its gap to the power that was flown; or why there is none."""
         stated = self._stated
         devices = self.devices
         if flown_w is None or devices is None:
-            return Bound(no_bound="the work was not done")
+            return PowerBound(no_bound="the work was not done")
         if self._context.fleet.load is not None:
-            return Bound(no_bound="real tasks take the cycles that they take, and not the scenario's")
+            return PowerBound(no_bound="real tasks take the cycles that they take, and not the scenario's")
         if reason := _why_unproven(stated, devices):
-            return Bound(no_bound=reason)
+            return PowerBound(no_bound=reason)
         duration_s = self._context.accounts.served_slots * stated.time.slot_s
         cleared_bits = np.maximum(devices.arrived_bits - devices.backlog_bits, 0)
         sent_cycles = float((cleared_bits - devices.computed_bits) @ stated.device.cycles_per_bit)
@@ -70,9 +70,11 @@ class RunBound(RunBoundState):
         energy_j = least_energy_j(stated, duration_s, cleared_bits, rates_bps, sent_cycles)
         bound_w = energy_j / duration_s / len(stated.devices)
         if bound_w > flown_w:
-            return Bound(no_bound=f"the devices report less than the {bound_w:.5g} W that the scenario's model needs")
+            return PowerBound(
+                no_bound=f"the devices report less than the {bound_w:.5g} W that the scenario's model needs"
+            )
         gap = 1 - bound_w / flown_w if flown_w else 0.0
-        return Bound(bound=bound_w, gap=gap)
+        return PowerBound(bound=bound_w, gap=gap)
 
 
 def _why_unproven(stated: Scenario, devices: Devices) -> str:

@@ -6,9 +6,20 @@ from pydantic import BaseModel, ConfigDict
 
 from uav_mec_core.messages import Phase, UavState
 
-from ..fleet.events import ROTATION_EVENTS
+from ..fleet.events import ROTATION_EVENTS, EventKind
 
-_ROUTINE_EVENTS = ("phase", "plan", "replan", "operator", "landed", "overload_over", *ROTATION_EVENTS)
+_ROUTINE_EVENTS = (
+    EventKind.PHASE,
+    EventKind.PLAN,
+    EventKind.REPLAN,
+    EventKind.OPERATOR,
+    EventKind.LANDED,
+    EventKind.OVERLOAD_OVER,
+    EventKind.LINK_RESTORED,
+    EventKind.DEVICES_RESTORED,
+    EventKind.UPLINK_RESTORED,
+    *ROTATION_EVENTS,
+)
 
 Pair: TypeAlias = tuple[float, float]
 Triple: TypeAlias = tuple[float, float, float]
@@ -62,7 +73,7 @@ class Note(_FramePart):
 
     @property
     def alarming(self) -> bool:
-        return self.kind not in _ROUTINE_EVENTS and not self.kind.endswith("_restored")
+        return self.kind not in _ROUTINE_EVENTS
 
 
 class TaskCounts(_FramePart):

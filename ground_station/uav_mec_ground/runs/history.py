@@ -13,11 +13,11 @@ from uav_mec_core.messages import FleetStatus, Phase, Telemetry, Work
 from uav_mec_core.messages.situation import Allocation
 
 from ..execution.context import Context
-from ..fleet.events import Event
-from ..fleet.state import Fleet
+from ..fleet.events import Event, EventKind
+from ..fleet.state import J_PER_WH, Fleet
 from ..flight.dispatcher import Dispatcher
 from ..mission.phases import Mission
-from .summary import J_PER_WH, task_figures
+from .summary import task_figures
 
 _FLEET_PATH_POINTS = 400  # which the UAVs share
 _LEAST_PATH_POINTS = 8  # of one UAV
@@ -41,7 +41,7 @@ def frame(
     if mission.rotation and mission.phase is Phase.SERVICE and (waiting := mission.rotation.pool.waiting):
         uavs["awaiting_release"] = [uav in waiting for uav in range(len(status.states))]
     devices = _device_columns(context)
-    if status.tick % _TOTALS_INTERVAL_TICKS == 0 or any(event.kind == "phase" for event in events):
+    if status.tick % _TOTALS_INTERVAL_TICKS == 0 or any(event.kind == EventKind.PHASE for event in events):
         devices |= _device_totals(context.fleet)
     return {
         "format": 1,
@@ -110,7 +110,7 @@ def _path_m(dispatcher: Dispatcher, uav: int, tick: int, points: int) -> Any:
     if intention is not None:
         path_m = intention.between(tick, max(intention.end_tick, tick))
     else:
-        order = dispatcher.unconfirmed[uav] or dispatcher.orders[uav]
+        order = dispatcher.newest_order(uav)
         last_tick = order.hold_tick if tick < order.hold_tick else order.end_tick
         path_m = order.between(tick, max(last_tick, tick))
     return _outline_m(path_m, points).tolist()

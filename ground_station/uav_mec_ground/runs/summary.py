@@ -10,15 +10,16 @@ from uav_mec_core.scenario.expectations import misses
 
 from ..execution.context import Context, Objective
 from ..fleet.accounting import count_bits
-from ..fleet.state import ON_GROUND
+from ..fleet.state import J_PER_WH, ON_GROUND
 from ..mission.findings import Finding
 from ..mission.sorties import Sorties
 
 Summary: TypeAlias = dict[str, Any]
 
-J_PER_WH = 3600
 _SEPARATION_TOLERANCE = 1e-5  # as a share of the separation
-_TOO_CLOSE = Finding("degraded", "Two UAVs came closer than airspace.separation_m", "raise mission.tracking_margin_m")
+_TOO_CLOSE = Finding(
+    outcome="degraded", what="Two UAVs came closer than airspace.separation_m", fix="raise mission.tracking_margin_m"
+)
 
 
 def summarise(context: Context, sorties: Sorties, objective: Objective, findings: list[Finding]) -> Summary:

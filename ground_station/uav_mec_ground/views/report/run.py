@@ -10,6 +10,7 @@ from pydantic import BaseModel
 from uav_mec_core import Floats
 from uav_mec_planner import InputError, Plan, load_plan
 
+from ...fleet.events import EventKind
 from ...runs.folder import RunFolder
 from ...runs.frames import Note
 from ..timeline import FrameSeries, Timeline
@@ -170,9 +171,9 @@ class Run:
         """Each event, after its time. An interruption comes after the last frame, so only the summary has it."""
         timeline = self.timeline
         events = [(timeline.time_s(entry.tick), entry.note) for entry in timeline.entries]
-        if not any(note.kind == "aborted" for _, note in events):
+        if not any(note.kind == EventKind.ABORTED for _, note in events):
             end_s = timeline.time_s(self.last.tick) if self.last else 0.0
-            events += [(end_s, note) for note in self.ending.events if note.kind == "aborted"]
+            events += [(end_s, note) for note in self.ending.events if note.kind == EventKind.ABORTED]
         return events
 
     def _shares(self) -> Shares | None:
