@@ -62,9 +62,11 @@ class _MarkerList:
         if points:
             self._add(group, shape, size, colour, points=points)
 
-    def add_lines(self, group: str, lines_m: Floats, colour: _Rgb) -> None:
-        """Add lines [n, 2, 3]. With none, the group's earlier lines are deleted."""
-        ends = [_point(end_m) for end_m in lines_m.reshape(-1, 3)]
+    def add_lines(self, group: str, starts_m: Floats, ends_m: Floats, colour: _Rgb) -> None:
+        """Add a line from each start to its end. With none, the group's earlier lines are deleted."""
+        ends = []
+        for start_m, end_m in zip(starts_m, ends_m, strict=True):
+            ends += [_point(start_m), _point(end_m)]
         action = Marker.ADD if ends else Marker.DELETE
         self._add(group, Marker.LINE_LIST, size=0.15, colour=colour, points=ends, action=action)
 
@@ -93,12 +95,12 @@ def markers(
     shown.add_points("edge_clouds", Marker.CUBE_LIST, scenario.cloud_antennas_m, size=2.5, colour=_BLUE)
     shown.add_points("uavs", Marker.SPHERE_LIST, uavs_m.values(), size=2, colour=_ORANGE)
     if devices is not None and not scenario.open_ground:
-        delivered = zip(devices.delivered_uavs.tolist(), devices.delivered_devices.tolist(), strict=True)
-        links = [(uavs_m[uav], devices_m[device]) for uav, device in delivered if uav in uavs_m]
-        links_m = np.array(links).reshape(-1, 2, 3)
-        blocked = scenario.channel.blocked(links_m[:, 0], links_m[:, 1]) if links else np.zeros(0, bool)
-        shown.add_lines("links", links_m[~blocked], _GREEN)
-        shown.add_lines("blocked_links", links_m[blocked], _RED)
+        heard = np.isin(devices.delivered_uavs, list(uavs_m))
+        receivers_m = np.array([uavs_m[uav] for uav in devices.delivered_uavs[heard].tolist()])
+        senders_m = devices_m[devices.delivered_devices[heard]]
+        blocked = scenario.channel.blocked(receivers_m, senders_m) if heard.any() else np.zeros(0, bool)
+        shown.add_lines("links", receivers_m[~blocked], senders_m[~blocked], _GREEN)
+        shown.add_lines("blocked_links", receivers_m[blocked], senders_m[blocked], _RED)
     for uav, position_m in uavs_m.items():
         shown.add_label(uav, f"{scenario.uavs[uav].id} {status.states[uav].value}", position_m)
     return MarkerArray(markers=shown.markers)
