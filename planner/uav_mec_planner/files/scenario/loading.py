@@ -33,6 +33,18 @@ _ARRIVAL_PROCESSES = ("poisson", "bernoulli")  # any other word for `online.arri
 _SITE_FILE_KEYS = ("terrain", "buildings", "zones")
 
 
+class RefusedScenarioError(InputError):
+    """A scenario that was read whole, site and all, and then refused. It can be shown, but must not be flown."""
+
+    def __init__(self, message: str, scenario: Scenario) -> None:
+        super().__init__(message)
+        self.scenario = scenario
+
+    def __reduce__(self) -> tuple[type[InputError], tuple[str]]:
+        """Another process gets only the message."""
+        return InputError, (str(self),)
+
+
 class _Seeded(BaseModel):
     """A scenario's seed, which is needed before the rest can be validated."""
 
@@ -106,11 +118,14 @@ def resolved(path: Path, document: dict[str, Any], overrides: Mapping[str, Any] 
     _read_arrivals(path, document.get("online"))
 
     scenario = _with_site(path, document)
-    if launch:
-        scenario = launch.clear_of_site(scenario)
-    first_mistakes = list(islice(mistakes(scenario, path, tables), MOST_SHOWN))
-    if first_mistakes:
-        raise InputError("\n".join(first_mistakes))
+    try:
+        if launch:
+            scenario = launch.clear_of_site(scenario)
+        first_mistakes = list(islice(mistakes(scenario, path, tables), MOST_SHOWN))
+        if first_mistakes:
+            raise InputError("\n".join(first_mistakes))
+    except InputError as error:
+        raise RefusedScenarioError(str(error), scenario) from None
     return scenario
 
 
