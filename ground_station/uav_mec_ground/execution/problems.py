@@ -3,10 +3,13 @@
 import math
 from itertools import combinations
 
+import numpy as np
+
 from uav_mec_core import Floats, Scenario
 from uav_mec_core.physics.kinematics import State
 from uav_mec_core.physics.propulsion import endurance_speed_mps
 from uav_mec_core.scenario.rows import Uav
+from uav_mec_core.site.site import Site, Terrain
 
 _DEADLINE_STRETCH = 1.5
 _M_PER_GUST_MPS = {"rotary": 0.25, "fixed_wing": 0.9}  # the standard deviation by which gusts push each airframe
@@ -21,7 +24,8 @@ _SPEED_BAND = 0.18  # of its top speed. It slows down by drag alone, and oversho
 def as_flown(scenario: Scenario) -> Scenario:
     """The scenario as the station knows it, with an autopilot's limits and a margin for tracking errors.
 
-    The separation is widened by that margin only as far as the homes allow.
+    The separation is widened by that margin only as far as the homes allow, and the ceiling is lowered only as far
+    as the band's floor.
     """
     known = scenario.as_known()
     wind_speed_mps = math.hypot(*scenario.wind_mps)
@@ -29,8 +33,12 @@ def as_flown(scenario: Scenario) -> Scenario:
     margin_m = tracking_margin_m(scenario)
     if not margin_m:
         return known
-    site = known.site.replace(clearance_m=known.site.clearance_m + margin_m) if known.site else None
-    known = known.replace(mission=known.mission.replace(tracking_margin_m=margin_m), site=site)
+    floor_m, ceiling_m = known.airspace.altitude_m
+    known = known.replace(
+        mission=known.mission.replace(tracking_margin_m=margin_m),
+        airspace=known.airspace.replace(altitude_m=(floor_m, max(ceiling_m - margin_m, floor_m))),
+        site=_with_margin(known.site, margin_m) if known.site else None,
+    )
     if len(known.uavs) < 2:
         return known
     homes_apart_m = min(math.dist(one_m, other_m) for one_m, other_m in combinations(known.uav.xy_m, 2))
@@ -75,6 +83,25 @@ def relaxed(problem: Scenario) -> Scenario | None:
         return None
     devices = [device.replace(deadline_s=_DEADLINE_STRETCH * (device.deadline_s or 1)) for device in problem.devices]
     return problem.replace(devices=devices)
+
+
+def _with_margin(site: Site, margin_m: float) -> Site:
+    """A site with a wider clearance, and with ceilings that allow for a UAV that strays over falling ground."""
+    site = site.replace(clearance_m=site.clearance_m + margin_m)
+    terrain = site.terrain
+    if terrain is None:
+        return site
+    from scipy import ndimage  # slow to import, and only a site needs it
+
+    # An error of a metre changes the height above a slope s by up to √(1 + s²). The lower ceiling covers one metre.
+    lowest_m = terrain.z_m - terrain.dip_m
+    window = 2 * math.ceil(margin_m / terrain.cell_m) + 3
+    slopes = []
+    for axis in (0, 1):
+        steps_m = np.nan_to_num(np.abs(np.diff(lowest_m, axis=axis, prepend=np.nan)))
+        slopes.append(ndimage.maximum_filter(steps_m, window) / terrain.cell_m)
+    dip_m = terrain.dip_m + margin_m * (np.sqrt(1 + slopes[0] ** 2 + slopes[1] ** 2) - 1)
+    return site.replace(terrain=Terrain.of(terrain.x_m, terrain.y_m, terrain.cell_m, terrain.z_m, dip_m))
 
 
 def _with_flown_limits(uav: Uav, wind_speed_mps: float) -> Uav:

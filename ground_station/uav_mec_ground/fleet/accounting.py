@@ -66,6 +66,7 @@ class AccountsState:
     propulsion_j: Floats  # [U], in its part of the horizon
     off_station: Bools  # [U]: in a rotation, whether its time and energy now do not count as service
     least_battery_j: Floats  # [U], in flight
+    highest_m: Floats  # [U]: the greatest height above the ground below that it has reported in flight
     beyond_budget_s: Floats  # [U]: for how long even its cheapest flight has drawn more than its budget
 
     device_energy_j: Floats  # [K]
@@ -90,6 +91,7 @@ class Accounts(AccountsState):
             propulsion_j=np.zeros(uavs),
             off_station=np.zeros(uavs, bool),
             least_battery_j=np.full(uavs, np.inf),
+            highest_m=np.zeros(uavs),
             beyond_budget_s=np.zeros(uavs),
             device_energy_j=np.zeros(devices),
             on_time=np.zeros(devices, bool),
@@ -134,6 +136,7 @@ class Accounts(AccountsState):
             if old.tick + 1 == tick:
                 moves.append((old.position_m, new.position_m, flew))
         self.min_separation_m = min(self.min_separation_m, least_separation_m(moves))
+        self._note_heights([new for _, new in changes if new.state not in ON_GROUND])
         self._account_devices(fleet)
 
     def totals(self, fleet: Fleet) -> ServiceTotals:
@@ -194,6 +197,12 @@ class Accounts(AccountsState):
         tasks = _STABLE_S * device.arrival_rate_hz + _STABLE_TASKS * max(self._scenario.online.tradeoff, 1)
         backlog_bits = float(tasks @ device.task_bits)
         return min(max(backlog_bits, _LEAST_STABLE_SHARE * arrived_bits), _MOST_STABLE_SHARE * arrived_bits)
+
+    def _note_heights(self, airborne: list[Telemetry]) -> None:
+        if airborne:
+            uavs = [telemetry.uav for telemetry in airborne]
+            heights_m = self._scenario.airspace.height_m(np.array([telemetry.position_m for telemetry in airborne]))
+            np.maximum.at(self.highest_m, uavs, heights_m)
 
     def _account_devices(self, fleet: Fleet) -> None:
         devices = fleet.devices

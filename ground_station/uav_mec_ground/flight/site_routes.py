@@ -20,6 +20,7 @@ from uav_mec_planner.navigation.dubins import Dubins
 from uav_mec_planner.navigation.roadmap import roadmap
 
 from .routes import ABOVE_M, FixedWingRoutes, RotaryRoutes, Routes, Variant, in_space, on_plane
+from .terrain_following import following_z_m
 
 _MOST_EXPANSIONS = 80
 _SKIPS_AFTER_FAILURE = 4  # the searches that are left out after one that fails, since one tick may ask for dozens
@@ -77,6 +78,33 @@ class FixedWingSiteRoutes(FixedWingRoutes):
         return direct_m if self._last_found_m is None else self._last_found_m
 
     def _direct_m(self, state: State, goal_m: Floats, variant: Variant) -> Floats:
+        """The route with no search: level if that stays under the ceiling, and else following the terrain."""
+        level_m = self._level_m(state, goal_m, variant)
+        if self._airspace.height_m(state.position_m) <= 0 or self._airspace.under_ceiling(level_m):
+            return level_m
+        following_m = self._following_m(state, goal_m, variant)
+        return level_m if following_m is None else following_m
+
+    def _following_m(self, state: State, goal_m: Floats, variant: Variant) -> Floats | None:
+        """The route at about the variant's height over the ground below, up to its last climb or descent."""
+        layer_m = _LAYERS_APART_M * math.floor((self._airspace.ground_m(goal_m) + variant.layer_m) / _LAYERS_APART_M)
+        path_m = np.vstack([state.position_m, super().route(state, goal_m, variant._replace(layer_m=layer_m))])
+        first = len(self.hold(state, variant.wait, variant.turn))
+        end = len(path_m) - len(self._climb_m(layer_m, goal_m[2]))
+        slot_s = self.envelope.slot_s
+        z_m = following_z_m(
+            self._airspace,
+            path_m[first:end],
+            height_m=variant.layer_m,
+            most_climb_m=self._vertical_mps * slot_s,
+            most_bend_m=self._vertical_mps2 * slot_s**2,
+        )
+        if z_m is None:
+            return None
+        path_m[first:end, 2] = z_m
+        return path_m[1:]
+
+    def _level_m(self, state: State, goal_m: Floats, variant: Variant) -> Floats:
         """The route at the variant's height over the highest ground on the way, or higher if a roof asks for that."""
         raster = self._airspace.map
         line_m = np.linspace(state.position_m, goal_m, _LINE_SAMPLES)

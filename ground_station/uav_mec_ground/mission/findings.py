@@ -10,7 +10,7 @@ from uav_mec_core.errors import listed
 from uav_mec_planner.files.scenario.unused import unused_input
 
 from ..execution.context import Context
-from ..execution.problems import widened_separation_m
+from ..execution.problems import tracking_margin_m, widened_separation_m
 from ..fleet.accounting import count_bits
 from ..fleet.events import EventKind
 from .advice import ABSENCE_ADVICE, EVENT_ADVICE, OVERLOAD_FIXES
@@ -66,6 +66,7 @@ class Review:
             *self._work(),
             *self._real_tasks(),
             *self._flight(),
+            *self._ceiling(),
             *self._events(),
         ]
         found += [Finding("completed", note.removesuffix(".")) for note in unused_input(self._stated)]
@@ -264,6 +265,19 @@ class Review:
         if self._by_policy:
             return "no UAV was near or free in time, so add UAVs or raise deadline_s"
         return "a plan leaves no slack for faults or weak links, so add UAVs or raise deadline_s"
+
+    def _ceiling(self) -> Iterator[Finding]:
+        """Name each UAV that reported itself above the ceiling, by more than a band that is too thin makes it."""
+        airspace = self._stated.airspace
+        margin_m = tracking_margin_m(self._stated)
+        allowed_m = max(airspace.ceiling_m, airspace.floor_m + margin_m) + airspace.ceiling_slack_m
+        for uav, highest_m in enumerate(self._accounts.highest_m.tolist()):
+            if highest_m > allowed_m:
+                what = (
+                    f"{self._names([uav])} rose to {highest_m:.1f} m above the ground, "
+                    f"over the ceiling of {airspace.ceiling_m:g} m"
+                )
+                yield Finding("degraded", what, fix="see its events, and raise mission.tracking_margin_m if it strayed")
 
     def _flight(self) -> Iterator[Finding]:
         stated = self._stated

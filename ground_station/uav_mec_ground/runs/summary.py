@@ -127,6 +127,7 @@ def _uav_summary(context: Context, uav: int, take_offs: int) -> Summary:
         "energy_queue_j": float(accounts.energy_queue_j[uav]),
         "battery_left_wh": finite(telemetry.battery_left_j / J_PER_WH) if telemetry else None,
         "least_battery_wh": finite(accounts.least_battery_j[uav] / J_PER_WH),
+        "highest_m": float(accounts.highest_m[uav]),
         "energy_j": {
             "propulsion": telemetry.propulsion_j if telemetry else 0.0,
             "compute": telemetry.compute_j if telemetry else 0.0,

@@ -41,8 +41,10 @@ def check_positions(scenario: Scenario, positions_m: Floats, verdict: Verdict) -
     verdict.at_most(coordinates_m, high_m, coordinate, scale_m)
 
     if isinstance(airspace, SiteAirspace):
-        for uav, path_m in zip(ids, airspace.clip(positions_m), strict=True):
-            _check_clearance(airspace, uav, path_m, verdict)
+        for uav, clipped_m in enumerate(airspace.clip(positions_m)):
+            _check_clearance(airspace, ids[uav], clipped_m, verdict)
+            if verdict.valid:  # or else a position far outside could make a leg of any length
+                _check_ceiling(airspace, ids[uav], positions_m[uav], verdict)
 
     first, second = np.triu_indices(len(ids), 1)
     verdict.at_least(
@@ -72,14 +74,22 @@ def check_motion(scenario: Scenario, positions_m: Floats, verdict: Verdict) -> N
     )
 
 
+def _check_ceiling(airspace: SiteAirspace, uav: str, path_m: Floats, verdict: Verdict) -> None:
+    """Note the first leg that rises above the ceiling, as one over a hollow can between two valid positions."""
+    if airspace.under_ceiling(path_m):
+        return
+    index = next(index for index in range(len(path_m)) if not airspace.under_ceiling(path_m[index : index + 2]))
+    verdict.note(f"ceiling: {uav} is over {airspace.ceiling_m:g} m above the ground from position {index}")
+
+
 def _check_clearance(airspace: SiteAirspace, uav: str, path_m: Floats, verdict: Verdict) -> None:
     """Note the first leg that is too near an obstacle. The exact geometry decides where the height map is in doubt."""
-    if airspace.is_clear(path_m):
+    if airspace.map.is_clear(path_m):
         return
     legs = max(len(path_m) - 1, 1)  # a hover point counts as one
     for index in range(legs):
         leg_m = path_m[index : index + 2]
-        if airspace.is_clear(leg_m):
+        if airspace.map.is_clear(leg_m):
             continue
         if found := airspace.map.landscape.intrusion(densified(leg_m, _SPACING_M)):
             _, obstacle = found

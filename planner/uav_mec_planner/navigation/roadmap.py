@@ -23,6 +23,8 @@ _CLIMB_COST = 4.0  # a metre up or down, in level metres; about the ratio of the
 _JOINING_OFFSETS = np.argwhere(np.ones((7, 7))) - 3  # to the nodes around a point through which it may join the lattice
 _NO_OFFSET = np.zeros((1, 2), np.int64)
 _BAND_SAMPLE_M = 2.0  # along a leg, to test that it stays in the band
+_TOP_SAMPLES = 5  # along each side of a node's square
+_BETWEEN_SAMPLES = 0.1  # of the relief among those, by which the ceiling may be lower between them
 _SPARE_M = 0.02
 _ROUNDING_M = 1e-6
 
@@ -63,7 +65,8 @@ class Roadmap:
         window = 2 * (step // 2) + 3
         at_nodes = np.ix_(rows, columns)
         self._floor_m = ndimage.maximum_filter(raster.floor_m, window)[at_nodes].ravel() + _SPARE_M
-        self._ceiling_m = ndimage.minimum_filter(raster.ceiling_m, window)[at_nodes].ravel() - _SPARE_M
+        under_zones_m = ndimage.minimum_filter(raster.ceiling_m, window)[at_nodes].ravel() - _SPARE_M
+        self._ceiling_m = np.minimum(under_zones_m, self._lowest_top_m(window * raster.cell_m))
 
         self._cached_tree = lru_cache(64)(self._search)
         self._cached_corners_m = lru_cache(256)(self._find_corners_m)
@@ -91,16 +94,22 @@ class Roadmap:
         nodes = self._nodes_around(points_m, _NO_OFFSET)[:, 0]
         return np.asarray(tree.costs_m[nodes])
 
+    def _lowest_top_m(self, side_m: float) -> Floats:
+        """The lowest z of the band's ceiling over a square of that side around each node."""
+        offsets_m = np.linspace(-side_m / 2, side_m / 2, _TOP_SAMPLES)
+        points_m = self._xy_m[:, None] + np.stack(np.meshgrid(offsets_m, offsets_m), axis=-1).reshape(-1, 2)
+        tops_m = np.broadcast_to(self._airspace.top_m(points_m), points_m.shape[:-1])
+        return np.asarray(tops_m.min(axis=1) - _BETWEEN_SAMPLES * np.ptp(tops_m, axis=1))
+
     def _search(self, goal: _PointKey, height_m: float, home: _PointKey | None) -> _PathTree:
         """Drape the lattice at that height, and search it from the nearest node that one hop joins to the goal."""
         airspace = self._airspace
         least_height_m = airspace.floor_m if self._serving else 0.0
         low_m = np.maximum(self._floor_m, self._ground_m + least_height_m)
-        high_m = np.minimum(self._ceiling_m, self._ground_m + airspace.ceiling_m)
-        is_free = low_m <= high_m
+        is_free = low_m <= self._ceiling_m
         if self._serving:
             is_free &= airspace.contains(self._xy_m)
-        z_m = np.where(is_free, np.clip(self._ground_m + height_m, low_m, high_m), 0)
+        z_m = np.where(is_free, np.clip(self._ground_m + height_m, low_m, self._ceiling_m), 0)
         nodes_m = np.column_stack([self._xy_m, z_m])
 
         goal_m = np.array(goal)
@@ -182,11 +191,14 @@ class Roadmap:
     def _at_height_m(self, point_m: Floats, height_m: float, home: _PointKey | None) -> Floats | None:
         """The place straight above or below a point that is as near to that height as is clear, if a UAV gets there."""
         airspace = self._airspace
-        floor_m = airspace.map.floor_m[airspace.map.cells(point_m)]
+        cell = airspace.map.cells(point_m)
+        lowest_m = airspace.map.floor_m[cell] + _SPARE_M
+        highest_m = min(airspace.map.ceiling_m[cell] - _SPARE_M, float(airspace.top_m(point_m)))
+        if lowest_m > highest_m:
+            return None
         place_m = airspace.above_ground(point_m, height_m)
-        place_m[2] = max(place_m[2], floor_m + _SPARE_M)
-        is_under_ceiling = airspace.height_m(place_m) <= airspace.ceiling_m + _ROUNDING_M
-        return place_m if is_under_ceiling and self._allows(np.array([point_m, place_m]), home) else None
+        place_m[2] = min(max(place_m[2], lowest_m), highest_m)
+        return place_m if self._allows(np.array([point_m, place_m]), home) else None
 
     def _hop_m(self, from_m: Floats, to_m: Floats, home: _PointKey | None) -> list[Floats] | None:
         """The corners of one straight leg, or else of a level and a vertical one, in either order."""

@@ -172,7 +172,7 @@ def _circles_m(scenario: Scenario, uav: Uav, start_m: Floats, point_m: Floats) -
         if not airspace.contains(xy_m).all():
             continue
         lowest_m = airspace.lowest_clear(xy_m)[:, 2].max()
-        highest_m = airspace.above_ground(xy_m, airspace.ceiling_m)[:, 2].min()
+        highest_m = np.min(airspace.top_m(xy_m))
         if lowest_m <= highest_m:
             for z_m in np.linspace(lowest_m, highest_m, _CIRCLING_HEIGHTS):
                 yield np.column_stack([xy_m, np.full(len(xy_m), z_m)])

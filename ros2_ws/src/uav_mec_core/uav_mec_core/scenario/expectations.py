@@ -14,7 +14,7 @@ _GROUPS = {
     "bits.": "arrived completed queued lost",
     "tasks.": "arrived completed late lost failed cancelled refused",
     "tasks.latency_s.": "mean p50 p95 max",
-    "uavs.": "state sorties mean_power_w energy_queue_j battery_left_wh least_battery_wh",
+    "uavs.": "state sorties mean_power_w energy_queue_j battery_left_wh least_battery_wh highest_m",
     "uavs.energy_j.": "propulsion compute radio",
 }
 KEYS = [prefix + name for prefix, names in _GROUPS.items() for name in names.split()]
