@@ -2,7 +2,7 @@
 
 from typing import Literal
 
-from uav_mec_core.scenario.record import Name, Positive, Record
+from uav_mec_core.scenario.record import Name, Number, Positive, Record
 
 
 class SiteFile(Record):
@@ -17,6 +17,10 @@ class TerrainFile(SiteFile):
 
     scale: dict[Literal["z_m"], Positive] = {}
     """The factor that brings its heights to metres, in place of any unit that it states."""
+    geoid_m: Number | None = None
+    """How far sea level lies above the zero of its heights: for ellipsoidal ones, the geoid's height at the site."""
+    water_m: Number | None = None
+    """The water's surface, above sea level. Lower ground is raised to it, so put it below any dry land."""
 
 
 class BuildingsFile(SiteFile):

@@ -3,24 +3,22 @@
 import math
 import warnings
 from pathlib import Path
-from typing import NamedTuple
 
 import numpy as np
 import rasterio
 from rasterio.errors import NotGeoreferencedWarning, RasterioError
-from rasterio.warp import transform
-from scipy import ndimage
 
-from uav_mec_core import Floats, InputError, Ints
+from uav_mec_core import Bools, Floats, InputError
 from uav_mec_core.errors import warn
 from uav_mec_core.scenario.scenario import Origin
 from uav_mec_core.site.airspace import Airspace
-from uav_mec_core.site.geodesy import to_geodetic_deg
+from uav_mec_core.site.rasters import Grid, bilinear
 from uav_mec_core.site.site import MOST_NODES, Terrain
 
-from .. import limits
 from ..numbers import FOOT_M
-from .coordinates import WGS84
+from .elevation.pixels import PixelGrid
+from .elevation.reference import read_reference, terrain_with
+from .elevation.surface import enclosing_surfaces
 from .options import TerrainFile
 from .shapes import Window
 
@@ -28,164 +26,121 @@ _DRIVERS = {".tif": "GTiff", ".tiff": "GTiff", ".hgt": "SRTMHGT", ".asc": "AAIGr
 _FINEST_CELL_M = 2.0
 _COARSEST_CELL_M = 10.0  # unless the window is too large for that
 _NODE_HEADROOM = 1.1  # for the nodes that rounding up adds along two edges of the grid
-_CONTROL_POINTS = 33  # along each side of the grid; these are projected exactly, and the rest interpolated
 _LEAST_BAND_M = 20
 _LOWEST_GROUND_M = -500.0  # a value beyond these two marks a void
 _HIGHEST_GROUND_M = 9000.0
+_LOWEST_SHORE_M = -1.0  # a file's noise takes a beach this far below sea level
+_LOWEST_POLDER_M = -10.0  # dry land that is lower lies in a basin or a pit, away from the sea
 _LEAST_SHOWN_SHARE = 0.001  # so that a small void is not reported as 0.0%
-_COARSEST_PIXEL_DEG = 0.1  # a file with larger pixels is not in degrees
-_FARTHEST_BOUNDS_DEG = (181, 91, 181, 91)  # west, south, east and north
-
-
-class _NodeGrid(NamedTuple):
-    """The square grid on which the terrain is kept."""
-
-    low_m: Floats  # [2]: its south-west node
-    cell_m: float
-    counts: Ints  # [2]: its nodes to the east, and to the north
-
-    @property
-    def shape(self) -> Ints:
-        """Its numbers of rows and of columns."""
-        return self.counts[::-1]
-
-    def nodes_m(self) -> Floats:
-        """The position [rows, columns, 2] of each node."""
-        east, north = np.meshgrid(np.arange(self.counts[0]), np.arange(self.counts[1]))
-        return self.low_m + self.cell_m * np.stack([east, north], axis=-1)
-
-
-class _ElevationFile:
-    """An open elevation file, and where its pixels lie as seen from the origin."""
-
-    def __init__(self, path: Path, source: rasterio.DatasetReader, origin: Origin) -> None:
-        if source.count != 1:
-            raise InputError(f"{path}: it has {source.count} bands, like a picture; give one band of heights")
-        self._path = path
-        self._source = source
-        self._origin = origin
-        self._crs = source.crs or _assumed_crs(path, source)
-        self._shape = np.array(source.shape)[:, None]
-        if source.crs and "foot" in source.crs.linear_units.lower() and not source.units[0]:
-            warn(
-                f"{path}: its grid is in feet, but its heights state no unit and are read as metres; "
-                "convert any in feet"
-            )
-
-    def covers(self, airspace: Airspace) -> bool:
-        """Whether the airspace lies within the file, give or take a pixel."""
-        corners_m = np.array([(x_m, y_m) for x_m in airspace.x_m for y_m in airspace.y_m])
-        corners = self._pixels(corners_m)
-        return bool(((corners > -1.5) & (corners < self._shape + 0.5)).all())
-
-    def pixel_m(self) -> float:
-        """The size of a pixel at the origin, from south to north."""
-        one_metre_north = np.array([(0.0, 0.0), (0.0, 1.0)])
-        pixels_per_m = float(np.linalg.norm(np.diff(self._pixels(one_metre_north))))
-        return 1 / pixels_per_m
-
-    def sample_m(self, grid: _NodeGrid) -> Floats:
-        """The ground's height [rows, columns] over the origin at each node; NaN where it is unknown."""
-        pixels = self._node_pixels(grid)
-        first = np.maximum(np.floor(pixels.min(axis=1)).astype(int), 0)
-        end = np.minimum(np.ceil(pixels.max(axis=1)).astype(int) + 1, self._source.shape)
-        if (end - first).prod() > limits.PIXELS:
-            raise InputError(
-                f"{self._path}: the site takes over the limit of {limits.PIXELS:,} of its cells; export it coarser"
-            )
-        heights_m = self._read_heights_m(first, end)
-        pixel_m = self.pixel_m()
-        if grid.cell_m > 2 * pixel_m:  # no peak may fall between the nodes
-            heights_m = _highest_nearby_m(heights_m, math.ceil(grid.cell_m / pixel_m))
-        z_m: Floats = ndimage.map_coordinates(heights_m, pixels - first[:, None], order=1, mode="nearest")
-        z_m = z_m - self._origin.alt_m
-        outside = ((pixels < -0.5) | (pixels > self._shape - 0.5)).any(axis=0)
-        z_m[outside] = np.nan
-        return z_m.reshape(grid.shape)
-
-    def _pixels(self, xy_m: Floats) -> Floats:
-        """The rows and the columns [2, ...] of points [..., 2], counted from the first pixel's centre."""
-        lat_deg, lon_deg = to_geodetic_deg(self._origin, xy_m.reshape(-1, 2)).T
-        x, y = np.array(transform(WGS84, self._crs, lon_deg, lat_deg))
-        columns, rows = ~self._source.transform * (x, y)
-        return np.reshape([rows - 0.5, columns - 0.5], (2, *xy_m.shape[:-1]))
-
-    def _node_pixels(self, grid: _NodeGrid) -> Floats:
-        """The row and the column [2, nodes] in the file of each node of the grid."""
-        high_m = grid.low_m + (grid.counts - 1) * grid.cell_m
-        x_m, y_m = np.linspace(grid.low_m, high_m, _CONTROL_POINTS).T
-        control_pixels = self._pixels(np.stack(np.meshgrid(x_m, y_m), axis=-1))
-        zoom = grid.shape / _CONTROL_POINTS
-        pixels = [ndimage.zoom(axis, zoom, order=1, mode="nearest") for axis in control_pixels]
-        return np.array(pixels).reshape(2, -1)
-
-    def _read_heights_m(self, first: Ints, end: Ints) -> Floats:
-        """The heights from the row and column `first` up to `end`; NaN in a void."""
-        source = self._source
-        rows = (first[0], end[0])
-        columns = (first[1], end[1])
-        values = source.read(1, window=(rows, columns), masked=True, out_dtype="float32").filled(np.nan)
-        unit = (source.units[0] or "").lower()
-        unit_m = FOOT_M if unit.endswith(("ft", "foot", "feet")) else 1
-        heights_m = (values * source.scales[0] + source.offsets[0]) * unit_m
-        is_ground = (heights_m > _LOWEST_GROUND_M) & (heights_m < _HIGHEST_GROUND_M)
-        return np.where(is_ground, heights_m, np.nan)
+_LIKE_FEET = 0.1  # how nearly heights must match `origin.alt_m`, when they are taken as feet, to be doubted
+_LEAST_DOUBTED_ALT_M = 10.0
 
 
 def read_terrain(path: Path, options: TerrainFile, window: Window, airspace: Airspace) -> Terrain:
-    """The terrain in the window. Voids stay unknown, and an airspace that reaches beyond the file is refused."""
+    """The terrain in the window, which lies at or above every height that the file has there.
+
+    Voids stay unknown, and an airspace that reaches beyond the file is refused.
+    """
     driver = _DRIVERS.get(path.suffix.lower())
     if driver is None or not path.is_file():
         raise InputError(f"{path}: this is not an elevation file; give the path of a GeoTIFF, a .hgt or an .asc")
     try:
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore", NotGeoreferencedWarning)
-            source = rasterio.open(path.resolve(), driver=driver)
-        with source:
-            return _resampled(path, source, window, airspace)
+        with rasterio.Env(GTIFF_REPORT_COMPD_CS=True):  # or else GDAL drops the vertical system of a GeoTIFF 1.0
+            with warnings.catch_warnings():
+                warnings.simplefilter("ignore", NotGeoreferencedWarning)
+                source = rasterio.open(path.resolve(), driver=driver)
+            with source:
+                return _resampled(path, source, options, window, airspace)
     except RasterioError:
         fix = "keep its name, such as N44W072.hgt" if driver == "SRTMHGT" else "export it again"
         raise InputError(f"{path}: it is damaged, or not the {path.suffix} file that its name says; {fix}") from None
 
 
-def _resampled(path: Path, source: rasterio.DatasetReader, window: Window, airspace: Airspace) -> Terrain:
-    file = _ElevationFile(path, source, window.origin)
+def _resampled(
+    path: Path, source: rasterio.DatasetReader, options: TerrainFile, window: Window, airspace: Airspace
+) -> Terrain:
+    if source.count != 1:
+        raise InputError(f"{path}: it has {source.count} bands, like a picture; give one band of heights")
     if airspace.ceiling_m - airspace.floor_m < _LEAST_BAND_M:
         warn(f"{path}: UAVs need a band {_LEAST_BAND_M} m deep to cross a slope; widen airspace.altitude_m")
-    if not file.covers(airspace):
-        raise InputError(f"{path}: the airspace reaches beyond it; narrow the airspace, or check the origin")
-    grid = _grid_over(window, file.pixel_m())
-    z_m = file.sample_m(grid)
+    reference = read_reference(path, source, options)
+    pixels = PixelGrid(path, source, reference.crs, window.origin)
+    pixels.require_under(airspace)
+    grid = _grid_over(window, pixels.pixel_m())
+    x_m = _nodes_across_m(window.x_m, grid.cell_m)
+    y_m = _nodes_across_m(window.y_m, grid.cell_m)
+    patch = pixels.read_under(x_m, y_m)
 
-    under_airspace = airspace.contains(grid.nodes_m(), grid.cell_m / 2)
-    void_share = np.isnan(z_m[under_airspace]).mean()
-    if void_share == 1:
-        raise InputError(f"{path}: it has no height under the airspace; check the origin")
-    if void_share:
-        shown_share = max(void_share, _LEAST_SHOWN_SHARE)
-        warn(f"{path}: {shown_share:.1%} of the ground under the airspace is unknown, and is not flown over")
-    return Terrain.of(grid.low_m[0], grid.low_m[1], grid.cell_m, z_m)
+    heights_m = patch.values  # changed in place, as there may be many
+    reference.convert(heights_m)
+    heights_m[(heights_m <= _LOWEST_GROUND_M) | (heights_m >= _HIGHEST_GROUND_M)] = np.nan
+    np.maximum(heights_m, _water_level_m(path, options, window.origin, heights_m), out=heights_m)
+    heights_m -= window.origin.alt_m
+
+    nodes_m = pixels.at_nodes(patch)
+    upper_m, lower_m = enclosing_surfaces(grid, nodes_m, pixels.samples(patch, apart_m=grid.cell_m))
+    under_airspace = airspace.contains(np.stack(np.meshgrid(x_m, y_m), axis=-1), grid.cell_m / 2)
+    _report_voids(path, np.isnan(upper_m[under_airspace]))
+    if not reference.has_unit:
+        _doubt_metres(path, options, window.origin, origin_z_m=float(bilinear(grid, nodes_m, 0.0, 0.0)))
+    return Terrain.of(grid.west_m, grid.south_m, grid.cell_m, z_m=upper_m, dip_m=upper_m - lower_m)
 
 
-def _grid_over(window: Window, pixel_m: float) -> _NodeGrid:
+def _grid_over(window: Window, pixel_m: float) -> Grid:
     """A grid with cells of half a pixel, as far as the limits on their size and number allow."""
-    low_m, high_m = np.transpose([window.x_m, window.y_m])
-    size_m = high_m - low_m
+    west_m, east_m = window.x_m
+    south_m, north_m = window.y_m
     wanted_cell_m = float(np.clip(pixel_m / 2, _FINEST_CELL_M, _COARSEST_CELL_M))
-    least_cell_m = math.sqrt(_NODE_HEADROOM * size_m.prod() / MOST_NODES)
-    cell_m = max(wanted_cell_m, least_cell_m)
-    return _NodeGrid(low_m=low_m, cell_m=cell_m, counts=np.ceil(size_m / cell_m).astype(int) + 1)
+    least_cell_m = math.sqrt(_NODE_HEADROOM * (east_m - west_m) * (north_m - south_m) / MOST_NODES)
+    return Grid(west_m=west_m, south_m=south_m, cell_m=max(wanted_cell_m, least_cell_m))
 
 
-def _highest_nearby_m(heights_m: Floats, width: int) -> Floats:
-    """The greatest height in the square of `width` pixels around each pixel; NaN if that square has a void."""
-    highest_m = ndimage.maximum_filter(np.nan_to_num(heights_m, nan=np.inf), width)
-    return np.where(np.isinf(highest_m), np.nan, highest_m)
+def _nodes_across_m(span_m: tuple[float, float], cell_m: float) -> Floats:
+    """The coordinates of nodes from the start of a span to its end, or just beyond."""
+    low_m, high_m = span_m
+    return low_m + cell_m * np.arange(math.ceil((high_m - low_m) / cell_m) + 1, dtype=np.float64)
 
 
-def _assumed_crs(path: Path, source: rasterio.DatasetReader) -> str:
-    """WGS 84, for a file that states no coordinate system and whose numbers could be degrees."""
-    if max(source.res) > _COARSEST_PIXEL_DEG or not (np.abs(source.bounds) <= _FARTHEST_BOUNDS_DEG).all():
-        raise InputError(f"{path}: it states no coordinate system; put its .prj file beside it, or export a GeoTIFF")
-    warn(f"{path} states no coordinate system, and is read as WGS 84 degrees")
-    return WGS84
+def _water_level_m(path: Path, options: TerrainFile, origin: Origin, heights_m: Floats) -> float:
+    """The height above sea level to which lower ground is raised, as it lies under water; −∞ to raise none.
+
+    A file does not tell a sea bed from dry land. Without `water_m`, the depth and the origin's height decide.
+    """
+    if options.water_m is not None:
+        return options.water_m
+    lowest_m = float(np.nanmin(heights_m, initial=0.0))
+    is_deep = lowest_m < _LOWEST_POLDER_M
+    is_basin = origin.alt_m < _LOWEST_POLDER_M
+    is_polder = origin.alt_m < 0 and not is_deep
+    if lowest_m >= _LOWEST_SHORE_M or is_basin or is_polder:
+        return -math.inf
+    found = f"{path}: its ground goes down to {-lowest_m:.0f} m below sea level"
+    as_land = terrain_with(options, f"water_m: {math.floor(lowest_m)}")
+    if is_deep and origin.alt_m >= 0 and "alt_m" in origin.model_fields_set:
+        warn(f"{found}, which is taken for a sea bed and raised to the water's surface; for dry land, write {as_land}")
+        return 0.0
+    as_sea = terrain_with(options, "water_m: 0")
+    warn(f"{found}, and is read as dry land; for a sea bed, write {as_sea}, or else {as_land}")
+    return -math.inf
+
+
+def _report_voids(path: Path, is_void: Bools) -> None:
+    """Warn of the unknown nodes under the airspace, and refuse a file that has no others there."""
+    if is_void.all():
+        raise InputError(
+            f"{path}: it has no height under the airspace, or none from {_LOWEST_GROUND_M:g} to "
+            f"{_HIGHEST_GROUND_M:,.0f} m; check the origin, and give any other unit as scale: {{z_m: …}}"
+        )
+    if is_void.any():
+        shown_share = max(is_void.mean(), _LEAST_SHOWN_SHARE)
+        warn(f"{path}: {shown_share:.1%} of the ground under the airspace is unknown, and is not flown over")
+
+
+def _doubt_metres(path: Path, options: TerrainFile, origin: Origin, origin_z_m: float) -> None:
+    """Warn of heights that state no unit, and that match `origin.alt_m` only if they are feet."""
+    height = origin.alt_m + origin_z_m
+    if origin.alt_m >= _LEAST_DOUBTED_ALT_M and math.isclose(height * FOOT_M, origin.alt_m, rel_tol=_LIKE_FEET):
+        warn(
+            f"{path}: its heights state no unit and are read as metres, but it has {height:.0f} where origin.alt_m is "
+            f"{origin.alt_m:g}; for feet, write {terrain_with(options, f'scale: {{z_m: {FOOT_M}}}')}"
+        )
