@@ -1,8 +1,7 @@
-"""Homes: laid out on a square grid around one launch point, and judged against a site."""
+"""Homes: laid out on a square grid around one launch point, and kept clear of what stands at a site."""
 
 import math
-from collections.abc import Callable
-from itertools import islice
+from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
@@ -19,12 +18,12 @@ from ..explain import validated
 from ..geo.coordinates import Latitude, Longitude
 from .positions import GEODETIC, LOCAL, POSITION_KEYS, has_any
 from .rows import DraftTable
+from .scatter import with_positions
+from .surroundings import Cause, Hindrance, Surroundings
 
 _SPARE_NODES = 10  # on each side, beyond those that the homes would fill on open ground
 _SPARE_M = 1.0  # in the default spacing
 _UNBOUNDED = {"x_m": (-1e9, 1e9), "y_m": (-1e9, 1e9)}  # for an airspace that states no edges
-_CLIMB_POINTS = 100  # at which the climb from a home is tested
-_BLAME_CELLS = 3  # of the height map, beyond the clearance: an obstacle this near may be what blocks a home
 
 
 class Launch(Record):
@@ -80,39 +79,52 @@ class LaunchSite:
         airspace = validated(self._path, Airspace, _UNBOUNDED | airspace_keys, "airspace")
         if not self._spacing_m:
             self._spacing_m = airspace.separation_m + 2 * self._margin_m + _SPARE_M
-        homes_m = self._homes_m(airspace, is_usable=lambda _: True)
+        homes_m = self._free_nodes_m(airspace)[: len(self._homeless)].tolist()
+        if len(homes_m) < len(self._homeless):
+            raise self._no_room(len(homes_m))
         for index, home_m in zip(self._homeless, homes_m, strict=True):
             self._uavs.set_position(index, home_m)
 
     def clear_of_site(self, scenario: Scenario) -> Scenario:
-        """The scenario with the laid-out homes on the nearest nodes from which a UAV can climb away at its site."""
+        """The scenario with the laid-out homes on the nearest nodes that keep the clearance at its site.
+
+        A launch point in a zone, or outside a fence, is refused: the zone may be misread, and homes beside it with it.
+        """
         airspace = scenario.airspace
         if not isinstance(airspace, SiteAirspace):
             return scenario
+        surroundings = Surroundings(airspace)
+        launch_m = self.point.positions_m([0])[0]
+        if trespass := surroundings.trespass(launch_m):
+            raise InputError(f"{self._path}: launch is {trespass.place}; {trespass.fix}")
 
-        def is_usable(node_m: Floats) -> bool:
-            has_ground = airspace.map.landscape.known(node_m[None]).all()
-            return bool(has_ground and not home_mistake(airspace, airspace.above_ground(node_m)))
+        homes_m: list[list[float]] = []
+        hindrances = []
+        for node_m in self._free_nodes_m(airspace):
+            if hindrance := surroundings.hindrance(node_m):
+                hindrances.append(hindrance)
+            else:
+                homes_m.append(node_m.tolist())
+            if len(homes_m) == len(self._homeless):
+                break
+        else:
+            raise self._no_room(len(homes_m), hindrances)
+        if hindrance := surroundings.hindrance(launch_m):
+            moved_m = math.dist(homes_m[0], launch_m)
+            warn(f"{self._path}: launch is {hindrance.place}, so the first home is {moved_m:.0f} m from it")
+        return with_positions(scenario, "uavs", dict(zip(self._homeless, homes_m, strict=True)))
 
-        homes_m = self._homes_m(airspace, is_usable)
-        moved_m = math.dist(homes_m[0], scenario.uav.xy_m[self._homeless[0]])
-        if moved_m > 0:
-            warn(f"{self._path}: no UAV can climb from launch itself, so the first home is {moved_m:.0f} m from it")
-        uavs = list(scenario.uavs)
-        for index, (x_m, y_m) in zip(self._homeless, homes_m, strict=True):
-            uavs[index] = uavs[index].replace(x_m=x_m, y_m=y_m)
-        return scenario.replace(uavs=uavs)
-
-    def _homes_m(self, airspace: Airspace, is_usable: Callable[[Floats], bool]) -> list[list[float]]:
-        """The nearest usable node for each UAV that has no home of its own."""
-        usable_m = (node_m.tolist() for node_m in self._free_nodes_m(airspace) if is_usable(node_m))
-        homes_m = list(islice(usable_m, len(self._homeless)))
-        if len(homes_m) < len(self._homeless):
-            raise InputError(
-                f"{self._path}: around launch there is room for {len(homes_m)} of {len(self._homeless)} homes, "
-                f"{self._spacing_m:g} m apart; move it to open ground in the airspace, or lower launch.spacing_m"
-            )
-        return homes_m
+    def _no_room(self, found: int, hindrances: Sequence[Hindrance] = ()) -> InputError:
+        """The error for too few homes. `hindrances` are those of the nodes that the site ruled out, nearest first."""
+        room = f"{self._path}: around launch there is room for {found} of {len(self._homeless)} homes"
+        closer = "move it to open ground in the airspace, or lower launch.spacing_m"
+        if not hindrances:
+            return InputError(f"{room}, {self._spacing_m:g} m apart; {closer}")
+        nearest = hindrances[0]
+        if found == 0:
+            return InputError(f"{room}, as it is {nearest.place}; {nearest.fix}")
+        fix = nearest.fix if nearest.cause is Cause.OVERHEAD else closer
+        return InputError(f"{room}, {self._spacing_m:g} m apart, as the next is {nearest.place}; {fix}")
 
     def _free_nodes_m(self, airspace: Airspace) -> Floats:
         """The nodes [n, 2] of the grid that are clear of the other UAVs' homes, nearest to the launch point first."""
@@ -129,24 +141,6 @@ class LaunchSite:
         for home_m in self._uavs.positions_m(housed):
             nodes_m = nodes_m[np.linalg.norm(nodes_m - home_m, axis=1) >= self._spacing_m]
         return nodes_m
-
-
-def home_mistake(airspace: SiteAirspace, home_m: Floats) -> str:
-    """Why no UAV can climb from this point [3] into the airspace, with the fix; empty if one can."""
-    landscape = airspace.map.landscape
-    climb_m = np.linspace(home_m, airspace.at_floor(home_m), _CLIMB_POINTS)
-    if found := landscape.obstacle(climb_m, 0):
-        point_index, obstacle = found
-        relation = "inside" if point_index == 0 else "under"
-        return f"has its home {relation} {obstacle}; move it to open ground"
-    top_m = airspace.lowest_clear(home_m)[None]
-    if airspace.is_clear(top_m):
-        return ""
-    reach_m = airspace.site.clearance_m + _BLAME_CELLS * airspace.map.cell_m
-    obstacle = "steep or unknown ground"
-    if found := landscape.obstacle(top_m, reach_m):
-        _, obstacle = found
-    return f"cannot climb into the airspace, as its home is too near {obstacle}; move it farther away"
 
 
 def _position_of(launch: Launch) -> dict[str, Any]:

@@ -24,7 +24,8 @@ from .overrides import names_rows, override_document, override_rows
 from .places import box_around, has_box, locate, read_origin
 from .positions import without
 from .rows import TABLES, DraftTable, gather
-from .sanity import mistakes
+from .sanity import crowded_homes, mistakes
+from .scatter import redrawn_at_site
 from .traces import read_trace
 from .unused import unused_input
 
@@ -76,7 +77,7 @@ def load_scenario(
     if seed is not None:
         changes["seed"] = seed
     scenario = read_scenario(source, changes)
-    for note in unused_input(scenario) + obstacles(scenario):
+    for note in unused_input(scenario) + crowded_homes(scenario) + obstacles(scenario):
         warn(note)
     return scenario
 
@@ -119,6 +120,7 @@ def resolved(path: Path, document: dict[str, Any], overrides: Mapping[str, Any] 
 
     scenario = _with_site(path, document)
     try:
+        scenario = redrawn_at_site(scenario, tables)
         if launch:
             scenario = launch.clear_of_site(scenario)
         first_mistakes = list(islice(mistakes(scenario, path, tables), MOST_SHOWN))

@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from uav_mec_core import Floats, InputError
+from uav_mec_core import Floats, InputError, Ints
 from uav_mec_core.errors import suggest, warn
 from uav_mec_core.scenario.rows import Device, EdgeCloud, Place, Uav
 from uav_mec_core.scenario.scenario import Origin
@@ -65,6 +65,7 @@ class DraftTable:
         self._file_rows = file_rows
         self._scatter_rng = scatter_rng
         self._given_deg: dict[int, Floats] = {}  # by row, the latitude and longitude of those that were given so
+        self._is_drawn = np.zeros((len(rows), 2), bool)  # by row, whether `scatter` chose its x and its y
 
     @property
     def rows(self) -> Sequence[dict[str, Any]]:
@@ -130,9 +131,22 @@ class DraftTable:
         placed_m = scatter_m(airspace, len(self._rows), least_apart_m, self._scatter_rng)
         if placed_m is None:
             raise InputError(f"{self.where(0)} and the others do not fit {least_apart_m:g} m apart; widen the airspace")
+        self._is_drawn = np.array([[key not in row for key in LOCAL] for row in self._rows], bool).reshape(-1, 2)
         for row, (x_m, y_m) in zip(self._rows, placed_m.tolist(), strict=True):
             row.setdefault("x_m", x_m)
             row.setdefault("y_m", y_m)
+
+    def drawn_rows(self) -> Ints:
+        """The indices of the rows whose position is at least partly random."""
+        return np.flatnonzero(self._is_drawn.any(axis=1))
+
+    def drawn_again_m(self, indices: Ints, xy_m: Floats, airspace: Airspace) -> Floats:
+        """The positions [n, 2] of these rows, with new random values for the coordinates that `scatter` chose."""
+        assert self._scatter_rng is not None
+        west_m, east_m = airspace.x_m
+        south_m, north_m = airspace.y_m
+        drawn_m = self._scatter_rng.uniform((west_m, south_m), (east_m, north_m), xy_m.shape)
+        return np.where(self._is_drawn[indices], drawn_m, xy_m)
 
     def attach_tracks(self, origin: Origin | None) -> None:
         """Read the files that rows name as their `track`, and start each row that has a track where that does."""

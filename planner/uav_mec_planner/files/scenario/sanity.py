@@ -8,15 +8,15 @@ import numpy as np
 from pydantic import BaseModel
 
 from uav_mec_core import Floats, Scenario
-from uav_mec_core.errors import suggest
+from uav_mec_core.errors import listed, suggest
 from uav_mec_core.physics.circuits import CIRCUIT_HEIGHT_M, circuit_radius_m
 from uav_mec_core.physics.workload import Stochastic
 from uav_mec_core.scenario.planners import NEEDED_COLUMNS
 from uav_mec_core.site.site_airspace import SiteAirspace
 
 from .. import limits
-from .homes import home_mistake
 from .rows import DraftTable
+from .surroundings import Hindrance, Surroundings
 
 
 class _Plausible(NamedTuple):
@@ -65,6 +65,18 @@ def mistakes(scenario: Scenario, source: object, tables: Mapping[str, DraftTable
     yield from _fleet_mistakes(scenario, tables["uavs"])
     if isinstance(scenario.airspace, SiteAirspace):
         yield from _site_mistakes(scenario, scenario.airspace, tables)
+
+
+def crowded_homes(scenario: Scenario) -> list[str]:
+    """A warning for each obstacle that is within the clearance of homes, from which UAVs can still climb away."""
+    if not isinstance(scenario.airspace, SiteAirspace):
+        return []
+    surroundings = Surroundings(scenario.airspace)
+    crowded: dict[Hindrance, list[str]] = {}
+    for uav_id, home_m in zip(scenario.uav.ids, scenario.uav.xy_m, strict=True):
+        if crowding := surroundings.crowding(home_m):
+            crowded.setdefault(crowding, []).append(uav_id)
+    return [f"{listed(ids)} will take off and land {each.place}; {each.fix}." for each, ids in crowded.items()]
 
 
 def _oversize(scenario: Scenario) -> Iterator[str]:
@@ -156,10 +168,15 @@ def _site_mistakes(scenario: Scenario, airspace: SiteAirspace, tables: Mapping[s
     for name, xy_m in positions_m.items():
         for index in np.flatnonzero(~airspace.map.landscape.known(xy_m)).tolist():
             yield f"{tables[name].where(index)} is where the site has no ground; move it, or give wider terrain"
+    surroundings = Surroundings(airspace)
     for index, home_m in enumerate(airspace.above_ground(scenario.uav.xy_m)):
-        mistake = home_mistake(airspace, home_m) or _circuit_mistake(scenario, airspace, index, home_m)
-        if mistake:
-            yield f"{tables['uavs'].where(index)} ({scenario.uav.ids[index]}) {mistake}"
+        who = f"{tables['uavs'].where(index)} ({scenario.uav.ids[index]})"
+        if not airspace.map.landscape.known(home_m):
+            continue
+        if blockage := surroundings.blockage(home_m):
+            yield f"{who} has its home {blockage.place}; {blockage.fix}"
+        elif mistake := _circuit_mistake(scenario, airspace, index, home_m):
+            yield f"{who} {mistake}"
 
 
 def _circuit_mistake(scenario: Scenario, airspace: SiteAirspace, uav: int, home_m: Floats) -> str:
