@@ -165,7 +165,7 @@ def test_zones(load_site, content, top_m):
         ("zones", feature(name="Field", keep_in=True), {}, "outside zone Field"),
         ("zones", feature(), {"origin": None}, "there is no origin"),
         ("zones", feature(upper_m=0), {}, "not above its lower"),
-        ("zones", feature(upper="FL65"), {}, "is not a height"),
+        ("zones", feature(upper="6500 QFE"), {}, "is not a height"),
         ("zones", feature(upper="1,200 ft"), {}, "such as 120 m or 1200 ft"),
         ("zones", feature({"type": "Point", "coordinates": CENTRE}), {}, "has no area"),
         ("zones", '<!DOCTYPE a [<!ENTITY b "c">]><kml/>', {}, "entities"),
