@@ -31,6 +31,8 @@ _COMPRESSIONS = (
 )
 _UNPACKING_ERRORS = (EOFError, OSError, RuntimeError, ValueError, lzma.LZMAError, zipfile.BadZipFile, zlib.error)
 _ZIP_KINDS = {".kmz": "KMZ file", ".xlsx": ".xlsx workbook"}  # by the file's suffix
+_MAP_SUFFIXES = (".gpkg", ".geojson", ".geojsonl", ".osm")
+_NOTE_SUFFIXES = (".pdf", ".html", ".md", ".qml", ".qmd")  # of what publishers pack with a map
 _NOT_READ = {"mimetype": "an OpenDocument file", "word/document.xml": "a Word document"}  # by a name in the archive
 
 
@@ -87,6 +89,11 @@ def _only_data_member(path: Path, filenames: dict[PurePosixPath, str]) -> PurePo
     members = [member for member in filenames if member.suffix in (".shp", ".kml")]
     if not members:
         members = [member for member in filenames if not member.name.startswith((".", "readme", "licen"))]
+    if len(members) > 1 and (maps := [member for member in members if member.suffix in _MAP_SUFFIXES]):
+        is_documented_map = all(member in maps or member.suffix in _NOTE_SUFFIXES for member in members)
+        members = maps if is_documented_map else members
+    if any(member.suffix == ".gdbtable" for member in members):
+        raise InputError(f"{path}: this is an Esri file geodatabase, which is not read; export it as GeoJSON")
     if len(members) != 1:
         held = listed([filenames[member] for member in members] or ["no data"])
         raise InputError(f"{path}: this zip file holds {held}; unpack it, and name the one file to read")

@@ -4,6 +4,10 @@ from typing import Literal
 
 from uav_mec_core.scenario.record import Name, Number, Positive, Record
 
+_ZoneKey = Literal[
+    "name", "keep_in", "lower_m", "upper_m", "radius_m", "unit", "reference", "lower_reference", "upper_reference"
+]
+
 
 class SiteFile(Record):
     """A map file, with how to read it."""
@@ -26,21 +30,27 @@ class TerrainFile(SiteFile):
 class BuildingsFile(SiteFile):
     """A file of buildings, with how to read it."""
 
-    columns: dict[str, Name] = {}
+    columns: dict[Literal["name", "height_m", "storeys", "radius_m"], Name] = {}
     """For a key, the file's own name of its column."""
-    scale: dict[str, Positive] = {}
+    scale: dict[Literal["height_m", "radius_m"], Positive] = {}
     """For a key, the factor that brings the bare numbers of its column to metres."""
+    layer: Name | None = None
+    """The layer of a GeoPackage. Default: all."""
 
 
 class ZonesFile(SiteFile):
     """A file of zones, with how to read it."""
 
-    columns: dict[str, Name] = {}
+    columns: dict[_ZoneKey, Name] = {}
     """For a key, the file's own name of its column."""
-    scale: dict[str, Positive] = {}
+    scale: dict[Literal["lower_m", "upper_m", "radius_m"], Positive] = {}
     """For a key, the factor that brings the bare numbers of its column to metres."""
     keep_in: bool | None = None
     """Whether to stay inside all its zones, or out of them. Default: as the file says, and else out."""
+    reference: Literal["AGL", "AMSL", "WGS84"] | None = None
+    """What a limit counts from if the file does not say. Default: the ground."""
+    layer: Name | None = None
+    """The layer of a GeoPackage. Default: all."""
 
 
 def is_file(entry: object) -> bool:

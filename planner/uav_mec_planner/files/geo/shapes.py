@@ -1,31 +1,26 @@
 """The geometry of buildings and zones: shapes in longitude and latitude, their repair, and their outlines in metres."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator
+from itertools import pairwise
 from pathlib import Path
 from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 import shapely
-from rasterio.crs import CRS
 
-from uav_mec_core import Floats, InputError
+from uav_mec_core import Floats
 from uav_mec_core.errors import warn
 from uav_mec_core.scenario.scenario import Origin
 from uav_mec_core.site.geodesy import to_geodetic_deg, to_local_m
-
-from .coordinates import in_degrees, is_on_earth
 
 Rings: TypeAlias = list[list[list[float]]]
 """A polygon as lists of points: its outer ring, and then its holes."""
 
 HAIRLINE_DEG = 5e-7  # about 5 cm: the buffer that gives a line or a point some area
 _STRAIGHT_DEG = 0.002  # over which an edge in degrees is straight in metres too
-_LARGEST_RADIUS_M = 1e6
+LARGEST_RADIUS_M = 1e6
+_SHORTEST_DEGREE_M = 110_000  # of latitude, rounded down
 _FEWEST_SIDES = 32  # of the polygon around a circle
-
-
-class ShapeError(ValueError):
-    """What is wrong with one feature, in a user's words."""
 
 
 class Window(NamedTuple):
@@ -37,13 +32,25 @@ class Window(NamedTuple):
 
     def outlines_m(self, shapes_deg: list[shapely.Geometry], margin_m: float) -> list[list[Rings]]:
         """For each valid shape in longitude and latitude, its polygons in metres, cut to the window and a margin."""
+        cut_deg = shapely.intersection(np.array(shapes_deg, dtype=object), self._box_deg(margin_m))
+        near_deg = shapely.segmentize(cut_deg, _STRAIGHT_DEG)
+        near_m = shapely.transform(near_deg, self._to_metres)
+        return [[_rings(polygon) for polygon in _polygons(shape)] for shape in near_m]
+
+    def may_reach(self, shapes_deg: list[shapely.Geometry], margins_m: Any) -> list[bool]:
+        """For each shape, valid or not, whether the box around it comes within its margin of the window."""
+        west, south, east, north = self._box_deg(0).bounds
+        bounds_deg = shapely.bounds(np.array(shapes_deg, dtype=object)).reshape(-1, 4)
+        lon_gap_deg = np.maximum(bounds_deg[:, 0] - east, west - bounds_deg[:, 2])
+        lat_gap_deg = np.maximum(bounds_deg[:, 1] - north, south - bounds_deg[:, 3])
+        gap_deg = np.maximum(lon_gap_deg * np.cos(np.radians(self.origin.lat_deg)), lat_gap_deg)
+        return list(gap_deg * _SHORTEST_DEGREE_M <= margins_m)
+
+    def _box_deg(self, margin_m: float) -> shapely.Polygon:
         west_m, east_m = self.x_m
         south_m, north_m = self.y_m
         box_m = shapely.box(west_m - margin_m, south_m - margin_m, east_m + margin_m, north_m + margin_m)
-        box_deg = shapely.transform(box_m, self._to_lon_lat_deg)
-        near_deg = shapely.segmentize(shapely.intersection(shapes_deg, box_deg), _STRAIGHT_DEG)
-        near_m = shapely.transform(near_deg, self._to_metres)
-        return [[_rings(polygon) for polygon in _polygons(shape)] for shape in near_m]
+        return shapely.transform(box_m, self._to_lon_lat_deg)
 
     def _to_lon_lat_deg(self, xy_m: Floats) -> Floats:
         return to_geodetic_deg(self.origin, xy_m)[:, ::-1]
@@ -53,64 +60,72 @@ class Window(NamedTuple):
         return to_local_m(self.origin, lat_deg, lon_deg).round(2)
 
 
-def shape_deg(geometry: Mapping[str, Any], crs: CRS | None = None) -> shapely.Geometry:
-    """A GeoJSON polygon or multipolygon, in longitude and latitude. Raises `ValueError` for another geometry."""
-    kind = geometry["type"]
-    if kind == "Polygon":
-        return polygons_deg([geometry["coordinates"]], crs)
-    if kind == "MultiPolygon":
-        return polygons_deg(geometry["coordinates"], crs)
-    raise ShapeError(f"a {kind} has no area")
-
-
-def polygons_deg(polygons: list[Rings], crs: CRS | None = None) -> shapely.MultiPolygon:
-    """Polygons of a coordinate system as one shape in longitude and latitude. Altitudes are dropped."""
-    parts = []
-    for rings in polygons:
-        outer, *holes = [in_degrees([point[:2] for point in ring], crs) for ring in rings]
-        parts.append((outer, holes))
-    return shapely.MultiPolygon(parts)
-
-
-def circle_deg(centre_deg: Any, radius_m: float) -> shapely.Polygon:
-    """A polygon around a circle, within half a metre of it. Longitude comes first."""
+def around_deg(centre_deg: Any, offsets_m: Floats) -> Floats:
+    """The longitude and latitude of points [n, 2] that are given in metres east and north of a centre."""
     lon_deg, lat_deg = centre_deg
-    if not (is_on_earth(lat_deg, lon_deg) and 0 < radius_m < _LARGEST_RADIUS_M):
-        raise ShapeError("a circle needs a centre in degrees and a radius above 0")
+    return to_geodetic_deg(Origin(lat_deg=lat_deg, lon_deg=lon_deg), offsets_m)[:, ::-1]
+
+
+def widened_deg(shape_deg: shapely.Geometry, radius_m: float, inscribed: bool = False) -> shapely.Geometry:
+    """The area within a radius of points or lines, to half a metre: all of it, or if `inscribed`, nothing else."""
     sides = max(_FEWEST_SIDES, 4 * int(np.sqrt(radius_m)))
-    corner_radius_m = radius_m / np.cos(np.pi / sides)  # so that the sides touch the circle
+    corner_radius_m = radius_m if inscribed else radius_m / np.cos(np.pi / sides)  # so that the sides touch the circle
     corners = corner_radius_m * np.exp(2j * np.pi * np.arange(sides) / sides)
     corners_m = np.column_stack([corners.real, corners.imag])
-    lat_lon_deg = to_geodetic_deg(Origin(lat_deg=lat_deg, lon_deg=lon_deg), corners_m)
-    return shapely.Polygon(lat_lon_deg[:, ::-1])
+    areas = []
+    for part in shapely.get_parts(shape_deg):
+        circles = [around_deg(point_deg, corners_m) for point_deg in shapely.get_coordinates(part)]
+        if len(circles) == 1:
+            areas.append(shapely.Polygon(circles[0]))
+        areas.extend(shapely.multipoints(np.vstack(pair)).convex_hull for pair in pairwise(circles))
+    return areas[0] if len(areas) == 1 else shapely.union_all(shapely.make_valid(areas))
+
+
+def is_area(shape: shapely.Geometry) -> bool:
+    """Whether a shape is drawn as polygons, even if they are invalid or have collapsed."""
+    return bool(shapely.get_dimensions(shape) == 2)
 
 
 def repaired(path: Path, shapes_deg: list[shapely.Geometry]) -> list[shapely.Geometry]:
-    """Valid shapes that cover at least the same ground. A shape with no area gets a width of about 10 cm."""
-    if not shapes_deg:
-        return []
-    lon_deg, lat_deg = shapely.get_coordinates(shapes_deg).T
-    if not is_on_earth(lat_deg, lon_deg).all():
-        raise InputError(
-            f"{path}: its coordinates are not longitude and then latitude; save it in WGS 84, or state its crs"
-        )
+    """Valid polygons that cover at least the same ground. It warns of how many needed repair."""
     valid_deg = list(shapes_deg)
-    broken = np.flatnonzero(~shapely.is_valid(shapes_deg))
+    broken = np.flatnonzero(~shapely.is_valid(np.array(shapes_deg, dtype=object)))
     for index in broken:
-        shape = shapely.make_valid(shapes_deg[index], method="structure")
-        valid_deg[index] = shape if shape.area else shape.buffer(HAIRLINE_DEG)
+        valid_deg[index] = _valid(shapes_deg[index])
     if len(broken):
         warn(f"{path}: {len(broken):,} invalid polygons were repaired")
     return valid_deg
 
 
-def fault_in(error: Exception) -> str:
-    """What is wrong with a feature whose reading raised `error`, without the words of a library."""
-    if isinstance(error, KeyError):
-        return f"it has no {error.args[0]}"
-    if isinstance(error, ShapeError):
-        return str(error)
-    return "its coordinates or values are not in the form expected"
+def _valid(shape_deg: shapely.Geometry) -> shapely.Geometry:
+    """An invalid shape, made valid without the loss of any corner."""
+    valid_deg = shapely.make_valid(shape_deg, method="structure", keep_collapsed=False)
+    outer_corners = shapely.points(shapely.get_coordinates([polygon.exterior for polygon in _polygons(shape_deg)]))
+    if shapely.dwithin(valid_deg, outer_corners, HAIRLINE_DEG / 10).all():
+        return valid_deg
+    return _rebuilt(shape_deg)
+
+
+def _rebuilt(shape_deg: shapely.Geometry) -> shapely.Geometry:
+    """A valid shape from the rings of an invalid one. A wall or a spike that has no area gets a width of 10 cm."""
+    parts = []
+    for polygon in _polygons(shape_deg):
+        outline = _filled(polygon.exterior)
+        holes = [_filled(ring) for ring in polygon.interiors]
+        inside = [hole for hole in holes if outline.buffer(HAIRLINE_DEG).covers(hole) and hole.area < outline.area]
+        # A ring that is not inside the outline is no hole. It may be the true outline, or a further part.
+        parts.append(outline.difference(shapely.union_all(inside)) if inside else outline)
+        parts.extend(hole for hole in holes if hole not in inside)
+        corners = shapely.get_coordinates(polygon.exterior)
+        edges = shapely.linestrings(np.stack([corners[:-1], corners[1:]], axis=1))
+        is_bare = ~shapely.covers(outline.buffer(HAIRLINE_DEG / 10), edges)
+        parts.extend(shapely.buffer(edges[is_bare], HAIRLINE_DEG, quad_segs=1))
+    return shapely.union_all(parts)
+
+
+def _filled(ring: shapely.LinearRing) -> shapely.Geometry:
+    """The area that a ring winds around, even if it crosses itself."""
+    return shapely.make_valid(shapely.Polygon(ring), method="structure", keep_collapsed=False)
 
 
 def _polygons(shape: shapely.Geometry) -> Iterator[shapely.Polygon]:

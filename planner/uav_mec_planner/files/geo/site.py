@@ -9,11 +9,11 @@ from uav_mec_core import InputError, Scenario
 
 from ..disk import beside
 from ..explain import validated
-from .buildings import read_buildings
+from .buildings.reading import read_buildings
 from .options import BuildingsFile, SiteFile, TerrainFile, ZonesFile, is_file
 from .shapes import Window
 from .terrain import read_terrain
-from .zones import read_zones
+from .zones.reading import read_zones
 
 _File = TypeVar("_File", bound=SiteFile)
 
@@ -32,13 +32,15 @@ def resolved_site(path: Path, given: dict[str, Any], scenario: Scenario) -> dict
         )
     window = Window(origin=scenario.origin, x_m=site.x_m, y_m=site.y_m)
     resolved = given | {"x_m": site.x_m, "y_m": site.y_m}
-    terrain = given.get("terrain")
-    if is_file(terrain):
-        options = _options(path, TerrainFile, terrain, "terrain")
-        resolved["terrain"] = read_terrain(beside(path, options.file), options, window, scenario.airspace)
-    buildings_in = partial(read_buildings, window=window, airspace=scenario.airspace)
-    zones_in = partial(read_zones, window=window, has_terrain=bool(terrain))
+    terrain = site.terrain
+    if is_file(given.get("terrain")):
+        options = _options(path, TerrainFile, given["terrain"], "terrain")
+        terrain = resolved["terrain"] = read_terrain(beside(path, options.file), options, window, scenario.airspace)
+    buildings_in = partial(read_buildings, window=window, airspace=scenario.airspace, clearance_m=site.clearance_m)
+    zones_in = partial(read_zones, window=window, terrain=terrain, clearance_m=site.clearance_m)
     resolved["buildings"] = _with_files_read(path, given, "buildings", BuildingsFile, buildings_in)
+    if given.get("buildings") and not resolved["buildings"]:
+        raise InputError(f"{path}: none of the buildings in site.buildings is near the airspace; check the origin")
     resolved["zones"] = _with_files_read(path, given, "zones", ZonesFile, zones_in)
     return resolved
 

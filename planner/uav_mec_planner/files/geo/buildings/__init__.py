@@ -1,0 +1,1 @@
+"""Buildings, and other things that stand in the way: masts, chimneys, wind turbines."""
