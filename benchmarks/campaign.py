@@ -19,7 +19,7 @@ from uav_mec_ground.execution.problems import tracking_margin_m
 from uav_mec_planner import Scenario
 from uav_mec_sim.runner import Simulation
 
-SEEDS = range(100_000, 102_000)  # none of which was looked at while faults were being mended
+SEEDS = range(100_000, 102_000)  # none of which was looked at while faults were being fixed
 PLANNERS = ("online", "makespan", "energy", "deadlines", "fairness")
 _STRAY_MARGINS = 2  # a margin is 3.5 standard deviations on one axis, and this is the largest error in three
 _STRETCH, _TURNAROUNDS = 7, (0.1, 0.8, 0.1)  # of a rotation's horizon; the chances of no time, some, and never

@@ -2,7 +2,7 @@ import numpy as np
 import pymap3d
 import pytest
 
-from uav_mec_core.scenario.scenario import Origin
+from uav_mec_core.scenario.sections import Origin
 from uav_mec_core.site.geodesy import to_geodetic_deg
 
 

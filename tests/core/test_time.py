@@ -1,4 +1,4 @@
-from uav_mec_core.scenario.scenario import Time
+from uav_mec_core.scenario.sections import Time
 
 
 def test_a_copy_with_another_horizon_has_its_own_slots():

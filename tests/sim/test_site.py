@@ -11,7 +11,7 @@ from tests.missions import assert_safe, run_until
 from tests.sites import hill, sited, square, tower
 from uav_mec_core.messages.rejections import Rejection
 from uav_mec_core.physics.envelope import Envelope
-from uav_mec_core.scenario.scenario import Origin
+from uav_mec_core.scenario.sections import Origin
 from uav_mec_core.site.geodesy import to_local_m
 from uav_mec_ctrl.onboard.validation import waypoints_rejection
 from uav_mec_ground.autopilots.export import mission_files

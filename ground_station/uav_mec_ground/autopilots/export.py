@@ -9,7 +9,7 @@ from uav_mec_core import Floats, InfeasibleError, InputError, Scenario
 from uav_mec_core.physics.envelope import Envelope
 from uav_mec_core.physics.propulsion import range_speed_mps
 from uav_mec_core.physics.separation import closest_approach_m
-from uav_mec_core.scenario.scenario import Origin
+from uav_mec_core.scenario.sections import Origin
 from uav_mec_core.site.geodesy import to_geodetic_deg
 from uav_mec_core.site.site_airspace import SiteAirspace
 from uav_mec_planner.plans.plan import Plan

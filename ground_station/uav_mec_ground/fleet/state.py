@@ -9,13 +9,13 @@ from uav_mec_core import Floats, Scenario
 from uav_mec_core.messages import Devices, TaskLoad, Tasks, Telemetry, UavState
 from uav_mec_core.messages.rejections import Rejection
 from uav_mec_core.physics.kinematics import level
+from uav_mec_core.scenario.rows import J_PER_WH
 
 from .events import Event, EventKind, EventLog
 from .validation import devices_fault, load_fault, most_power_w, tasks_fault, telemetry_fault
 
 Report = Telemetry | Devices | Tasks | TaskLoad
 
-J_PER_WH = 3600
 ON_GROUND = (UavState.PREPARING, UavState.READY, UavState.LANDED)
 _UNDER_ORDERS = (UavState.READY, UavState.TRANSIT, UavState.SERVING, UavState.HOLDING, UavState.RETURNING)
 _STATE_EVENTS = {UavState.LANDED: EventKind.LANDED, UavState.OVERRIDDEN: EventKind.OVERRIDDEN}

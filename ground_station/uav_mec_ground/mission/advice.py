@@ -25,7 +25,7 @@ ABSENCE_ADVICE = {
     ),
     Absence.NO_ORDERS: Advice(
         what="{uavs} flew home for want of new orders",
-        fix="mend the link to the ground station, or raise mission.hold_s",
+        fix="fix the link to the ground station, or raise mission.hold_s",
     ),
 }
 
@@ -36,9 +36,9 @@ EVENT_ADVICE = {
     EventKind.PLANNER_FAILED: Advice(
         what="The planner gave no answer", fix="if it was too slow, raise mission.replan_lead_s"
     ),
-    EventKind.DECISION_REFUSED: Advice(what="The policy's decision was unsound", fix="mend the policy"),
+    EventKind.DECISION_REFUSED: Advice(what="The policy's decision was unsound", fix="fix the policy"),
     EventKind.TELEMETRY_REFUSED: Advice(what="Telemetry was dropped", fix="give every node the same scenario"),
-    EventKind.DEVICES_REFUSED: Advice(what="A report of the devices was dropped", fix="mend the gateway"),
+    EventKind.DEVICES_REFUSED: Advice(what="A report of the devices was dropped", fix="fix the gateway"),
     EventKind.DEADLINES_STRETCHED: Advice(
         what="The deadlines were stretched for a re-plan", fix="add UAVs, or raise deadline_s"
     ),

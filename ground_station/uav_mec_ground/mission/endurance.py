@@ -9,10 +9,9 @@ import numpy as np
 
 from uav_mec_core import Floats, Scenario
 from uav_mec_core.physics.compute import cpu_power_w
-from uav_mec_core.scenario.rows import Uav
+from uav_mec_core.scenario.rows import J_PER_WH, Uav
 
 from ..execution.context import Context
-from ..fleet.state import J_PER_WH
 
 _POWER_MEMORY_S = 60.0
 _PRIOR_S = 5.0  # the model's power counts as a measurement of this length

@@ -253,7 +253,7 @@ class Review:
 
     def _how_to_finish(self) -> str:
         if any(self._absences()) or not self._fleet.devices_linked or self._context.links.silent:
-            return "mend the faults above"
+            return "fix the faults above"
         if self._by_policy:
             return "lower online.tradeoff, lengthen time.horizon_s, or add UAVs"
         return "raise mission.drain_s, or add UAVs"

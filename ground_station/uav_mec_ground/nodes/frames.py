@@ -11,7 +11,7 @@ import pymap3d
 from geometry_msgs.msg import TransformStamped
 from tf2_msgs.msg import TFMessage
 
-from uav_mec_core.scenario.scenario import Origin
+from uav_mec_core.scenario.sections import Origin
 from uav_mec_ctrl.ros.convert import FRAME, header
 
 EARTH = "earth"

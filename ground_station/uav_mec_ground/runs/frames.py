@@ -29,7 +29,7 @@ class _FramePart(BaseModel):
     model_config = ConfigDict(allow_inf_nan=False)  # unknown keys are passed over
 
 
-class UavColumns(_FramePart):
+class UavsInFrame(_FramePart):
     """Each list has one value for each UAV."""
 
     state: list[UavState]
@@ -47,7 +47,7 @@ class UavColumns(_FramePart):
     awaiting_release: list[bool] | None = None
 
 
-class DeviceColumns(_FramePart):
+class DevicesInFrame(_FramePart):
     """Each list has one value for each device. The running totals are only in some frames."""
 
     backlog_bits: list[float] | None = None
@@ -95,8 +95,8 @@ class Frame(_FramePart):
     arrived_bits: float
     completed_bits: float
     plan: PlanStart | None
-    uavs: UavColumns
-    devices: DeviceColumns
+    uavs: UavsInFrame
+    devices: DevicesInFrame
     events: list[Note]
     tasks: TaskCounts | None = None
     devices_silent: bool = False

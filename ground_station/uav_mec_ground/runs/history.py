@@ -11,10 +11,11 @@ from uav_mec_core import Floats
 from uav_mec_core.kernels import Matrix, kernel
 from uav_mec_core.messages import FleetStatus, Phase, Telemetry, Work
 from uav_mec_core.messages.situation import Allocation
+from uav_mec_core.scenario.rows import J_PER_WH
 
 from ..execution.context import Context
 from ..fleet.events import Event, EventKind
-from ..fleet.state import J_PER_WH, Fleet
+from ..fleet.state import Fleet
 from ..flight.dispatcher import Dispatcher
 from ..mission.phases import Mission
 from .summary import task_figures

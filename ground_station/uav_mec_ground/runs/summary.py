@@ -7,10 +7,11 @@ from typing import Any, TypeAlias
 from uav_mec_core import Scenario
 from uav_mec_core.messages import LATENCY_FIGURES, UavState
 from uav_mec_core.scenario.expectations import misses
+from uav_mec_core.scenario.rows import J_PER_WH
 
 from ..execution.context import Context, Objective
 from ..fleet.accounting import count_bits
-from ..fleet.state import J_PER_WH, ON_GROUND
+from ..fleet.state import ON_GROUND
 from ..mission.findings import Finding
 from ..mission.sorties import Sorties
 

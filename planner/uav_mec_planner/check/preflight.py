@@ -16,11 +16,11 @@ from uav_mec_core.errors import listed
 from uav_mec_core.physics.envelope import Envelope
 from uav_mec_core.physics.propulsion import range_speed_mps
 from uav_mec_core.physics.workload import Fluid, Stochastic
+from uav_mec_core.scenario.rows import J_PER_WH
 
 from ..plans.plan import Plan
 
 _BUDGET_TOLERANCE = 1.005
-_J_PER_WH = 3600
 _TINY = 1e-9  # against rounding, and in place of a divisor of 0
 
 
@@ -124,7 +124,7 @@ def _battery_range(scenario: Scenario, index: int) -> _BatteryRange:
     climb_s = scenario.airspace.floor_m / envelope.vertical_mps
     ending_s = mission.serve_s + mission.hold_s + climb_s  # the descent takes as long as the climb
     overhead_j = climb_s * climb_w + mission.energy_margin * ending_s * level_w
-    usable_j = _J_PER_WH * (uav.battery_wh or math.inf) * (1 - mission.battery_reserve)
+    usable_j = J_PER_WH * (uav.battery_wh or math.inf) * (1 - mission.battery_reserve)
     speed_mps = range_speed_mps(uav.propulsion, uav.min_speed_mps, uav.max_speed_mps)
     j_per_m = (1 + mission.energy_margin) * float(uav.propulsion.power_w(speed_mps)) / speed_mps
     return _BatteryRange(spare_j=usable_j - overhead_j, j_per_m=j_per_m, speed_mps=speed_mps)
@@ -177,7 +177,7 @@ def _own_endurance(scenario: Scenario, duty: _Duty, lasts_s: Floats) -> Iterator
     if not is_short.any():
         return
     worst = int(np.where(is_short, lasts_s, np.inf).argmin())
-    needed_wh = duty.power_w[worst] * duty.duration_s / _J_PER_WH
+    needed_wh = duty.power_w[worst] * duty.duration_s / J_PER_WH
     flight = "hovering" if _hovers(scenario) else "flying"
     fixes = ["raise battery_wh", "shorten time.horizon_s" if scenario.formulation.fixed_horizon else "add UAVs"]
     if scenario.formulation.steady and not scenario.rotates:

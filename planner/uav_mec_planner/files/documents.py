@@ -67,7 +67,7 @@ def parse_json(text: str, source: object) -> Any:
     except RecursionError:
         raise InputError(f"{source}: {_TOO_DEEP}") from None
     except json.JSONDecodeError as error:
-        raise InputError(f"{source}, line {error.lineno}, column {error.colno}: {error.msg}; mend the JSON") from None
+        raise InputError(f"{source}, line {error.lineno}, column {error.colno}: {error.msg}; fix the JSON") from None
     except ValueError:  # an integer of thousands of digits
         raise InputError(f"{source}: a number is too long") from None
     if _is_too_deep(document):
@@ -97,7 +97,7 @@ def parse_yaml(text: str, source: object) -> Any:
         raise InputError(f"{source}, line {line}: it has a character that cannot be shown; type it again") from None
     except (YAMLError, AssertionError, KeyError, TypeError, ValueError) as error:
         detail = " ".join(str(error).split())
-        raise InputError(f"{source}: {detail}; mend the YAML") from None
+        raise InputError(f"{source}: {detail}; fix the YAML") from None
 
 
 def parse_xml(text: str, path: Path) -> ElementTree.Element:
@@ -112,7 +112,7 @@ def parse_xml(text: str, path: Path) -> ElementTree.Element:
     except ElementTree.ParseError as error:
         blank_lines = text.count("\n", 0, len(text) - len(content))
         line = blank_lines + error.position[0]
-        raise InputError(f"{path}, line {line}: it is broken or cut short here; mend the XML") from None
+        raise InputError(f"{path}, line {line}: it is broken or cut short here; fix the XML") from None
 
 
 def _is_too_deep(document: Any) -> bool:
@@ -132,7 +132,7 @@ def _yaml_fault(problem: str) -> str:
     for pattern, fault in _YAML_FAULTS.items():
         if match := re.search(pattern, problem):
             return fault.format(*match.groups())
-    return f"{problem}; mend the YAML there"
+    return f"{problem}; fix the YAML there"
 
 
 def _prepare(node: Node, source: object, depth: int, sizes: dict[int, int]) -> int:

@@ -14,7 +14,7 @@ from pymavlink.dialects.v20 import common as mavlink
 
 from tests.ctrl.mavlink.flavours import HOLD, OFFBOARD, ArduCopter, ArduPlane, Px4Copter
 from tests.ctrl.mavlink.rig import eventually, free_port, place, running
-from uav_mec_core.scenario.scenario import Origin
+from uav_mec_core.scenario.sections import Origin
 from uav_mec_ctrl.vehicles.mavlink.autopilot.stacks import PX4_COPTER
 from uav_mec_ctrl.vehicles.mavlink.autopilot.status import Status
 from uav_mec_ground.autopilots.calibration.tlog import tlog_messages

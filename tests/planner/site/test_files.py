@@ -9,7 +9,7 @@ import rasterio
 from rasterio.transform import from_origin
 from rasterio.warp import transform
 
-from uav_mec_core.scenario.scenario import Origin
+from uav_mec_core.scenario.sections import Origin
 from uav_mec_core.site.geodesy import to_geodetic_deg
 from uav_mec_planner import InputError, load_scenario
 

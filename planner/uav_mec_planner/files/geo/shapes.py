@@ -10,7 +10,7 @@ from rasterio.crs import CRS
 
 from uav_mec_core import Floats, InputError
 from uav_mec_core.errors import warn
-from uav_mec_core.scenario.scenario import Origin
+from uav_mec_core.scenario.sections import Origin
 from uav_mec_core.site.geodesy import to_geodetic_deg, to_local_m
 
 from .coordinates import in_degrees, is_on_earth

@@ -11,7 +11,8 @@ from pydantic import BaseModel
 
 from uav_mec_core import InputError, Scenario
 from uav_mec_core.errors import warn
-from uav_mec_core.scenario.scenario import Origin, Seed
+from uav_mec_core.scenario.scenario import Seed
+from uav_mec_core.scenario.sections import Origin
 from uav_mec_core.site.airspace import Airspace
 
 from ...check.preflight import obstacles

@@ -12,7 +12,7 @@ from uav_mec_core import Floats, InputError
 from uav_mec_core.errors import listed, warn
 from uav_mec_core.scenario.record import Record
 from uav_mec_core.scenario.rows import Device
-from uav_mec_core.scenario.scenario import Origin
+from uav_mec_core.scenario.sections import Origin
 from uav_mec_core.site.airspace import Airspace
 from uav_mec_core.site.geodesy import to_local_m
 

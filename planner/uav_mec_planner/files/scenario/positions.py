@@ -7,7 +7,7 @@ import numpy as np
 
 from uav_mec_core import Bools, Floats
 from uav_mec_core.scenario.record import Number, Record
-from uav_mec_core.scenario.scenario import Origin
+from uav_mec_core.scenario.sections import Origin
 
 from ..explain import validated
 from ..geo.coordinates import Latitude, Longitude, is_on_earth

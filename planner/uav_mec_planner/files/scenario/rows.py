@@ -10,7 +10,7 @@ import numpy as np
 from uav_mec_core import Floats, InputError
 from uav_mec_core.errors import suggest, warn
 from uav_mec_core.scenario.rows import Device, EdgeCloud, Place, Uav
-from uav_mec_core.scenario.scenario import Origin
+from uav_mec_core.scenario.sections import Origin
 from uav_mec_core.site.airspace import Airspace
 
 from ...navigation.placement import scatter_m

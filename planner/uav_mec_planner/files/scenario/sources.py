@@ -9,7 +9,7 @@ import numpy as np
 from uav_mec_core import InputError
 from uav_mec_core.errors import listed, suggest, warn
 from uav_mec_core.scenario.record import Name, Positive, Record
-from uav_mec_core.scenario.scenario import Origin
+from uav_mec_core.scenario.sections import Origin
 
 from .. import limits
 from ..disk import beside

@@ -5,7 +5,7 @@ from pathlib import Path
 import numpy as np
 
 from uav_mec_core import InputError
-from uav_mec_core.scenario.scenario import Trace
+from uav_mec_core.scenario.sections import Trace
 
 from ..tables.table import read_table
 from ..tables.times import TIME_COLUMNS, read_times_s

@@ -8,7 +8,7 @@ import numpy as np
 
 from uav_mec_core import Floats, InputError
 from uav_mec_core.errors import listed, warn
-from uav_mec_core.scenario.scenario import Origin
+from uav_mec_core.scenario.sections import Origin
 from uav_mec_core.site.geodesy import to_local_m
 
 from .. import limits

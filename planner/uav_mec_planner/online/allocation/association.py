@@ -5,11 +5,10 @@ from typing import Annotated, TypeAlias
 import numpy as np
 
 from uav_mec_core import Floats, Ints
-from uav_mec_core.kernels import Rows, subroutine
+from uav_mec_core.kernels import Rows, row_type, subroutine
 
 from .links import Links
 from .response import Demand, best_response_bits, bid_j_per_bit
-from .rows import row_type
 
 NO_LINK = -1
 

@@ -9,11 +9,9 @@ from typing import Annotated, NamedTuple, TypeAlias
 import numpy as np
 
 from uav_mec_core import Floats, InfeasibleError, Scenario
-from uav_mec_core.kernels import Rows
+from uav_mec_core.kernels import Rows, row_type
 from uav_mec_core.messages.situation import Situation
 from uav_mec_core.scenario.rows import Uav
-
-from .rows import row_type
 
 _POWER_MARGIN = 1.2  # a debt must be repayable even if propulsion comes to draw this much more than the model
 _REPAY_S = 40.0  # and within this time, in case the mission is cut short

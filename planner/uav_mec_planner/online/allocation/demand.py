@@ -5,12 +5,11 @@ from typing import Annotated, NamedTuple, TypeAlias
 import numpy as np
 
 from uav_mec_core import Floats, Scenario, Values
-from uav_mec_core.kernels import Rows, Vector, rows_of, subroutine
+from uav_mec_core.kernels import Rows, Vector, row_type, rows_of, subroutine
 from uav_mec_core.physics.compute import compute_energy_j, compute_rate_bps, cpu_power_w
 
 from .delay import deadline_slots
 from .response import DEMAND, Demand, best_local_bits
-from .rows import row_type
 
 LEAST_RATE_BPS = 1e-9
 """No link is slower than this, since prices divide by its rate."""

@@ -8,11 +8,10 @@ from typing import Annotated, Any, TypeAlias
 import numpy as np
 
 from uav_mec_core import Floats, Ints
-from uav_mec_core.kernels import Matrix, Rows, subroutine
+from uav_mec_core.kernels import Matrix, Rows, row_type, subroutine
 from uav_mec_core.physics.link import LinkModel, link_gain, link_rate_bps
 
 from .demand import LEAST_RATE_BPS, Devices
-from .rows import row_type
 
 _MOST_LINKS = 8  # of one device
 

@@ -9,9 +9,7 @@ Lyapunov function with a placeholder backlog. Each bit that was due and is still
 import math
 from typing import Annotated, Any, TypeAlias
 
-from uav_mec_core.kernels import Rows, subroutine
-
-from .rows import row_type
+from uav_mec_core.kernels import Rows, row_type, subroutine
 
 DEMAND = row_type(
     backlog_bits=float,

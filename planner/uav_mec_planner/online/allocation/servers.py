@@ -5,10 +5,9 @@ from typing import Annotated, Any, TypeAlias
 import numpy as np
 
 from uav_mec_core import Floats, Scenario
-from uav_mec_core.kernels import Rows, rows_of, subroutine
+from uav_mec_core.kernels import Rows, row_type, rows_of, subroutine
 
 from .demand import Scales
-from .rows import row_type
 
 _ENERGY_PRICE = 0.1  # at a pressure of 1, a UAV's least flight power costs this share of its devices' typical power
 

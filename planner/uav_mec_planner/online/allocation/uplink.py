@@ -8,14 +8,13 @@ from typing import Annotated, NamedTuple, TypeAlias
 import numpy as np
 
 from uav_mec_core import Floats, Ints
-from uav_mec_core.kernels import Matrix, Rows, Vector, kernel, subroutine
+from uav_mec_core.kernels import Matrix, Rows, Vector, kernel, row_type, subroutine
 from uav_mec_core.physics.link import LinkModel
 
 from .association import NO_LINK, associate, cheapest_links
 from .demand import Devices, PriceScale, slot_demand
 from .links import Links, Offers, nearest_links
 from .response import Demand, best_local_bits, best_response_bits, bid_j_per_bit
-from .rows import row_type
 
 NO_UAV = -1
 _HALVINGS = 20

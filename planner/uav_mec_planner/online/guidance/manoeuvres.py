@@ -10,12 +10,11 @@ from typing import Annotated, Any, NamedTuple, TypeAlias
 import numpy as np
 
 from uav_mec_core import Floats, Scenario
-from uav_mec_core.kernels import Flags, Matrix, Rows, Vector, kernel, rows_of, subroutine
+from uav_mec_core.kernels import Flags, Matrix, Rows, Vector, kernel, row_type, rows_of, subroutine
 from uav_mec_core.physics.airframe import Airframe, airframe_of
 from uav_mec_core.physics.kinematics import approach_step, ground_speed_mps
 
 from ...navigation.dubins import Plane
-from ..allocation.rows import row_type
 from .plane import magnitude, unit
 
 _USABLE = 0.8  # the share of the acceleration limit on which braking and turning count

@@ -63,51 +63,17 @@ def subroutine(function: F) -> F:
     return function
 
 
-def columns(floats: str, whole: str = "") -> np.dtype[Any]:
-    """The type of a row, from the names of its columns."""
-    kinds = dict.fromkeys(whole.split(), np.int64) | dict.fromkeys(floats.split(), np.float64)
-    return np.dtype((np.record, list(kinds.items())), align=True)
+def row_type(**columns: type) -> np.dtype[Any]:
+    """The dtype of a row with these columns, each `int` or `float`. A row's columns can be read as attributes."""
+    for name in columns:
+        if hasattr(np.record, name):  # uncompiled code would read that attribute, and not the column
+            raise ValueError(f"a column cannot be named {name}, which is an attribute of NumPy's records")
+    return np.dtype((np.record, list(columns.items())), align=True)
 
 
 def rows_of(dtype: np.dtype[Any], count: int, **values: Any) -> Rows:
-    """Columns without a value are 0, and values without a column are passed over."""
+    """A table of so many rows. Columns without a value are 0, and values without a column are passed over."""
     rows = np.zeros(count, dtype)
     for name in values.keys() & set(dtype.names or ()):
         rows[name] = values[name]
     return rows
-
-
-@kernel
-def are_amounts(values: Vector) -> bool:
-    """Whether all are finite, and none is negative."""
-    for value in values:  # noqa: SIM110
-        if not 0 <= value < np.inf:
-            return False
-    return True
-
-
-@kernel
-def are_indices(values: Indices, count: int) -> bool:
-    """Whether each numbers one of so many rows."""
-    for value in values:  # noqa: SIM110
-        if not 0 <= value < count:
-            return False
-    return True
-
-
-@kernel
-def total(values: Vector) -> float:
-    """As `sum`, in a quarter of the time for a short array."""
-    result = 0.0
-    for value in values:
-        result += value
-    return result
-
-
-@kernel
-def least(values: Vector) -> float:
-    """As `min`, likewise: NaN if any is, and ∞ of none."""
-    result = np.inf
-    for value in values:
-        result = value if value < result or value != value else result
-    return result

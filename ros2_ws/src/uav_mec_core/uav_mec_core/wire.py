@@ -40,16 +40,6 @@ def unpack(data: bytes, types: Iterable[type]) -> Any:
         raise ValueError(f"not a uav-mec message: {error!r}") from None
 
 
-def public_state(parts: Iterable[object]) -> list[dict[str, object]]:
-    """What must outlive a restart of each part: its attributes without an underscore."""
-    return [{name: value for name, value in vars(part).items() if not name.startswith("_")} for part in parts]
-
-
-def restore_state(parts: Iterable[object], states: Iterable[dict[str, object]]) -> None:
-    for part, state in zip(parts, states, strict=True):
-        vars(part).update(state)
-
-
 def _flatten(value: object) -> object:
     if isinstance(value, np.ndarray):
         data = value.astype(_DTYPES[value.dtype.kind], copy=False).tobytes()

@@ -7,7 +7,7 @@ import numpy as np
 from uav_mec_core import Floats, Scenario
 from uav_mec_core.messages import Offloading, UavState, Uplink, Waypoints
 from uav_mec_core.physics.envelope import Envelope
-from uav_mec_core.scenario.scenario import Fault
+from uav_mec_core.scenario.sections import Fault
 from uav_mec_ctrl.onboard.agent import ServerKind
 from uav_mec_ctrl.onboard.aircraft import Aircraft, KinematicAircraft, UavReports
 from uav_mec_ctrl.onboard.server import EdgeServer

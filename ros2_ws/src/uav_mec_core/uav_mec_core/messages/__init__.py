@@ -23,13 +23,6 @@ def message(cls: type[T]) -> type[T]:
     return dataclass(eq=False)(cls)
 
 
-def amended(original: T, **changes: object) -> T:
-    """As `dataclasses.replace`, in a fifth of the time."""
-    copy = object.__new__(type(original))
-    vars(copy).update(vars(original), **changes)
-    return copy
-
-
 def _floats() -> Floats:
     return np.zeros(0)
 

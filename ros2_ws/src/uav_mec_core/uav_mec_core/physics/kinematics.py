@@ -70,34 +70,3 @@ def leg(start: Vector, end: Vector, speed_mps: float, acceleration_mps2: float, 
         for axis in range(len(start)):
             path_m[slot, axis] = end[axis] - share_left * (end[axis] - start[axis])
     return path_m
-
-
-@kernel
-def last_velocity_mps(start_m: Vector, path_m: Matrix, slot_s: float) -> Vector:
-    """In the last slot of a path [n ≥ 1, 3] that goes on from `start_m`."""
-    velocity_mps = np.empty(3)
-    for axis in range(3):
-        velocity_mps[axis] = (path_m[-1, axis] - (path_m[-2, axis] if len(path_m) > 1 else start_m[axis])) / slot_s
-    return velocity_mps
-
-
-@kernel
-def stacked(first_m: Matrix, second_m: Matrix) -> Matrix:
-    """One path [n, 3] after another."""
-    both_m = np.empty((len(first_m) + len(second_m), 3))
-    for row in range(len(first_m)):
-        both_m[row, 0], both_m[row, 1], both_m[row, 2] = first_m[row, 0], first_m[row, 1], first_m[row, 2]
-    for row in range(len(second_m)):
-        at = len(first_m) + row
-        both_m[at, 0], both_m[at, 1], both_m[at, 2] = second_m[row, 0], second_m[row, 1], second_m[row, 2]
-    return both_m
-
-
-@kernel
-def motion_at(path_m: Matrix, row: int, slot_s: float) -> tuple[Vector, Vector]:
-    """The position at that row of a flight, and the velocity that led there. Before and after, it stands still."""
-    position_m, velocity_mps, last = np.empty(3), np.empty(3), len(path_m) - 1
-    for axis in range(3):
-        position_m[axis] = path_m[min(max(row, 0), last), axis]
-        velocity_mps[axis] = (position_m[axis] - path_m[min(max(row - 1, 0), last), axis]) / slot_s
-    return position_m, velocity_mps

@@ -13,6 +13,7 @@ from ..physics.propulsion import FixedWing, Propulsion, RotaryWing, endurance_sp
 from .record import Name, NonNegative, Number, Positive, Record
 
 _AUTOPILOT_MPS2 = {"rotary": 1.0, "fixed_wing": 2.5}  # what both PX4 and ArduPilot track with their stock parameters
+J_PER_WH = 3600.0
 
 
 class Place(Record):

@@ -16,14 +16,7 @@ from .expectations import Expectations
 from .planners import FORMULATIONS, Formulation, PlannerName
 from .record import Number, Record
 from .rows import AntennaColumns, Device, DeviceColumns, EdgeCloud, Uav, UavColumns, columns_of
-from .sections import Disturbances as Disturbances
-from .sections import Fault as Fault
-from .sections import Mobility as Mobility
-from .sections import Online as Online
-from .sections import Origin as Origin
-from .sections import Time as Time
-from .sections import Trace as Trace
-from .sections import Weights
+from .sections import Disturbances, Fault, Online, Origin, Time, Trace, Weights
 from .settings import MissionSettings
 
 Seed = Annotated[int, Field(ge=0, lt=2**63)]

@@ -4,7 +4,7 @@ import numpy as np
 import pymap3d
 
 from ..arrays import Floats, Values
-from ..scenario.scenario import Origin
+from ..scenario.sections import Origin
 
 _WGS84 = pymap3d.Ellipsoid.from_name("wgs84")
 

@@ -10,6 +10,7 @@ from uav_mec_core.messages import Waypoints
 from uav_mec_core.physics.envelope import Envelope
 from uav_mec_core.physics.kinematics import leg, level
 from uav_mec_core.physics.propulsion import next_power_scale
+from uav_mec_core.scenario.rows import J_PER_WH
 from uav_mec_core.scenario.settings import MissionSettings
 
 from ..vehicles import Reading
@@ -33,7 +34,7 @@ class Battery:
     def __init__(self, envelope: Envelope, settings: MissionSettings) -> None:
         self._envelope = envelope
         self._settings = settings
-        self._capacity_j = 3600 * (envelope.uav.battery_wh or math.inf)
+        self._capacity_j = J_PER_WH * (envelope.uav.battery_wh or math.inf)
         self._recent_scale = 1.0  # true propulsion power over the model's
         self._lasting_scale = 1.0  # the same, over a longer time
         self._wind_mps = np.zeros(2)

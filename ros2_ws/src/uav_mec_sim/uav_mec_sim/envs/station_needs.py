@@ -7,10 +7,10 @@ import numpy as np
 from uav_mec_core import Scenario
 from uav_mec_core.physics.compute import cpu_power_w
 from uav_mec_core.physics.envelope import Envelope
+from uav_mec_core.scenario.rows import J_PER_WH
 
 _STRONG_WIND = 0.5  # of a UAV's top speed
 _LOWEST_FLOOR = 3  # separations, which leave room for a way home under the band
-_J_PER_WH = 3600
 
 
 def why_station(scenario: Scenario) -> str:
@@ -53,5 +53,5 @@ def _battery_lasts(scenario: Scenario, index: int) -> bool:
     trips_s = 2 * airspace.ceiling_m / climb_mps + farthest_m / upwind_mps
     time_s = scenario.time.horizon_s + trips_s + mission.hold_s + 2 * mission.serve_s
 
-    capacity_j = _J_PER_WH * uav.battery_wh
+    capacity_j = J_PER_WH * uav.battery_wh
     return bool(most_w * time_s <= mission.affordable_j(capacity_j, capacity_j))

@@ -187,7 +187,7 @@ def recognise(text: str) -> Binary:
         examples = "build/px4_sitl_default/bin/px4 or build/sitl/bin/arducopter"
         raise InputError(f"{text}: there is no such file; give --sitl the simulator's binary, such as {examples}")
     if not os.access(path, os.X_OK | os.R_OK):
-        raise InputError(f"{text}: it may not be run; mend that with chmod +rx")
+        raise InputError(f"{text}: it may not be run; fix that with chmod +rx")
     kinds = [kind for kind in _SIGNATURES if path.name.lower() == kind.name.lower()]
     if not kinds:
         contents = path.read_bytes()

@@ -8,7 +8,7 @@ from pymavlink.dialects.v20 import common as mavlink
 
 from uav_mec_core.physics.envelope import Envelope
 from uav_mec_core.scenario.rows import Autopilot, Uav
-from uav_mec_core.scenario.scenario import Origin
+from uav_mec_core.scenario.sections import Origin
 from uav_mec_ctrl.vehicles.mavlink.autopilot.limits import ParameterBound, bounds
 from uav_mec_ctrl.vehicles.mavlink.autopilot.link import AutopilotLink, Message
 from uav_mec_ctrl.vehicles.mavlink.autopilot.parameters import Names

@@ -8,7 +8,7 @@ from pathlib import Path
 
 from uav_mec_core.physics.envelope import Envelope
 from uav_mec_core.scenario.rows import Autopilot
-from uav_mec_core.scenario.scenario import Origin
+from uav_mec_core.scenario.sections import Origin
 from uav_mec_core.site.geodesy import to_geodetic_deg
 
 from .binaries import Binary, SitlVehicle

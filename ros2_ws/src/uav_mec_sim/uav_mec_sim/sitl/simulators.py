@@ -7,7 +7,7 @@ from pathlib import Path
 
 from uav_mec_core.messages import FleetStatus, Phase, UavState
 from uav_mec_core.physics.envelope import Envelope
-from uav_mec_core.scenario.scenario import Origin
+from uav_mec_core.scenario.sections import Origin
 from uav_mec_ctrl.ros.names import uav_names
 from uav_mec_ctrl.vehicles.mavlink.preflight.scenario import check_speed, least_margin_m
 from uav_mec_planner import InfeasibleError, InputError, Scenario

@@ -5,7 +5,8 @@ from pathlib import Path
 
 from uav_mec_core.disk import write_file
 from uav_mec_core.errors import warn
-from uav_mec_ground.autopilots.export import MissionFile, mission_files
+from uav_mec_ground.autopilots.export import mission_files
+from uav_mec_ground.autopilots.mission_file import MissionFile
 from uav_mec_planner import InfeasibleError, InputError, Scenario, check, load_plan, load_scenario
 from uav_mec_planner.check.preflight import plan_obstacles
 

@@ -10,7 +10,7 @@ from rclpy.utilities import remove_ros_args
 from uav_mec_core import InputError
 from uav_mec_core.messages import Offloading, Telemetry, UavState, Uplink, Waypoints
 from uav_mec_core.physics.envelope import Envelope
-from uav_mec_core.scenario.scenario import Disturbances
+from uav_mec_core.scenario.sections import Disturbances
 
 from ... import full_install
 from ...onboard.aircraft import Aircraft, KinematicAircraft

@@ -10,7 +10,8 @@ from tf2_msgs.msg import TFMessage
 
 from uav_mec_core import Floats, Scenario
 from uav_mec_core.messages import Telemetry, UavState
-from uav_mec_core.scenario.scenario import Origin
+from uav_mec_core.scenario.rows import J_PER_WH
+from uav_mec_core.scenario.sections import Origin
 from uav_mec_core.site.geodesy import to_geodetic_deg
 
 from ...ros import topics
@@ -65,7 +66,7 @@ class UavViews:
     def _fill_battery(self, telemetry: Telemetry, time_s: float, charge: float | None) -> None:
         """Only the share that is left is known: the autopilot's, or for a kinematic UAV that of `battery_wh`."""
         if self._uav.autopilot is None and self._uav.battery_wh:
-            charge = min(max(telemetry.battery_left_j / (self._uav.battery_wh * 3600), 0), 1)
+            charge = min(max(telemetry.battery_left_j / (self._uav.battery_wh * J_PER_WH), 0), 1)
         restamp(self._battery.header, time_s)
         self._battery.percentage = math.nan if charge is None else float(charge)
 

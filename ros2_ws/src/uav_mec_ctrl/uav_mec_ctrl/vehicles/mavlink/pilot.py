@@ -10,6 +10,7 @@ import numpy as np
 from uav_mec_core import Floats, Scenario
 from uav_mec_core.messages import Waypoints
 from uav_mec_core.physics.envelope import Envelope
+from uav_mec_core.scenario.rows import J_PER_WH
 
 from .. import Reading
 from .autopilot.link import AutopilotLink, Message
@@ -30,7 +31,6 @@ _QUIET_S = 8.0  # after the first reading, for which no objection is reported
 _BOOTING_S = 30.0  # after the first reading, for which no routine objection is reported
 _HEARTBEAT_INTERVAL_S = 0.5
 _ADVICE_INTERVAL_S = 1.0
-_J_PER_WH = 3600
 
 
 class _Snapshot(NamedTuple):
@@ -245,7 +245,7 @@ class MavlinkPilot:
             propulsion_j=self._totals.propulsion_j,
             true_position_m=status.true_position_m,
             energy_measured=self._totals.any_measured and not self._totals.any_modelled,
-            battery_left_j=None if battery_wh is None or charge is None else _J_PER_WH * battery_wh * charge,
+            battery_left_j=None if battery_wh is None or charge is None else J_PER_WH * battery_wh * charge,
             charge=charge,
             ready=self._objection is None,
             overridden=bool(self._flight.notice) if self._flight else status.aloft,

@@ -153,7 +153,7 @@ def _distance_objection(subject: str, place_m: Floats, envelope: Envelope, margi
     if apart_m > max(margin_m, _FIX_ERROR_ACROSS_M):
         return Objection(
             f"{subject} {apart_m:.0f} m from the scenario's home, at x_m: {x_m:.1f}, y_m: {y_m:.1f}; "
-            "move it, or mend its row or the origin"
+            "move it, or fix its row or the origin"
         )
     return None
 
@@ -164,7 +164,7 @@ def _height_objection(z_m: float, envelope: Envelope, scenario: Scenario) -> Obj
     error_m = z_m - envelope.ground_m
     most_error_m = _MOST_SLOPE_M if envelope.uav.home_z_m is None else FIX_ERROR_UP_M
     if abs(error_m) > most_error_m:
-        return Objection(f"{stands}; mend that by {error_m:+.0f}, or on a slope set its home_z_m to {z_m:.0f}")
+        return Objection(f"{stands}; fix that by {error_m:+.0f}, or on a slope set its home_z_m to {z_m:.0f}")
     if fault := headroom_fault(scenario, envelope, z_m):
         return Objection(f"{stands}, {fault}")
     return None
