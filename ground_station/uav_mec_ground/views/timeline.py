@@ -14,7 +14,7 @@ from uav_mec_core import Floats, InputError
 from uav_mec_core.messages import Phase, UavState
 
 from ..runs.folder import RunFolder
-from ..runs.frames import Frame, Note, UavColumns
+from ..runs.frames import Frame, Note, UavsInFrame
 
 
 class Activity(IntEnum):
@@ -236,7 +236,7 @@ class Timeline:
             numbers.extend(self._uav_numbers(frame.uavs, uav))
         return numbers
 
-    def _uav_numbers(self, table: UavColumns, uav: int) -> _UavNumbers:
+    def _uav_numbers(self, table: UavsInFrame, uav: int) -> _UavNumbers:
         state = table.state[uav]
         heard = table.link_age_s[uav] == 0
         out_of_reach = table.link_age_s[uav] >= self.link_timeout_s and state not in _MAY_BE_SILENT

@@ -66,3 +66,18 @@ def test_the_inbox_sorts_and_holds_back_only_what_is_a_little_early():
         inbox.put(message)
     assert inbox.take(5) == [first, second, devices, far]
     assert inbox.take(6) == [early]
+
+
+def test_in_lock_step_a_topic_that_is_held_up_costs_one_wait_and_not_one_in_every_tick():
+    overdue = []
+    barrier = Barrier(["world"], ["devices"], patience_s=10, lock_step=True, on_overdue=overdue.append)
+    barrier.note_turn("world", 0, ["devices"], True, now_s=0)
+    assert not barrier.passed(0, since_s=0, now_s=9) and barrier.passed(0, since_s=0, now_s=11)
+    for tick in (1, 2):  # each message comes a tick late
+        barrier.note_turn("world", tick, ["devices"], True, now_s=11)
+        barrier.note_message("devices", tick - 1)
+        assert barrier.passed(tick, since_s=11, now_s=11)
+    barrier.note_message("devices", 2)
+    barrier.note_turn("world", 3, ["devices"], True, now_s=11)
+    assert not barrier.passed(3, since_s=11, now_s=11)
+    assert overdue == ["devices"]

@@ -169,7 +169,7 @@ def test_zones(load_site, content, top_m):
         ("zones", feature(upper="1,200 ft"), {}, "such as 120 m or 1200 ft"),
         ("zones", feature({"type": "Point", "coordinates": CENTRE}), {}, "has no area"),
         ("zones", '<!DOCTYPE a [<!ENTITY b "c">]><kml/>', {}, "entities"),
-        ("zones", "<kml>", {}, "mend the XML"),
+        ("zones", "<kml>", {}, "fix the XML"),
         ("buildings", feature(PROJECTED), {}, "state its crs"),
         ("buildings", feature(), {"origin": ORIGIN.replace(lat_deg=8.5, lon_deg=47.5)}, "check the origin"),
         ("terrain", "heights", {}, "not an elevation file"),

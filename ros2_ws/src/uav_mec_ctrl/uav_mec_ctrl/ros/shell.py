@@ -126,7 +126,9 @@ class Shell(ABC):
         timeout_s = self.parameter("peer_timeout_s", 10.0, "In lock-step, the silence after which a peer is dropped.")
         patience_s = timeout_s if self.speed is None else stage * _PATIENCE_SLOTS * self.slot_s
         names = [peer for group in peers.values() for peer in group]
-        self.barrier = Barrier(names, self._inbox_topics, patience_s, lock_step=self.speed is None)
+        self.barrier = Barrier(
+            names, self._inbox_topics, patience_s, lock_step=self.speed is None, on_overdue=self._warn_overdue
+        )
         self._name = name
         self._turns = turns
         self.advertise(turns)
@@ -180,6 +182,12 @@ class Shell(ABC):
                 shell._bundler = bundler
         for index, shared in enumerate(self._shared):
             self.subscribe(shared.topic, partial(_call_all, [shell._shared[index].callback for shell in shells]))
+
+    def _warn_overdue(self, topic: str) -> None:
+        self.warn(
+            f"{self._name}: a message on {topic} has not come, so the ticks go on without that topic until it catches "
+            "up; this run may differ from `simulate`"
+        )
 
     def _waking(self, callback: Callback) -> Callback:
         def wake(ros_message: Any) -> None:

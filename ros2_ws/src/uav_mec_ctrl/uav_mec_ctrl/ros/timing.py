@@ -7,7 +7,7 @@ share of the slot.
 
 import math
 from collections import deque
-from collections.abc import Collection, Iterable
+from collections.abc import Callable, Collection, Iterable
 from contextlib import suppress
 from dataclasses import dataclass, field
 from itertools import chain
@@ -35,12 +35,26 @@ class _Peer:
 class Barrier:
     """Tells whether a node's peers have finished a tick, and all that they published in it has arrived."""
 
-    def __init__(self, peers: Iterable[str], topics: Iterable[str], patience_s: float, lock_step: bool) -> None:
-        """`topics` are those that this node reads. In lock-step each sign of life renews a peer's `patience_s`."""
+    def __init__(
+        self,
+        peers: Iterable[str],
+        topics: Iterable[str],
+        patience_s: float,
+        lock_step: bool,
+        on_overdue: Callable[[str], None] = lambda _: None,
+    ) -> None:
+        """
+        Args:
+            topics: Those that this node reads.
+            patience_s: How long to wait. In lock-step, each sign of life from a peer renews it.
+            on_overdue: Told of a topic on which, in lock-step, a message was announced and did not come.
+        """
         self._peers = {name: _Peer() for name in peers}
         self._arrived = {topic: deque[int](maxlen=_REMEMBERED_TICKS) for topic in topics}
         self._patience_s = patience_s
         self._lock_step = lock_step
+        self._on_overdue = on_overdue
+        self._overdue: dict[str, int] = {}  # the topics that are not waited for, with the last tick announced on each
         self._awaited = ""  # asked first, so that a large fleet is not gone through for each of its messages
 
     def unheard(self) -> list[str]:
@@ -57,6 +71,8 @@ class Barrier:
 
     def note_message(self, topic: str, tick: int) -> None:
         self._arrived[topic].append(tick)
+        if topic in self._overdue and tick >= self._overdue[topic]:  # it has caught up
+            del self._overdue[topic]
 
     def note_turn(self, name: str, tick: int, topics: Iterable[str], ready: bool, now_s: float) -> None:
         peer = self._peers.get(name)
@@ -69,6 +85,9 @@ class Barrier:
             peer.tick = tick
             peer.turn_s = now_s
             peer.topics = list(self._arrived.keys() & topics)
+            for topic in self._overdue.keys() & peer.topics:
+                self._overdue[topic] = tick
+                peer.topics.remove(topic)
 
     def passed(self, tick: int, since_s: float, now_s: float, names: Collection[str] | None = None) -> bool:
         """Whether to go on, after a wait that began at `since_s`. A peer that takes too long is dropped."""
@@ -90,6 +109,11 @@ class Barrier:
         if self._lock_step:
             since_s = max(since_s, peer.turn_s if finished else peer.heard_s)
         peer.dropped = now_s > since_s + self._patience_s
+        if peer.dropped and finished and self._lock_step:  # or else every later tick could wait as long
+            for topic in peer.topics:
+                self._overdue[topic] = tick
+                self._on_overdue(topic)
+            peer.topics = []
         return peer.dropped
 
 
