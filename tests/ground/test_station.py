@@ -180,3 +180,18 @@ def test_a_tick_does_not_wait_for_the_disk(tmp_path, monkeypatch):
     simulation.station = Station(scenario, LocalPlanner(), RunFolder.create(tmp_path, scenario))
     monkeypatch.setattr("os.fsync", lambda _: pytest.fail("a tick called fsync"))
     run_until(simulation, lambda orders: orders.status.service_s >= 2)
+
+
+def test_a_held_uav_is_not_driven_off_by_anothers_way_home():
+    """The far UAV's straight way home crosses the place where the near one holds."""
+    uavs = [{"id": f"u{n}", "x_m": x_m, "y_m": 0, "cpu_hz": 3e9} for n, x_m in enumerate((-90, -76))]
+    work = {"task_bits": 1e6, "cycles_per_bit": 500, "arrival_rate_hz": 0.3}
+    devices = [{"id": "near", "x_m": 0, "y_m": 20} | work, {"id": "far", "x_m": 60, "y_m": 40} | work]
+    airspace = {"x_m": (-100, 100), "y_m": (-100, 100), "altitude_m": (20, 20)}
+    simulation = Simulation(small().replace(uavs=uavs, devices=devices, airspace=airspace, time={"horizon_s": 400}))
+    run_until(simulation, lambda orders: orders.status.phase is Phase.SERVICE)
+    for _ in range(10):
+        simulation.step()
+    simulation.station.operator.hold()
+    states = {state for _ in range(80) for state in simulation.step().status.states}
+    assert states == {UavState.SERVING, UavState.HOLDING}

@@ -111,7 +111,7 @@ class Dispatcher(OrderBook):
     def dispatch(self, uav: int, goal_m: Floats) -> int:
         """Send a UAV to a station while others serve, and return the tick of its arrival; `NEVER` if blocked."""
         state = self.state(uav)
-        self._expect_stays()
+        self.expect_stays()
         if self.height_m(uav) > 0:
             paths_m = self._router.find(self._reservations, uav, state, goal_m, tries=_QUICK, seed=self._tick)
         else:
@@ -165,13 +165,21 @@ class Dispatcher(OrderBook):
         if self._tick >= order.return_tick:
             return
         if others_serve:
-            self._expect_stays()
+            self.expect_stays()
         state = self.state(uav)
         home_m = self._envelopes[uav].home_m
         for path_m in self._router.find(self._reservations, uav, state, home_m, tries=_THOROUGH, seed=self._tick):
             if self._tick + len(path_m) < order.end_tick:
                 self._issue(uav, np.vstack([state.position_m, path_m]))
                 return
+
+    def expect_stays(self) -> None:
+        """For this tick, take each steered UAV to stay where its order holds, so that no long route shuts it in."""
+        for uav, intention in enumerate(self.intentions):
+            order = self.newest_order(uav)
+            if self._hovers(uav) and intention is None and self._tick < order.return_tick:
+                self._reservations.forget_intention(uav)
+                self._reservations.add(uav, order.between(self._tick, order.return_tick), intended=True)
 
     def _hovers(self, uav: int) -> bool:
         return not self._envelopes[uav].uav.fixed_wing
@@ -186,14 +194,6 @@ class Dispatcher(OrderBook):
         for end_tick in distinct_ends:
             if self._order(uav, intention.between(tick + 1, end_tick), _THOROUGH):
                 return
-
-    def _expect_stays(self) -> None:
-        """For this tick, take each steered UAV to stay where its order holds, so that no long route shuts it in."""
-        for uav, intention in enumerate(self.intentions):
-            order = self.newest_order(uav)
-            if self._hovers(uav) and intention is None and self._tick < order.return_tick:
-                self._reservations.forget_intention(uav)
-                self._reservations.add(uav, order.between(self._tick, order.return_tick), intended=True)
 
     def _roomy(self, uav: int, path_m: Floats) -> bool:
         """Whether a path, and stopping after it, leaves room for the errors that were measured."""

@@ -163,6 +163,8 @@ class Sorties(SortiesState):
     def command(self, execution: Execution, slot: int, held: bool) -> None:
         """Give each UAV that is under way its flight order. `slot` is negative before service."""
         dispatcher = self._dispatcher
+        if held:
+            dispatcher.expect_stays()  # or one UAV's way home could drive another from its hold
         for uav in self.commandable:
             stage = self.current[uav].stage
             if stage in (Stage.PARKED, Stage.LANDED) or self._fleet.state(uav) in _DEAF_TO_ORDERS:
