@@ -91,5 +91,5 @@ lint: install
 	$(BIN)/mypy
 	$(BIN)/lint-imports
 
-bench: install
+bench: install install-onboard
 	$(BIN)/python -m benchmarks

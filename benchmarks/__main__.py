@@ -7,7 +7,7 @@ from benchmarks.common import JOURNAL
 
 NAMES = (
     *("planners", "flown", "comparisons", "reproduction", "online", "learning", "faults", "campaign", "rotation"),
-    *("sites", "speed", "fleet", "tasks"),
+    *("sites", "speed", "fleet", "onboard", "tasks"),
 )
 
 if __name__ == "__main__":
