@@ -10,7 +10,7 @@ import shapely
 
 from uav_mec_core import Floats
 from uav_mec_core.errors import warn
-from uav_mec_core.scenario.scenario import Origin
+from uav_mec_core.scenario.sections import Origin
 from uav_mec_core.site.geodesy import to_geodetic_deg, to_local_m
 
 Rings: TypeAlias = list[list[list[float]]]

@@ -10,7 +10,7 @@ from rasterio.errors import NotGeoreferencedWarning, RasterioError
 
 from uav_mec_core import Bools, Floats, InputError
 from uav_mec_core.errors import warn
-from uav_mec_core.scenario.scenario import Origin
+from uav_mec_core.scenario.sections import Origin
 from uav_mec_core.site.airspace import Airspace
 from uav_mec_core.site.rasters import Grid, bilinear
 from uav_mec_core.site.site import MOST_NODES, Terrain
