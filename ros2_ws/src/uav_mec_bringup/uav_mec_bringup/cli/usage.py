@@ -123,6 +123,19 @@ def check(source: ScenarioArgument, plan: PlanArgument, seed: SeedOption = None)
     check(source, plan_path=plan, seed=seed)
 
 
+def site(
+    source: ScenarioArgument,
+    plot: Annotated[
+        Path | None, Option(metavar="FILE", help="The picture (.png, .svg or .pdf). Default: <scenario>-site.png.")
+    ] = None,
+    seed: SeedOption = None,
+) -> None:
+    """Show a site as it was read: a picture, its zones, and what was guessed or left out."""
+    from .commands.site import site
+
+    site(source, plot=plot, seed=seed)
+
+
 def example(name: Annotated[str | None, Argument(metavar="[NAME]", help="The one to print.")] = None) -> None:
     """List the bundled scenarios, or print one."""
     from .commands.example import example
@@ -230,6 +243,7 @@ COMMANDS: dict[str, Callable[..., None]] = {
     "simulate": simulate,
     "plan": plan,
     "check": check,
+    "site": site,
     "example": example,
     "report": report,
     "replay": replay,
