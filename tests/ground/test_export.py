@@ -8,13 +8,18 @@ from itertools import pairwise
 import numpy as np
 import pymap3d
 import pytest
+import shapely
 from mavsdk import ComponentType, Configuration, Mavsdk
 from mavsdk.plugins.mission_raw import MissionRaw
 from pymavlink.dialects.v20 import common as mavlink
 
+from tests.sites import square
 from uav_mec_bringup.cli import main
-from uav_mec_ground.autopilots.export import mission_files, thin
-from uav_mec_planner import load_scenario
+from uav_mec_core import InfeasibleError
+from uav_mec_core.site.site import Terrain
+from uav_mec_ground.autopilots.export import mission_files
+from uav_mec_ground.autopilots.thinning import thin
+from uav_mec_planner import Scenario, load_scenario
 from uav_mec_planner.plans.plan import DeadlinesPlan, uav_paths
 
 ORIGIN = (-37.81, 144.96, 30.0)
@@ -112,3 +117,63 @@ def test_a_uav_that_hovers_stays_for_the_service_and_has_its_home_in_the_fence(t
 def test_nothing_is_written_for_bad_input(export, tmp_path, status, words, changes):
     code, said = export(**changes)
     assert code == status and words in said and not (tmp_path / "o").exists()
+
+
+def mast(x_m, y_m):
+    return {"outline_m": [shapely.Point(x_m, y_m).buffer(25, quad_segs=8).exterior.coords[:-1]]}
+
+
+MASTS = [mast(230, -50), mast(230, 50), mast(230, 150)]
+
+
+def test_a_fence_of_100_points_is_cut_to_what_px4_holds_and_mavsdk_imports_its_circles(export, importer, tmp_path):
+    low = {"name": "pond", "outline_m": square(160, 0, 10), "upper_m": 5}
+    status, said = export(site={"zones": [*MASTS, low]})
+    assert status == 0 and "cut from 100 points to" in said and "passes over or under: zone pond" in said
+    items = importer.import_qgroundcontrol_mission(str(tmp_path / "o" / "a.plan")).geofence_items
+    circles = [item for item in items if item.command == mavlink.MAV_CMD_NAV_FENCE_CIRCLE_EXCLUSION]
+    assert circles and len(items) + len(circles) <= 64
+    for circle, centre_m in zip(circles, local_m(circles)[:, :2], strict=True):
+        off_centre_m = min(math.dist(centre_m, (230, y_m)) for y_m in (-50, 50, 150))
+        assert 25 + off_centre_m <= circle.param1 < 25.1
+
+
+def test_a_fence_that_cannot_fit_is_refused(export, tmp_path):
+    status, said = export("--max-fence-points", "4", site={"zones": [mast(80, 0)]})  # within the circle that is flown
+    assert status == 2 and "raise --max-fence-points" in said and not (tmp_path / "o").exists()
+
+
+def over_a_valley(depth_m):
+    """A site with a round valley from north to south, and paths of which the first crosses it at the ceiling."""
+    east_m = np.arange(-300, 501, 10.0)
+    ground_m = -depth_m * np.clip(1 - ((east_m - 80) / 80) ** 2, 0, None)
+    terrain = Terrain.of(-300, -300, 10, np.tile(ground_m, (71, 1)))
+    x_m = np.r_[np.arange(0, 160, 5), np.arange(160, 0, -5), np.zeros(57)]
+    paths_m = PATHS_M.copy()
+    paths_m[0] = np.column_stack([x_m, np.zeros(121), np.interp(x_m, east_m, terrain.z_m[0]) + 60])
+    paths_m[1, :, 2] = 60
+    changes = {"site": {"terrain": terrain.model_dump()}, "airspace": SCENARIO["airspace"] | {"altitude_m": [30, 60]}}
+    return Scenario.model_validate(SCENARIO | changes), paths_m
+
+
+@pytest.mark.parametrize("depth_m", [0.08, 30])
+def test_a_thinned_flight_stays_under_the_ceiling_over_a_valley(depth_m):
+    scenario, paths_m = over_a_valley(depth_m)
+    mission = mission_files(scenario, plan_of(paths_m), 500)[0]
+    places = np.array([item.place for item in mission.items if any(item.place)])
+    east_m, _, _ = pymap3d.geodetic2enu(places[:, 0], places[:, 1], ORIGIN[2], *ORIGIN)
+    flown_m = np.concatenate([np.linspace(*leg, 200) for leg in pairwise(np.column_stack([east_m, places[:, 2]]))])
+    ground_m = np.interp(flown_m[:, 0], np.arange(-300, 501, 10.0), scenario.site.terrain.z_m[0])
+    assert flown_m[:, 0].max() > 159 and (flown_m[:, 1] - ground_m).max() < 60.005
+
+
+def test_a_refusal_says_that_it_is_the_ceiling_and_whether_more_items_would_help():
+    scenario, paths_m = over_a_valley(30)
+    with pytest.raises(ValueError, match=r"in 14 items, the flight of a rises above the ceiling.*raise --max-items"):
+        mission_files(scenario, plan_of(paths_m), 14)
+    lid = {"outline_m": square(160, 0, 10), "lower_m": 50}
+    with pytest.raises(InfeasibleError, match="the ceiling that a zone sets; plan it again"):
+        mission_files(scenario.replace(site=scenario.site.replace(zones=[lid])), plan_of(paths_m), 500)
+    paths_m[0, 16, 2] += 1
+    with pytest.raises(InfeasibleError, match=r"rises above the ceiling, which is 60 m .*; plan it again"):
+        mission_files(scenario, plan_of(paths_m), 500)

@@ -1,6 +1,6 @@
 """A plan as mission files, for an autopilot to fly by itself. They keep the path but not its timing."""
 
-import heapq
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -8,18 +8,20 @@ import numpy as np
 from uav_mec_core import Floats, InfeasibleError, InputError, Scenario
 from uav_mec_core.physics.envelope import Envelope
 from uav_mec_core.physics.propulsion import range_speed_mps
-from uav_mec_core.physics.separation import closest_approach_m
 from uav_mec_core.scenario.sections import Origin
+from uav_mec_core.site.airspace import Airspace
 from uav_mec_core.site.geodesy import to_geodetic_deg
+from uav_mec_core.site.rasters import densified
 from uav_mec_core.site.site_airspace import SiteAirspace
 from uav_mec_planner.plans.plan import Plan
 
-from .mission_file import ItemCommand, ItemFrame, ItemPlace, MissionFile, MissionItem
+from .fence.flight import fence_around
+from .mission_file import FenceCircle, ItemCommand, ItemFrame, ItemPlace, MissionFile, MissionItem
+from .thinning import CLOSE_ENOUGH_M, thin
 
 OVERHEAD_ITEMS = 4  # home, take-off, speed and return
+PX4_FENCE_POINTS = 64  # ArduCopter holds about 70
 
-_CLOSE_ENOUGH_M = 0.1
-_AROUND_HOME_M = 10.0
 _CLIMB_PITCH_DEG = 15
 _DEGREE_DECIMALS = 8
 # The parameters of MAV_CMD_DO_CHANGE_SPEED.
@@ -39,22 +41,30 @@ class _Legs(NamedTuple):
     def whole_m(self) -> Floats:
         return np.vstack(self)
 
-
-class _Stretch(NamedTuple):
-    """A part of a path that is replaced by a straight line. In a heap, the one with the largest error comes first."""
-
-    negated_error_m: float
-    first: int
-    worst: int  # the point that is farthest from the line
-    last: int
-
-    @property
-    def error_m(self) -> float:
-        return abs(self.negated_error_m)
+    def flight_m(self, home_m: Floats) -> Floats:
+        """All that is flown: straight up from the home, along the corners, back over the home, and straight down."""
+        whole_m = self.whole_m
+        after_take_off_m = np.append(home_m[:2], whole_m[0, 2])
+        before_landing_m = np.append(home_m[:2], whole_m[-1, 2])
+        return np.vstack([home_m, after_take_off_m, whole_m, before_landing_m, home_m])
 
 
-def mission_files(scenario: Scenario, plan: Plan, most_items: int) -> list[MissionFile]:
-    """A mission file for each UAV of a valid plan. Raises `InputError` without an origin."""
+class _Capacity(NamedTuple):
+    """What an autopilot holds."""
+
+    items: int
+    fence_points: int
+
+
+def mission_files(
+    scenario: Scenario, plan: Plan, most_items: int, most_fence_points: int = PX4_FENCE_POINTS
+) -> list[MissionFile]:
+    """A mission file for each UAV of a valid plan.
+
+    Raises:
+        InputError: There is no origin, or a flight or its fence needs more than the autopilot holds.
+        InfeasibleError: A flight would pass a ceiling or lack the clearance, however many items it had.
+    """
     origin = scenario.origin
     if origin is None:
         raise InputError(
@@ -65,54 +75,23 @@ def mission_files(scenario: Scenario, plan: Plan, most_items: int) -> list[Missi
     stay_s = scenario.time.horizon_s
     if not scenario.formulation.fixed_horizon and plan.objective:
         stay_s = plan.objective
+    capacity = _Capacity(items=most_items, fence_points=most_fence_points)
     return [
-        _mission_file(scenario, origin, index, paths_m[uav.id], stay_s, most_items)
+        _mission_file(scenario, origin, index, paths_m[uav.id], stay_s, capacity)
         for index, uav in enumerate(scenario.uavs)
     ]
 
 
-def thin(path_m: Floats, most_points: int) -> tuple[Floats, float]:
-    """Thin a path by Douglas and Peucker's method, worst stretch first.
-
-    Returns the points that are kept, and the farthest that any other is from the thinned path.
-    """
-    last = len(path_m) - 1
-    kept = {0, last}
-    stretches = [_stretch(path_m, 0, last)]
-    while len(kept) < most_points and stretches[0].error_m > _CLOSE_ENOUGH_M:
-        stretch = heapq.heappop(stretches)
-        kept.add(stretch.worst)
-        heapq.heappush(stretches, _stretch(path_m, stretch.first, stretch.worst))
-        heapq.heappush(stretches, _stretch(path_m, stretch.worst, stretch.last))
-    return path_m[sorted(kept)], stretches[0].error_m
-
-
-def _stretch(path_m: Floats, first: int, last: int) -> _Stretch:
-    points_m = path_m[first : last + 1]
-    errors_m = closest_approach_m(path_m[first] - points_m, path_m[last] - points_m)
-    worst = first + int(errors_m.argmax())
-    return _Stretch(negated_error_m=-float(errors_m.max()), first=first, worst=worst, last=last)
-
-
 def _mission_file(
-    scenario: Scenario, origin: Origin, index: int, path_m: Floats, stay_s: float, most_items: int
+    scenario: Scenario, origin: Origin, index: int, path_m: Floats, stay_s: float, capacity: _Capacity
 ) -> MissionFile:
     envelope = Envelope(scenario, index)
     uav = envelope.uav
     home_m = envelope.home_m
-    out_m, back_m = _ways_m(scenario, envelope, path_m)
-    service_m, error_m = thin(path_m, most_items - OVERHEAD_ITEMS - len(out_m) - len(back_m))
-    legs = _Legs(out_m=out_m, service_m=service_m, back_m=back_m)
-    if scenario.site:
-        too_long = len(legs.whole_m) + OVERHEAD_ITEMS > most_items
-        if too_long or not scenario.airspace.is_clear(legs.whole_m, home_m):
-            raise InputError(
-                f"{scenario.name}: in {most_items} items, the flight of {uav.id} is not clear; raise --max-items"
-            )
-
-    low_m, high_m = _fence_box_m(scenario, np.vstack([home_m, out_m, back_m]))
-    rings_m = _fence_rings_m(scenario, low_m, high_m, legs.whole_m)
-    fence_gap_m = float(min((path_m[:, :2] - low_m).min(), (high_m - path_m[:, :2]).min()))
+    legs, error_m = _legs(scenario, envelope, path_m, capacity.items)
+    ways_m = np.vstack([home_m, legs.out_m, legs.back_m])
+    geofence = fence_around(scenario, uav.id, legs.flight_m(home_m), ways_m, capacity.fence_points)
+    fence = geofence.fence
     speed_mps = _speed_mps(envelope, path_m)
     home_place = _place(origin, home_m, origin.alt_m + home_m[2])
     return MissionFile(
@@ -121,10 +100,48 @@ def _mission_file(
         speed_mps=speed_mps,
         home=MissionItem(command=ItemCommand.WAYPOINT, frame=ItemFrame.ABOVE_SEA, place=home_place),
         items=_items(origin, envelope, legs, speed_mps, hover_s=stay_s if len(path_m) == 1 else None),
-        fences_deg=[to_geodetic_deg(origin, ring_m).round(_DEGREE_DECIMALS) for ring_m in rings_m],
         error_m=error_m,
-        fence_gap_m=max(fence_gap_m, 0.0),
+        fences_deg=[_degrees(origin, ring_m) for ring_m in (fence.inclusion_m, *fence.exclusions_m)],
+        circles=[
+            FenceCircle(centre_deg=_degrees(origin, circle.centre_m), radius_m=round(circle.radius_m, 3))
+            for circle in fence.circles
+        ],
+        geofence=geofence,
     )
+
+
+def _legs(scenario: Scenario, envelope: Envelope, path_m: Floats, most_items: int) -> tuple[_Legs, float]:
+    """The corners of a whole flight that is clear and under the ceiling; and how far the plan's path is from them."""
+    airspace = scenario.airspace
+    home_m = envelope.home_m
+    flight = f"the flight of {envelope.uav.id}"
+    out_m, back_m = _ways_m(scenario, envelope, path_m)
+    most_points = most_items - OVERHEAD_ITEMS - len(out_m) - len(back_m)
+    service_m, error_m = thin(path_m, most_points, allows=partial(airspace.is_clear, home_m=home_m))
+    legs = _Legs(out_m=out_m, service_m=service_m, back_m=back_m)
+    if fault := _fault(airspace, legs.flight_m(home_m), home_m):
+        if lasting_fault := _fault(airspace, legs._replace(service_m=path_m).flight_m(home_m), home_m):
+            raise InfeasibleError(f"{scenario.name}: {flight} {lasting_fault}; plan it again, or use `uav-mec fly`")
+        raise InputError(f"{scenario.name}: in {most_items} items, {flight} {fault}; raise --max-items")
+    if len(service_m) > most_points:
+        needed = len(legs.whole_m) + OVERHEAD_ITEMS
+        raise InputError(
+            f"{scenario.name}: {flight} needs {needed} items or more, to stay clear and under the ceiling on its way "
+            "out and back; raise --max-items"
+        )
+    return legs, error_m
+
+
+def _fault(airspace: Airspace, flight_m: Floats, home_m: Floats) -> str:
+    """What is wrong with a flight [n, 3], as words to follow its name; empty if nothing is."""
+    if not airspace.under_ceiling(flight_m):
+        return f"rises above the ceiling, which is {airspace.ceiling_m:g} m over the ground below"
+    if not isinstance(airspace, SiteAirspace) or airspace.is_clear(flight_m, home_m):
+        return ""
+    points_m = densified(flight_m, airspace.map.cell_m)
+    if (points_m[:, 2] > airspace.map.ceiling_m[airspace.map.cells(points_m)]).any():
+        return "is not clear of the ceiling that a zone sets"
+    return "is not clear of the ground, the buildings and the zones"
 
 
 def _items(
@@ -163,15 +180,19 @@ def _items(
     return items
 
 
+def _degrees(origin: Origin, points_m: Floats) -> Floats:
+    return to_geodetic_deg(origin, points_m).round(_DEGREE_DECIMALS)
+
+
 def _place(origin: Origin, position_m: Floats, altitude_m: float) -> ItemPlace:
-    lat_deg, lon_deg = to_geodetic_deg(origin, position_m).round(_DEGREE_DECIMALS).tolist()
+    lat_deg, lon_deg = _degrees(origin, position_m).tolist()
     return ItemPlace(lat_deg=lat_deg, lon_deg=lon_deg, altitude_m=round(float(altitude_m), 3))
 
 
 def _speed_mps(envelope: Envelope, path_m: Floats) -> float:
     """The plan's mean speed while the UAV moves; for a UAV that hovers, the speed that goes farthest."""
     steps_m = np.linalg.norm(np.diff(path_m, axis=0), axis=1)
-    moves_m = steps_m[steps_m > _CLOSE_ENOUGH_M * envelope.slot_s]
+    moves_m = steps_m[steps_m > CLOSE_ENOUGH_M * envelope.slot_s]
     if len(moves_m):
         return round(float(moves_m.mean()) / envelope.slot_s, 2)
     uav = envelope.uav
@@ -196,35 +217,8 @@ def _ways_m(scenario: Scenario, envelope: Envelope, path_m: Floats) -> tuple[Flo
     from_start_m = ways.corners_m(path_m[0], above_home_m, airspace.ceiling_m, home_m)
     from_end_m = ways.corners_m(path_m[-1], above_home_m, airspace.ceiling_m, home_m)
     if from_start_m is None or from_end_m is None:
-        raise InfeasibleError(f"{scenario.name}: no clear way leads from the home of {name} to its path; move its home")
+        raise InfeasibleError(
+            f"{scenario.name}: no clear way under the ceiling of {airspace.ceiling_m:g} m leads from the home of "
+            f"{name} to its path; move its home, or raise the top of airspace.altitude_m"
+        )
     return from_start_m[::-1], from_end_m
-
-
-def _fence_box_m(scenario: Scenario, points_m: Floats) -> tuple[Floats, Floats]:
-    """The south-west and north-east corners of the airspace, widened to hold these points.
-
-    An autopilot would not arm at a home outside its fence.
-    """
-    low_m = scenario.airspace.low_m[:2]
-    high_m = scenario.airspace.high_m[:2]
-    xy_m = points_m[:, :2]
-    lows_m = np.where(xy_m > low_m, low_m, xy_m - _AROUND_HOME_M)
-    highs_m = np.where(xy_m < high_m, high_m, xy_m + _AROUND_HOME_M)
-    return lows_m.min(axis=0), highs_m.max(axis=0)
-
-
-def _fence_rings_m(scenario: Scenario, low_m: Floats, high_m: Floats, flight_m: Floats) -> list[Floats]:
-    """The box less a site's zones, as its outline and holes. A fence has no heights, so it lacks zones flown over."""
-    west_m, south_m = low_m
-    east_m, north_m = high_m
-    box_m = np.array([(west_m, south_m), (west_m, north_m), (east_m, north_m), (east_m, south_m)])
-    if not isinstance(scenario.airspace, SiteAirspace):
-        return [box_m]
-    import shapely
-
-    track_m = np.vstack([flight_m[:1], flight_m])[:, :2]  # a line needs two points
-    track = shapely.LineString(track_m)
-    zones = [zone.shape for zone in scenario.airspace.map.landscape.zones if not zone.shape.intersects(track)]
-    allowed = shapely.Polygon(box_m).difference(shapely.union_all(zones))
-    room = min(shapely.get_parts(allowed), key=track.distance).simplify(_CLOSE_ENOUGH_M)
-    return [shapely.get_coordinates(ring)[:-1] for ring in shapely.get_rings(room)]

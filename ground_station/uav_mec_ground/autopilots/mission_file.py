@@ -7,6 +7,8 @@ from typing import Any, NamedTuple
 
 from uav_mec_core import Floats
 
+from .fence.flight import FlightFence
+
 _ANY_FIRMWARE = 0
 _FIXED_WING = 1  # MAV_TYPE_FIXED_WING
 _QUADROTOR = 2  # MAV_TYPE_QUADROTOR
@@ -38,6 +40,13 @@ class ItemPlace(NamedTuple):
     altitude_m: float = 0  # in the item's frame
 
 
+class FenceCircle(NamedTuple):
+    """A circle to keep out of."""
+
+    centre_deg: Floats
+    radius_m: float
+
+
 @dataclass(frozen=True)
 class MissionItem:
     command: ItemCommand
@@ -55,9 +64,10 @@ class MissionFile:
     speed_mps: float
     home: MissionItem
     items: list[MissionItem]
-    fences_deg: list[Floats]  # each [n, 2]: the polygon to stay inside, then those to keep out of
     error_m: float  # the farthest that the plan's path is from the thinned one
-    fence_gap_m: float  # between the path and the fence
+    fences_deg: list[Floats]  # each [n, 2]: the polygon to stay inside, then those to keep out of
+    circles: list[FenceCircle]
+    geofence: FlightFence  # the same in metres, and what it cost to fit
 
     def as_plan(self) -> str:
         """The text of a QGroundControl `.plan` file."""
@@ -74,12 +84,16 @@ class MissionFile:
             {"version": 1, "inclusion": index == 0, "polygon": ring_deg.tolist()}
             for index, ring_deg in enumerate(self.fences_deg)
         ]
+        circles = [
+            {"version": 1, "inclusion": False, "circle": {"center": centre_deg.tolist(), "radius": radius_m}}
+            for centre_deg, radius_m in self.circles
+        ]
         document = {
             "fileType": "Plan",
             "version": 1,
             "groundStation": "uav-mec",
             "mission": mission,
-            "geoFence": {"version": 2, "polygons": fences, "circles": []},
+            "geoFence": {"version": 2, "polygons": fences, "circles": circles},
             "rallyPoints": {"version": 2, "points": []},
         }
         return json.dumps(document, indent=2) + "\n"

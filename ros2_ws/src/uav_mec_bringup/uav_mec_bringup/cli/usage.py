@@ -25,6 +25,7 @@ from .options import (
 )
 
 LEAST_MISSION_ITEMS = 6  # home, take-off, speed and return, and two waypoints
+_LEAST_FENCE_POINTS = 4  # the airspace's corners
 
 _SITL_HELP = "Start this PX4, ArduCopter or ArduPlane SITL binary for each UAV, or for those named, and fly on them."
 
@@ -218,12 +219,15 @@ def export(
     max_items: Annotated[
         int, Option(metavar="N", min=LEAST_MISSION_ITEMS, help="What the autopilot holds; 50 on small boards.")
     ] = 500,
+    max_fence_points: Annotated[
+        int, Option(metavar="N", min=_LEAST_FENCE_POINTS, help="What its fence holds. A circle counts as two.")
+    ] = 64,
     seed: SeedOption = None,
 ) -> None:
     """Write a plan as QGroundControl and Mission Planner missions."""
     from .commands.export import export
 
-    export(source, plan_path=plan, out=out, max_items=max_items, seed=seed)
+    export(source, plan_path=plan, out=out, max_items=max_items, max_fence_points=max_fence_points, seed=seed)
 
 
 def calibrate(
