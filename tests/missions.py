@@ -36,6 +36,13 @@ def finish(simulation: Simulation):
     return simulation.close()
 
 
+def flown(scenario, method="default"):
+    """The summary, and the true paths [U, n, 3]."""
+    simulation, paths_m = Simulation(scenario, method), []
+    run_until(simulation, lambda _: paths_m.append([uav.true_m for uav in simulation.uavs]) or simulation.station.done)
+    return simulation.close(), np.swapaxes(paths_m, 0, 1)
+
+
 def events(summary, kind):
     return [event for event in summary["events"] if event["kind"] == kind]
 

@@ -7,9 +7,11 @@ import pytest
 
 from benchmarks import campaign
 from tests.missions import small
-from tests.sites import tower
+from tests.sites import hill, square, tower
 from uav_mec_core.messages import UavState
 from uav_mec_core.scenario.settings import MissionSettings
+from uav_mec_core.site import landscape
+from uav_mec_core.site.ceiling import Ceiling
 from uav_mec_core.site.site_airspace import SiteAirspace
 from uav_mec_ctrl.onboard.battery import Battery
 from uav_mec_ctrl.onboard.server import EdgeServer
@@ -56,6 +58,14 @@ PLANTED = {
     "a UAV came within the clearance": (
         {"site": {"buildings": [tower(x_m, y_m, 12) for x_m in range(-130, 160, 65) for y_m in (-120, -45, 45, 120)]}},
         lambda _: (SiteAirspace, "is_clear", lambda *_: True),
+    ),
+    "a UAV rose above the ceiling": (
+        {"site": {"terrain": hill(0, 0, 60, 50)}, "airspace": small().airspace.replace(altitude_m=(40, 60))},
+        lambda _: (Ceiling, "is_under", lambda *_: True),
+    ),
+    "a UAV left a fence": (
+        {"site": {"zones": [{"outline_m": square(0, 0, 70), "keep_in": True}]}},
+        lambda _: (landscape, "_keep_outs", lambda *_: []),
     ),
     "a UAV was logged off course": (
         {},

@@ -7,7 +7,7 @@ import shapely
 
 from benchmarks import campaign
 from benchmarks.referee import least_clearance_m
-from tests.missions import assert_safe, run_until
+from tests.missions import assert_safe, flown, run_until
 from tests.sites import hill, sited, square, tower
 from uav_mec_core.messages.rejections import Rejection
 from uav_mec_core.physics.envelope import Envelope
@@ -24,12 +24,6 @@ WALL = {"outline_m": [[(90, -150), (110, -150), (110, 150), (90, 150)]]}
 def beyond_the_wall(planner="online", uavs=1, **site):
     scenario = sited(planner, uavs=uavs, **{"zones": [WALL]} | site)
     return scenario.replace(devices=[row.replace(x_m=220 + row.x_m / 5, y_m=row.y_m / 5) for row in scenario.devices])
-
-
-def flown(scenario, method="default"):
-    simulation, paths_m = Simulation(scenario, method), []
-    run_until(simulation, lambda _: paths_m.append([uav.true_m for uav in simulation.uavs]) or simulation.station.done)
-    return simulation.close(), np.swapaxes(paths_m, 0, 1)
 
 
 @pytest.mark.parametrize("seed", range(4))

@@ -214,8 +214,9 @@ def _ways_m(scenario: Scenario, envelope: Envelope, path_m: Floats) -> tuple[Flo
     home_m = envelope.home_m
     above_home_m = airspace.lowest_clear(home_m)
     ways = roadmap(airspace)
-    from_start_m = ways.corners_m(path_m[0], above_home_m, airspace.ceiling_m, home_m)
-    from_end_m = ways.corners_m(path_m[-1], above_home_m, airspace.ceiling_m, home_m)
+    height_m = max(airspace.ceiling_m - scenario.mission.tracking_margin_m, airspace.floor_m)
+    from_start_m = ways.corners_m(path_m[0], above_home_m, height_m, home_m)
+    from_end_m = ways.corners_m(path_m[-1], above_home_m, height_m, home_m)
     if from_start_m is None or from_end_m is None:
         raise InfeasibleError(
             f"{scenario.name}: no clear way under the ceiling of {airspace.ceiling_m:g} m leads from the home of "

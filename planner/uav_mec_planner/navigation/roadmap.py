@@ -192,8 +192,8 @@ class Roadmap:
         """The place straight above or below a point that is as near to that height as is clear, if a UAV gets there."""
         airspace = self._airspace
         cell = airspace.map.cells(point_m)
-        lowest_m = airspace.map.floor_m[cell] + _SPARE_M
-        highest_m = min(airspace.map.ceiling_m[cell] - _SPARE_M, float(airspace.top_m(point_m)))
+        lowest_m = float(airspace.map.floor_m[cell]) + _SPARE_M
+        highest_m = min(float(airspace.map.ceiling_m[cell]) - _SPARE_M, float(airspace.top_m(point_m)))
         if lowest_m > highest_m:
             return None
         place_m = airspace.above_ground(point_m, height_m)

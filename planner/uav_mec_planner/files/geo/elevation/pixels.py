@@ -13,7 +13,7 @@ from scipy import ndimage
 from scipy.interpolate import RectBivariateSpline
 
 from uav_mec_core import Floats, InputError, Ints
-from uav_mec_core.scenario.scenario import Origin
+from uav_mec_core.scenario.sections import Origin
 from uav_mec_core.site.airspace import Airspace
 from uav_mec_core.site.geodesy import to_geodetic_deg, to_local_m
 

@@ -13,7 +13,7 @@ import numpy as np
 import shapely
 
 from uav_mec_core import Floats
-from uav_mec_core.scenario.scenario import Origin
+from uav_mec_core.scenario.sections import Origin
 from uav_mec_core.site.geodesy import to_local_m
 
 from ..coordinates import degrees
