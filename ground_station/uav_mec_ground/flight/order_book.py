@@ -139,7 +139,7 @@ class OrderBook(OrderBookState):
 
     def state(self, uav: int) -> State:
         """Where a UAV's orders have it now, and how fast it came there."""
-        return State(self._setpoints[0, uav], self._setpoints[1, uav])
+        return self._states[uav]
 
     def height_m(self, uav: int) -> float:
         """How far above the ground a UAV's orders have it now."""
@@ -191,9 +191,11 @@ class OrderBook(OrderBookState):
         """Work out where the orders have each UAV in this tick."""
         positions_m = np.array([order.at(self._tick) for order in self.orders])
         before_m = np.array([order.at(self._tick - 1) for order in self.orders])
-        self._setpoints = np.array([positions_m, (positions_m - before_m) / self._slot_s])
+        velocities_mps = (positions_m - before_m) / self._slot_s
+        self._setpoints = np.array([positions_m, velocities_mps])
+        self._states = [State(positions_m[uav], velocities_mps[uav]) for uav in range(len(self.orders))]
         self._in_band = [
-            envelope.in_band(position_m) for envelope, position_m in zip(self._envelopes, positions_m, strict=True)
+            envelope.in_band(state.position_m) for envelope, state in zip(self._envelopes, self._states, strict=True)
         ]
 
 

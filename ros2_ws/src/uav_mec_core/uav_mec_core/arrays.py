@@ -15,9 +15,11 @@ Bools: TypeAlias = NDArray[np.bool_]
 Values: TypeAlias = Floats | float
 
 
-def are_amounts(values: Floats) -> bool:
-    """Whether all of [n] values are finite, and none is negative."""
-    numbers = values.tolist()  # the columns of a message are short, and then Python is quicker than NumPy
+def are_amounts(*columns: Floats) -> bool:
+    """Whether all values of these columns [n] are finite, and none is negative."""
+    numbers: list[float] = []  # the columns of a message are short, and then Python is quicker than NumPy
+    for column in columns:
+        numbers += column.tolist()
     return not numbers or (min(numbers) >= 0 and math.isfinite(sum(numbers)))
 
 

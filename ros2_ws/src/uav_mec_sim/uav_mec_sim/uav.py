@@ -30,9 +30,10 @@ class SimulatedUav:
     ) -> None:
         """`vehicle` is a simulated autopilot, never a real one. By default the kinematic vehicle flies."""
         self._scenario = scenario
-        self._index = index
+        self._tx_power_w = scenario.uavs[index].tx_power_w
         self._faults = [fault for fault in scenario.faults if fault.uav == scenario.uavs[index].id]
         self._shadowing = Shadowing(scenario)
+        self._cloud_points = len(scenario.devices) + np.arange(len(scenario.edge_clouds))  # as `Shadowing` numbers them
         self._failed = False
         self._cut_off = False
         envelope = Envelope(scenario, index)
@@ -90,6 +91,5 @@ class SimulatedUav:
     def _backhaul_bps(self, _measured_m: Floats) -> Floats:
         """The rate to each edge cloud, from where the UAV truly was at the start of the slot."""
         scenario = self._scenario
-        points = len(scenario.devices) + np.arange(len(scenario.edge_clouds))
-        gain_scale = self._shadowing.gain_scale(self.true_m, points, scenario.cloud.xy_m)
-        return scenario.backhaul_rate_bps(self.true_m, scenario.uavs[self._index].tx_power_w, gain_scale)
+        gain_scale = self._shadowing.gain_scale(self.true_m, self._cloud_points, scenario.cloud.xy_m)
+        return scenario.backhaul_rate_bps(self.true_m, self._tx_power_w, gain_scale)

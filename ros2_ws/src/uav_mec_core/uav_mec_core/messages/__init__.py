@@ -65,15 +65,14 @@ class Timed:
 
     def at(self, tick: int) -> Floats:
         """The position at that tick. Before and after the flight, the UAV stands still."""
-        row = min(max(tick - self.tick, 0), len(self.positions_m) - 1)
-        position_m: Floats = self.positions_m[row]
+        position_m: Floats = self.positions_m[self._row(tick)]
         return position_m
 
     def onward(self, tick: int) -> Floats:
         """The positions from that tick to the end; at least one."""
         if tick < self.tick:
             return self.between(tick, self.end_tick)
-        return self.positions_m[min(tick - self.tick, len(self.positions_m) - 1) :]
+        return self.positions_m[self._row(tick) :]
 
     def between(self, first_tick: int, last_tick: int) -> Floats:
         """The positions at those ticks and all between."""
@@ -82,6 +81,14 @@ class Timed:
         if 0 <= first <= end <= len(self.positions_m):
             return self.positions_m[first:end]
         return self.positions_m.take(np.arange(first, end), axis=0, mode="clip")
+
+    def _row(self, tick: int) -> int:
+        """The row of that tick, or else the nearest one."""
+        row = tick - self.tick
+        if row < 0:
+            return 0
+        last_row = len(self.positions_m) - 1
+        return row if row < last_row else last_row
 
 
 @message

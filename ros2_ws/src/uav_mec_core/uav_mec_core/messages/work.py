@@ -21,8 +21,7 @@ def work_rejection(work: Work, scenario: Scenario) -> Rejection | None:
         and relays == len(work.relay_bits) == len(work.relay_clouds)
     ):
         return Rejection.RAGGED
-    amounts = [work.link_airtime, work.link_bandwidth_hz, work.compute_bits, work.compute_hz, work.relay_bits]
-    if not are_amounts(np.concatenate(amounts)):
+    if not are_amounts(work.link_airtime, work.link_bandwidth_hz, work.compute_bits, work.compute_hz, work.relay_bits):
         return Rejection.BAD_AMOUNT
     devices = [work.link_devices, work.compute_devices, work.relay_devices]
     if not are_indices(np.concatenate(devices), len(scenario.devices)):

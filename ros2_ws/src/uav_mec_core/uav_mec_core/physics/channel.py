@@ -8,7 +8,7 @@ import numpy as np
 
 from ..arrays import Bools, Floats, Ints, Values
 from ..site.airspace import Airspace
-from .link import LinkModel, clear_gain, link_rates_bps
+from .link import LinkModel, clear_gain, link_rate_bps, link_rates_bps
 from .radio import Radio, from_db, offsets_m
 
 
@@ -55,7 +55,7 @@ class Channel:
     ) -> Floats:
         """The rate of each link while no other is heard. By default it has the whole of `radio.bandwidth_hz`."""
         bandwidth_hz = self._radio.bandwidth_hz if bandwidth_hz is None else bandwidth_hz
-        return self._radio.rate_bps(tx_power_w * self.gain(uav_m, ground_m), bandwidth_hz)
+        return np.asarray(link_rate_bps(self.model, tx_power_w * self.gain(uav_m, ground_m), bandwidth_hz))
 
     def obstruction(self, uav_m: Floats, ground_m: Floats) -> Values:
         """The share of each link's gain that a site leaves, which `model` does not know."""

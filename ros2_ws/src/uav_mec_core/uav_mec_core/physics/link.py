@@ -75,12 +75,14 @@ def link_gain(model: LinkModel, x_m: float, y_m: float, z_m: float, antennas_m: 
 
 
 @subroutine
-def link_noise_w(model: LinkModel, bandwidth_hz: float) -> float:
+def link_noise_w(model: LinkModel, bandwidth_hz: Any) -> Any:
+    """The noise power on a link of that width, for numbers or arrays."""
     return model.noise_w + model.noise_w_per_hz * bandwidth_hz
 
 
 @subroutine
-def link_rate_bps(model: LinkModel, signal_w: float, bandwidth_hz: float) -> Any:
+def link_rate_bps(model: LinkModel, signal_w: Any, bandwidth_hz: Any) -> Any:
+    """The rate of a link on which no other is heard, for numbers or arrays."""
     return shannon_bps(bandwidth_hz, signal_w, link_noise_w(model, bandwidth_hz))
 
 

@@ -165,13 +165,14 @@ class Airspace(Record):
         """For each point [..., 2 or 3], whether it is inside."""
         return np.asarray((np.abs(points_m - self.clip(points_m)) <= tolerance_m).all(axis=-1))
 
-    def last_outside(self, path_m: Floats, tolerance_m: Values = 0.0) -> int:
+    def last_outside(self, path_m: Floats) -> int:
         """The last row of a path [n, 3] that the airspace does not contain, or −1."""
-        return last_beyond(self.box_m(tolerance_m), self.flattened(path_m))
+        return last_beyond(self._corners_m, self.flattened(path_m))
 
     def in_band(self, position_m: Floats, tolerance_m: float) -> bool:
         """Whether a UAV is at a height at which it may serve, even if beside the airspace."""
-        return bool(self.altitude_m[0] - tolerance_m <= position_m[2] <= self.altitude_m[1] + tolerance_m)
+        floor_m, ceiling_m = self.altitude_m
+        return floor_m - tolerance_m <= float(position_m[2]) <= ceiling_m + tolerance_m
 
     def outside_m(self, points_m: Floats) -> Floats:
         """How far each point [..., 2 or 3] is from it."""

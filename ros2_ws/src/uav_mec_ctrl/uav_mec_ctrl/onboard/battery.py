@@ -75,9 +75,9 @@ class Battery:
 
     def affords(self, flight: Waypoints, tick: int) -> bool:
         """Whether the UAV would land from the rest of this flight with its margin and its reserve."""
-        affordable_j = self._settings.affordable_j(self.left_j, self._capacity_j)
-        if math.isinf(affordable_j):
+        if math.isinf(self.left_j):
             return True
+        affordable_j = self._settings.affordable_j(self.left_j, self._capacity_j)
         scale = max(min(self._recent_scale, self._lasting_scale), 1.0)
         wind_mps = self._wind_mps.tolist()
         price = self._price

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
@@ -84,7 +84,7 @@ class EdgeServer:
         totals.queued_bits[uplink.devices] += after_bits - before_bits
         totals.received_bits[uplink.devices] = after_bits
         totals.receive_s = max(totals.receive_s, uplink.airtime_s)
-        if np.count_nonzero(after_bits) > np.count_nonzero(before_bits):
+        if np.count_nonzero(before_bits) < len(before_bits):  # a device may have sent its first bits
             self._senders = np.flatnonzero(totals.received_bits)
 
     def run(self, work: Work, position_m: Floats) -> Work:
@@ -100,12 +100,11 @@ class EdgeServer:
         totals = self.totals
         received_bits = totals.received_bits[self._senders]
         queued_bits = totals.queued_bits[self._senders]
+        relayed_bits = totals.relayed_bits.take(self._senders, axis=0)
         return Tally(
             received_bits=math.fsum(received_bits.tolist()),
             computed_bits=math.fsum(totals.computed_bits[self._senders].tolist()),
-            relayed_bits=math.fsum(totals.relayed_bits[self._senders].ravel().tolist())
-            if totals.relayed_bits.size
-            else 0.0,
+            relayed_bits=math.fsum(relayed_bits.ravel().tolist()),
             devices=self._senders,
             queued_bits=queued_bits,
             done_bits=np.maximum(received_bits - queued_bits, 0.0),
@@ -118,7 +117,7 @@ class EdgeServer:
         relay_devices = relay_clouds = _NO_ROWS
         relay_bits = _NO_BITS
         if self.totals.relayed_bits.size:
-            flows_bits = self.totals.relayed_bits[self._senders]
+            flows_bits = self.totals.relayed_bits.take(self._senders, axis=0)
             rows, relay_clouds = flows_bits.nonzero()
             relay_devices = self._senders[rows]
             relay_bits = flows_bits[rows, relay_clouds]
@@ -180,7 +179,19 @@ class EdgeServer:
         airtime = np.minimum(work.link_airtime, 1.0)
         band_hz = self._scenario.channel.occupied_hz(work.link_bandwidth_hz)
         share = fitting(float(airtime.dot(band_hz)), self._scenario.radio.bandwidth_hz)
-        return replace(work, link_airtime=airtime if share == 1 else airtime * share, link_bandwidth_hz=band_hz)
+        if share < 1:
+            airtime *= share
+        return Work(
+            link_devices=work.link_devices,
+            link_airtime=airtime,
+            link_bandwidth_hz=band_hz,
+            compute_devices=work.compute_devices,
+            compute_bits=work.compute_bits,
+            compute_hz=work.compute_hz,
+            relay_devices=work.relay_devices,
+            relay_clouds=work.relay_clouds,
+            relay_bits=work.relay_bits,
+        )
 
     def _modelled_backhaul_bps(self, position_m: Floats) -> Floats:
         return self._scenario.backhaul_rate_bps(position_m, self._uav.tx_power_w)
