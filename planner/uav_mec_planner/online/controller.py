@@ -66,7 +66,7 @@ class Controller:
         before = _FlightMemory.recalled(situation)
 
         situation = situation.on_waypoints()  # the new paths go on from the waypoints in force
-        trip_mps = self._budget.trip_mps(situation, self._allocator.recent_work_w(situation))
+        trip_mps = self._budget.trip_mps(situation, allocated.recent_work_w)
         homing = self._end_points.step(
             situation,
             trip_mps,

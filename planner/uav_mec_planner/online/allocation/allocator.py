@@ -40,6 +40,7 @@ class AllocatedSlot(NamedTuple):
     offers: Offers
     allowances: Allowances
     account: SlotAccount
+    recent_work_w: Floats  # [U]: the moving average of the power for computing and radio, before this slot
 
 
 class _Averages(NamedTuple):
@@ -111,11 +112,8 @@ class Allocator:
             offers=onboard.offers,
             allowances=allowances,
             account=account,
+            recent_work_w=averages.work_w,
         )
-
-    def recent_work_w(self, situation: Situation) -> Floats:
-        """The moving average of each UAV's power for computing and radio, before this slot."""
-        return self._averages(situation).work_w
 
     def _averages(self, situation: Situation) -> _Averages:
         if not situation.memory:

@@ -4,12 +4,12 @@ The queue alone keeps a budget only in the long run. The cap makes it hold over 
 """
 
 import math
-from typing import Annotated, NamedTuple, TypeAlias
+from typing import Annotated, TypeAlias
 
 import numpy as np
 
 from uav_mec_core import Floats, InfeasibleError, Scenario
-from uav_mec_core.kernels import Rows, row_type
+from uav_mec_core.kernels import Rows, Vector, kernel, row_type
 from uav_mec_core.messages.situation import Situation
 from uav_mec_core.scenario.rows import Uav
 
@@ -23,21 +23,14 @@ _QUEUE_S = 20.0  # of headroom in the energy queue make a pressure of 1
 _LEAST_HEADROOM_W = 1e-100  # for an airframe that draws nothing
 _CURVE_POINTS = 256  # airspeeds, from the endurance speed to the top speed
 
-
-class Allowance(NamedTuple):
-    """What one UAV may spend in this slot."""
-
-    cap_w: float  # in all
-    reserve_w: float  # beyond the cap, from its savings
-    work_w: float  # on computing and radio, after the cheapest flight
-    pressure: float  # its virtual energy queue, with no unit
-
-
-_UNLIMITED = Allowance(cap_w=math.inf, reserve_w=0.0, work_w=math.inf, pressure=0.0)
-
-ALLOWANCE = row_type(**dict.fromkeys(Allowance._fields, float))
+ALLOWANCE = row_type(
+    cap_w=float,  # in all
+    reserve_w=float,  # beyond the cap, from its savings
+    work_w=float,  # on computing and radio, after the cheapest flight
+    pressure=float,  # its virtual energy queue, with no unit
+)
 Allowances: TypeAlias = Annotated[Rows, ALLOWANCE, 1]
-"""Each UAV's `Allowance`, as a table [U]."""
+"""What each UAV may spend in this slot, [U]."""
 
 
 class Budget:
@@ -60,7 +53,16 @@ class Budget:
             _require_feasible(scenario, index)
 
     def allowances(self, situation: Situation) -> Allowances:
-        return np.array([self._allowance(situation, uav) for uav in range(len(self._budgets_w))], ALLOWANCE)
+        return _allowances(
+            budgets_w=self._budgets_w,
+            least_w=self.least_w,
+            power_scale=situation.power_scale,
+            spent_j=situation.spent_j,
+            energy_queue_j=situation.energy_queue_j,
+            slot=situation.slot,
+            slots=self._time.slots,
+            slot_s=self._time.slot_s,
+        )
 
     def trip_mps(self, situation: Situation, work_w: Floats) -> Floats:
         """The highest airspeed that each UAV can pay for from now to the horizon, beside that much work."""
@@ -72,38 +74,50 @@ class Budget:
         affordable[:, 0] = True  # nothing is cheaper than the endurance speed
         return np.asarray(self._speeds_mps.max(axis=1, where=affordable, initial=0.0))
 
-    def _allowance(self, situation: Situation, uav: int) -> Allowance:
-        """One UAV's allowance. It may run a debt only as far as the rest of the mission can surely repay it."""
-        budget_w = self._budgets_w.item(uav)
-        if budget_w == math.inf:
-            return _UNLIMITED
-        slots = self._time.slots
-        slot_s = self._time.slot_s
-        elapsed_s = situation.slot * slot_s
-        after_s = max(slots - situation.slot - 1, 0) * slot_s
-        settle_s = max(min(_SETTLE_S, after_s + slot_s), slot_s)
 
-        modelled_w = self.least_w.item(uav)
-        measured_w = modelled_w * situation.power_scale.item(uav)
+@kernel
+def _allowances(
+    budgets_w: Vector,
+    least_w: Vector,
+    power_scale: Vector,
+    spent_j: Vector,
+    energy_queue_j: Vector,
+    slot: int,
+    slots: int,
+    slot_s: float,
+) -> Allowances:
+    """The allowances in one of so many slots. A UAV may run a debt only as far as the rest can surely repay it."""
+    elapsed_s = slot * slot_s
+    after_s = max(slots - slot - 1, 0) * slot_s
+    settle_s = max(min(_SETTLE_S, after_s + slot_s), slot_s)
+    allowances = np.zeros(len(budgets_w), ALLOWANCE)
+    for uav, budget_w in enumerate(budgets_w):
+        allowance = allowances[uav]
+        if budget_w == math.inf:
+            allowance.cap_w = math.inf
+            allowance.work_w = math.inf
+            continue
+
+        modelled_w = least_w[uav]
+        measured_w = modelled_w * power_scale[uav]
         headroom_w = max(budget_w - measured_w, 0.0)
         sure_headroom_w = max(budget_w - max(measured_w, _POWER_MARGIN * modelled_w), 0.0)
 
-        spent_j = situation.spent_j.item(uav)
-        debt_j = spent_j - budget_w * elapsed_s
+        debt_j = spent_j[uav] - budget_w * elapsed_s
         repayable_j = sure_headroom_w * min(after_s, _REPAY_S)
         reserve_j = min(_RESERVE_S * budget_w, headroom_w * elapsed_s / 10)  # saved from a tenth of the headroom
-        cap_w = budget_w + (repayable_j - reserve_j - debt_j) / settle_s
-        work_w = max(cap_w - measured_w, 0.0)
         unit_queue_j = _QUEUE_S * max(headroom_w, modelled_w / 100, _LEAST_HEADROOM_W)
-        pressure = situation.energy_queue_j.item(uav) / unit_queue_j
+        allowance.cap_w = budget_w + (repayable_j - reserve_j - debt_j) / settle_s
+        allowance.reserve_w = _SPENDABLE_RESERVE * reserve_j / settle_s
+        allowance.work_w = max(allowance.cap_w - measured_w, 0.0)
+        allowance.pressure = energy_queue_j[uav] / unit_queue_j
 
         # Where even the cheapest flight would end over budget, idle servers cannot fix that: the work goes on.
-        least_total_j = spent_j + measured_w * (after_s + slot_s)
+        least_total_j = spent_j[uav] + measured_w * (after_s + slot_s)
         if least_total_j > _OUT_OF_REACH * budget_w * slots * slot_s:
-            work_w = math.inf
-            pressure = min(pressure, 1.0)
-        reserve_w = _SPENDABLE_RESERVE * reserve_j / settle_s
-        return Allowance(cap_w=cap_w, reserve_w=reserve_w, work_w=work_w, pressure=pressure)
+            allowance.work_w = math.inf
+            allowance.pressure = min(allowance.pressure, 1.0)
+    return allowances
 
 
 def _require_feasible(scenario: Scenario, index: int) -> None:

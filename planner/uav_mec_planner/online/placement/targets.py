@@ -16,6 +16,7 @@ from uav_mec_core import Floats, Scenario
 from uav_mec_core.kernels import Flags, Matrix, Vector, kernel, subroutine
 from uav_mec_core.physics.link import LinkModel, link_gain, link_noise_w
 
+from ...navigation.dubins import Plane
 from ..allocation.association import associate
 from ..allocation.demand import Devices, Scales, period_demand
 from ..allocation.links import Links, Offers, link_rate_and_cost, nearest_links, queue_j_per_bit
@@ -146,16 +147,18 @@ def _cost_elsewhere_j_per_bit(demand: Demand, links: Links, offers: Offers, uav:
 
 
 @subroutine
-def _candidates_m(turn: _Turn, here_m: complex, target_m: complex, number: int) -> list[complex]:
+def _candidates_m(turn: _Turn, here_m: complex, target_m: complex, number: int) -> Plane:
     """Where the UAV is, its target, rings around that, and a few devices. They differ with the turn's `number`.
 
     The devices are drawn by systematic sampling, in proportion to what a UAV overhead would save them.
     """
     outlook = turn.outlook
-    candidates_m = [_inside_m(outlook, here_m)]
+    first_far = 1 + len(_NEAR_OFFSETS)
+    candidates_m = np.empty(first_far + _FAR_CANDIDATES, np.complex128)
+    candidates_m[0] = _inside_m(outlook, here_m)
     ring_m = cmath.rect(outlook.height_m, _GOLDEN_ANGLE * number)
-    for offset in _NEAR_OFFSETS:
-        candidates_m.append(_inside_m(outlook, target_m + offset * ring_m))
+    for index, offset in enumerate(_NEAR_OFFSETS):
+        candidates_m[1 + index] = _inside_m(outlook, target_m + offset * ring_m)
 
     cumulative_j = np.empty(len(turn.demand))
     total_j = 0.0
@@ -168,7 +171,7 @@ def _candidates_m(turn: _Turn, here_m: complex, target_m: complex, number: int) 
     for draw in range(_FAR_CANDIDATES):
         drawn_j = (draw + phase) / _FAR_CANDIDATES * total_j
         k = min(int(np.searchsorted(cumulative_j, drawn_j)), len(cumulative_j) - 1)
-        candidates_m.append(_inside_m(outlook, complex(turn.antennas_m[k, 0], turn.antennas_m[k, 1])))
+        candidates_m[first_far + draw] = _inside_m(outlook, complex(turn.antennas_m[k, 0], turn.antennas_m[k, 1]))
     return candidates_m
 
 
@@ -181,7 +184,7 @@ def _inside_m(outlook: Outlook, point_m: complex) -> complex:
 
 
 @subroutine
-def _best_candidate_m(turn: _Turn, candidates_m: list[complex], here_m: complex, cruise_mps: float) -> complex:
+def _best_candidate_m(turn: _Turn, candidates_m: Plane, here_m: complex, cruise_mps: float) -> complex:
     """The candidate of the highest mean value, over the way there and a stay."""
     reach_m2 = np.empty(len(turn.demand))
     elsewhere_j = np.empty(len(turn.demand))
