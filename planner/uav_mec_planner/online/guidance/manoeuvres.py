@@ -122,19 +122,25 @@ def roll_out(
         approach_m = approaches_m[uav]
         has_approach = len(approach_m) > 1 and approach_m[0] != approach_m[1]
 
-        for index in range(shape[1]):
-            bearing, airspeed = divmod(index, _AIRSPEEDS)
-            manoeuvre = _Manoeuvre(
-                goal_m=complex(goals_m[uav, 0], goals_m[uav, 1]),
-                bearing=_BEARINGS[bearing],
-                arrives=bearing == len(_BEARINGS) - 1,
-                least_mps=least_mps,
-                most_mps=max(min(airspeeds_mps[airspeed], top_mps), least_mps),
-                change_mps=model.usable_mps2 / _USABLE * slot_s * level_share * _INSIDE,
-            )
-            point_m = complex(positions_m[uav, 0], positions_m[uav, 1])
-            air_mps = complex(velocities_mps[uav, 0], velocities_mps[uav, 1]) - wind_mps
-            for slot in range(slots):
+        goal_m = complex(goals_m[uav, 0], goals_m[uav, 1])
+        start_m = complex(positions_m[uav, 0], positions_m[uav, 1])
+        start_air_mps = complex(velocities_mps[uav, 0], velocities_mps[uav, 1]) - wind_mps
+        change_mps = model.usable_mps2 / _USABLE * slot_s * level_share * _INSIDE
+
+        # Slots are the outer loop: each depends on the last, whereas a processor can overlap the manoeuvres.
+        for slot in range(slots):
+            for index in range(shape[1]):
+                bearing, airspeed = divmod(index, _AIRSPEEDS)
+                manoeuvre = _Manoeuvre(
+                    goal_m=goal_m,
+                    bearing=_BEARINGS[bearing],
+                    arrives=bearing == len(_BEARINGS) - 1,
+                    least_mps=least_mps,
+                    most_mps=max(min(airspeeds_mps[airspeed], top_mps), least_mps),
+                    change_mps=change_mps,
+                )
+                point_m = fan.points_m[uav, index, slot - 1] if slot else start_m
+                air_mps = fan.air_mps[uav, index, slot - 1] if slot else start_air_mps
                 if manoeuvre.arrives and has_approach:
                     wanted_mps = _tracking_mps(point_m, approach_m[slot], approach_m[slot + 1], slot_s)
                 else:
