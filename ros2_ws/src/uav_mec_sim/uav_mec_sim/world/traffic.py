@@ -28,34 +28,35 @@ class Traffic:
         self._link_bits = np.zeros(uavs * devices)  # by link number, which is UAV × devices + device
         self._airtime_s = np.zeros(uavs)
         self._device_count = devices
-        self._list_links(np.zeros(0, np.int64))
+        self._used_bits = np.zeros(0)  # of each link in the list
+        self._list_links()
 
     def add(self, deliveries: Deliveries, time_s: Floats) -> None:
         """Add a slot's deliveries, each of which took that long."""
         links = deliveries.uavs * self._device_count + deliveries.devices
         carrying = links[deliveries.bits > 0]
-        if np.count_nonzero(self._link_bits[carrying]) < len(carrying):  # some are new
-            self._list_links(np.union1d(self._used_links, carrying))
+        some_are_new = np.count_nonzero(self._link_bits[carrying]) < len(carrying)
         np.add.at(self._link_bits, links, deliveries.bits)
         np.add.at(self._airtime_s, deliveries.uavs, time_s)
+        if some_are_new:
+            self._list_links()
         if len(carrying):
-            used_bits = self._link_bits[self._used_links]
-            self.uav_bits = np.bincount(self._used_uavs, used_bits, len(self.uav_bits)).astype(float)
+            self._used_bits = self._link_bits[self._used_links]
+            self.uav_bits = np.bincount(self._used_uavs, self._used_bits, len(self.uav_bits)).astype(float, copy=False)
 
     def uplinks(self, tick: int) -> dict[int, Uplink]:
         """The message for each UAV that has ever received."""
-        used_bits = self._link_bits[self._used_links]
         uplinks = {}
         for uav, airtime_s in enumerate(self._airtime_s.tolist()):
             if airtime_s:
                 rows = slice(self._first_rows[uav], self._first_rows[uav + 1])
                 uplinks[uav] = Uplink(
-                    tick=tick, devices=self._used_devices[rows], sent_bits=used_bits[rows], airtime_s=airtime_s
+                    tick=tick, devices=self._used_devices[rows], sent_bits=self._used_bits[rows], airtime_s=airtime_s
                 )
         return uplinks
 
-    def _list_links(self, links: Ints) -> None:
+    def _list_links(self) -> None:
         """Keep the sorted numbers of the links that have carried bits, and the row at which each UAV's begin."""
-        self._used_links = links
-        self._used_uavs, self._used_devices = np.divmod(links, self._device_count)
+        (self._used_links,) = (self._link_bits > 0).nonzero()
+        self._used_uavs, self._used_devices = np.divmod(self._used_links, self._device_count)
         self._first_rows: list[int] = self._used_uavs.searchsorted(np.arange(len(self.uav_bits) + 1)).tolist()
