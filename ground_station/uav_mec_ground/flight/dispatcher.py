@@ -204,9 +204,11 @@ class Dispatcher(OrderBook):
         return self._reservations.roomy(uav, np.vstack([start.position_m, path_m, stopping_m]), 2 * self.excess_error_m)
 
     def _reach(self, uav: int, goal_m: Floats) -> bool:
-        """Send a UAV to a goal by the first clear route, if there is one."""
+        """Send a UAV to a goal by the first clear route, if there is one that leaves it the energy to come home."""
         paths_m = self._router.find(self._reservations, uav, self.state(uav), goal_m, tries=_THOROUGH, seed=self._tick)
-        return any(self._commit(uav, path_m, goal_m) for path_m in paths_m)
+        _, back_m = self._router.plain_trips(uav, self._arrival(uav, goal_m))
+        affordable_m = (path_m for path_m in paths_m if self._affords(uav, np.vstack([path_m, back_m])))
+        return any(self._commit(uav, path_m, goal_m) for path_m in affordable_m)
 
     def _commit(self, uav: int, path_m: Floats, goal_m: Floats) -> bool:
         """Order a path that ends at `goal_m`, and intend the UAV to stay there if it can hover."""
