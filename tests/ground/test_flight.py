@@ -76,7 +76,7 @@ def test_a_flight_is_its_path_a_hold_and_the_first_way_home(uav, slots, hold_tic
     rng, scenario = np.random.default_rng(seed), small(uavs=3)
     envelopes = [Envelope(scenario, index) for index in range(3)]
     router, home = Router(scenario, envelopes, heading(rng, 3), np.zeros(3)), envelopes[uav].home_m
-    offset = np.array([*rng.uniform(-50, 50, 2) * (not above_home), rng.uniform(5, 60)])
+    offset = np.array([*rng.uniform(-50, 50, 2) * (not above_home), rng.uniform(5, 40)])
     start = State(home + offset, heading(rng, 8 * (not above_home)))
     path = start.position_m + np.arange(1, slots + 1)[:, None] * start.velocity_mps
     turning = start.after(path, 1.0)

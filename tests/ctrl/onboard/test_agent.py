@@ -49,7 +49,7 @@ def test_it_flies_its_waypoints_to_the_end_with_no_further_word():
         (replace(HOP, positions_m=np.zeros((0, 3))), "not a list"),
         (moved(9, (np.nan, 0, 18)), "NaN"),
         (moved(9, (5000, 0, 18)), "leave the airspace"),
-        (moved(22, (0, 0, 42)), "leave the airspace"),
+        (moved(22, (0, 0, 42)), "rise above the ceiling"),
         (moved(0, (3, 0, 0)), "do not start"),
         (moved(-1, (3, 0, 0)), "do not end at home"),
         (moved(9, (60, 0, 18)), "too fast"),
