@@ -40,6 +40,8 @@ class Case:
     outcome: str
     separation_ratio: float
     """The least distance between two UAVs, over the separation asked for."""
+    took_off: list[bool]
+    """For each UAV."""
     checks: dict[str, bool]
     """Each possible problem, and whether it was found."""
 
@@ -159,7 +161,14 @@ def judge(scenario: Scenario, silent: range = range(0), held: range = range(0), 
     }
     checks |= airspace_checks(scenario, np.swapaxes(flown_m, 0, 1))
     checks |= _work_checks(scenario, simulation, summary) | _uav_checks(scenario, simulation, summary)
-    return Case(scenario.seed, scenario.planner, summary["outcome"], ratio, checks)
+    return Case(
+        seed=scenario.seed,
+        planner=scenario.planner,
+        outcome=summary["outcome"],
+        separation_ratio=ratio,
+        took_off=(np.ptp(flown_m, axis=0)[:, 2] > 1).tolist(),
+        checks=checks,
+    )
 
 
 def _stray_m(simulation: Simulation) -> float:
@@ -228,12 +237,14 @@ def _uav_checks(scenario: Scenario, simulation: Simulation, summary: dict[str, A
 
 
 def outcomes(cases: list[Case]) -> Iterator[Cells]:
-    yield "Planner", "Missions", "Completed", "Degraded", "Aborted", "Least distance / separation", "With a problem"
+    head = ("Planner", "Missions", "Completed", "Degraded", "Aborted", "UAVs that took off")
+    yield *head, "Least distance / separation", "With a problem"
     for planner in PLANNERS:
         own = [case for case in cases if case.planner == planner]
         counts = (sum(case.outcome == outcome for case in own) for outcome in ("completed", "degraded", "aborted"))
         least, troubled = min(case.separation_ratio for case in own), sum(bool(case.problems) for case in own)
-        yield planner, len(own), *counts, f"{least:.6f}", troubled
+        took_off = np.concatenate([case.took_off for case in own])
+        yield planner, len(own), *counts, f"{took_off.mean():.0%}", f"{least:.6f}", troubled
 
 
 def report(cases: list[Case]) -> None:

@@ -16,7 +16,7 @@ from uav_mec_core.messages import Phase
 from uav_mec_planner import Scenario, load_scenario
 from uav_mec_sim.runner import Simulation
 
-SEEDS = range(500_000, 500_100)
+SEEDS = range(700_000, 701_000)  # none of which was looked at while faults were being fixed
 
 
 def flight(scenario: Scenario, method: str = "default") -> tuple[dict[str, Any], np.ndarray, float]:

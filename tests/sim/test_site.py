@@ -7,7 +7,7 @@ import shapely
 
 from benchmarks import campaign
 from benchmarks.referee import least_clearance_m
-from tests.missions import assert_safe, flown, run_until
+from tests.missions import assert_safe, flown, run_until, small
 from tests.sites import hill, sited, square, tower
 from uav_mec_core.messages.rejections import Rejection
 from uav_mec_core.physics.envelope import Envelope
@@ -15,6 +15,7 @@ from uav_mec_core.scenario.sections import Origin
 from uav_mec_core.site.geodesy import to_local_m
 from uav_mec_ctrl.onboard.validation import waypoints_rejection
 from uav_mec_ground.autopilots.export import mission_files
+from uav_mec_ground.flight.dispatcher import Dispatcher
 from uav_mec_planner import load_scenario, solve
 from uav_mec_sim.runner import Simulation, simulate
 
@@ -29,6 +30,10 @@ def beyond_the_wall(planner="online", uavs=1, **site):
 @pytest.mark.parametrize("seed", range(4))
 def test_random_faults_at_random_sites(seed):
     assert campaign.run_case(seed, sited=True).problems == []
+
+
+def test_a_fixed_wing_that_is_held_as_it_lands_does_not_circle_low():
+    assert campaign.run_case(19, sited=True).problems == []
 
 
 @pytest.mark.parametrize("method", ["default", "centroid"])
@@ -58,6 +63,16 @@ def test_a_fixed_wing_finds_its_way_home_round_a_zone():
     summary, paths_m = flown(scenario)
     assert summary["outcome"] == "completed" and paths_m[0, :, 0].max() > 400
     assert least_clearance_m(scenario, paths_m) >= 10
+
+
+def test_a_search_that_keeps_failing_is_made_ever_less_often(monkeypatch):
+    dispatcher = Dispatcher(small(uavs=1), "mission")
+    searched = []
+    monkeypatch.setattr(Dispatcher, "_reach", lambda *_: searched.append(tick))
+    for tick in range(50):
+        dispatcher.begin(tick, 0, np.zeros(3), {})
+        dispatcher.seek(0, np.array([0, 0, 40.0]))
+    assert searched == [0, 1, 3, 7, 15, 31, 47]
 
 
 def test_a_mission_ends_if_no_uav_has_a_clear_way_out():

@@ -15,6 +15,7 @@ from .order_book import Intention, OrderBook
 _QUICK = 12  # in every tick
 _THOROUGH = 40  # now and then
 _EXHAUSTIVE = 300  # once a mission
+_MOST_DOUBLINGS = 4  # of the ticks between two searches that fail
 
 _ON_PATH_M = 1e-3
 _SPOOL_UP_S = 3.0  # an autopilot's, from arming until it lifts off
@@ -103,10 +104,18 @@ class Dispatcher(OrderBook):
             self._renew(uav, intention, last_tick)
         return True
 
-    def seek(self, uav: int, goal_m: Floats) -> None:
-        """Route a UAV to `goal_m` and reserve the way; hold if it is blocked."""
-        if not self._reach(uav, goal_m):
-            self.hold(uav)
+    def seek(self, uav: int, *goals_m: Floats) -> None:
+        """Route a UAV to the first of these goals that it can reach, and reserve the way; hold if it is blocked.
+
+        A search that fails is the costliest, so the next one is put off by exponential backoff.
+        """
+        if self._tick >= self.next_search_ticks[uav]:
+            if any(self._reach(uav, goal_m) for goal_m in goals_m):
+                self.failed_searches[uav] = 0
+                return
+            self.next_search_ticks[uav] = self._tick + 2 ** min(self.failed_searches[uav], _MOST_DOUBLINGS)
+            self.failed_searches[uav] += 1
+        self.hold(uav)
 
     def dispatch(self, uav: int, goal_m: Floats) -> int:
         """Send a UAV to a station while others serve, and return the tick of its arrival; `NEVER` if blocked."""
@@ -127,8 +136,7 @@ class Dispatcher(OrderBook):
     def climb(self, uav: int) -> None:
         """Send a UAV to the nearest point of the airspace, or else to one above its home."""
         goal_m = self._scenario.airspace.clip(self.state(uav).position_m)
-        if not self._reach(uav, goal_m):
-            self.seek(uav, self._above_home_m(uav, goal_m))
+        self.seek(uav, goal_m, self._above_home_m(uav, goal_m))
 
     def steer(self, uav: int, path_m: Floats) -> None:
         """Send a UAV along a short path; or the nearest to it that is flyable, in the airspace and clear."""
@@ -250,6 +258,8 @@ class Dispatcher(OrderBook):
 
         A UAV whose battery cannot pay for the hold gets none.
         """
+        if self._is_on_final(uav):
+            return False
         hold_ticks = self._hold_ticks
         if len(path_m) < self._serve_ticks:
             hold_ticks += self.renewal_ticks - len(path_m)
@@ -269,6 +279,12 @@ class Dispatcher(OrderBook):
             return False
         self._issue(uav, flight.positions_m, hold_row=len(path_m), return_row=flight.return_row)
         return True
+
+    def _is_on_final(self, uav: int) -> bool:
+        """Whether a fixed wing that comes in to land is below the clearance, and so too low to turn away."""
+        if self._hovers(uav) or self._tick <= self.orders[uav].return_tick or self.height_m(uav) <= 0:
+            return False
+        return not self._scenario.airspace.is_clear(self.state(uav).position_m[None])
 
     def _affords(self, uav: int, flight_m: Floats) -> bool:
         most_j = self.affordable_j[uav]

@@ -40,6 +40,8 @@ class OrderBookState:
     intentions: list[Intention | None]
     grounds_m: Floats  # the z on which it stood before take-off. On a slope, its waypoints end at another
     affordable_j: Floats  # the most that its next order may take by the model, unless that leads straight home
+    failed_searches: list[int]  # for a way to a goal, since the last that found one
+    next_search_ticks: list[int]
     excess_error_m: float = 0.0  # by how much the fleet has lately strayed beyond the tracking margin
 
 
@@ -55,6 +57,8 @@ class OrderBook(OrderBookState):
             intentions=[None] * count,
             grounds_m=np.array([envelope.home_m[2] for envelope in envelopes]),
             affordable_j=np.full(count, np.inf),
+            failed_searches=[0] * count,
+            next_search_ticks=[0] * count,
         )
         self._scenario = scenario
         self._mission = mission

@@ -126,6 +126,8 @@ class Router:
                 and reservations.clear(uav, outward_m, 0, intentions)
             ):
                 continue
+            if envelope.uav.fixed_wing and not envelope.airspace.is_clear(outward_m[len(path_m) :]):
+                continue  # only its glide may be low, and never its hold
             row = len(outward_m) - 1
             after_hold = after_path.after(hold_m, envelope.slot_s)
             ways_home_m = self.find(
