@@ -50,7 +50,7 @@ def test_a_sweep_has_latency_and_fails_on_a_miss(write, tmp_path, capsys):
 
 
 @pytest.mark.parametrize(
-    ("expect", "mend"),
+    ("expect", "fix"),
     [
         ({"tasks.latency.p95": {"max": 8}}, 'did you mean "tasks.latency_s.p95"'),
         ({"availability": {}}, "give min, max or equals"),
@@ -60,10 +60,10 @@ def test_a_sweep_has_latency_and_fails_on_a_miss(write, tmp_path, capsys):
         ({"outcome": {"min": 1}}, "equals: completed"),
     ],
 )
-def test_a_limit_that_cannot_be_judged_is_refused_before_flying(write, expect, mend):
+def test_a_limit_that_cannot_be_judged_is_refused_before_flying(write, expect, fix):
     with pytest.raises(InputError) as refusal:
         load_scenario(write(expect))
-    assert mend in str(refusal.value)
+    assert fix in str(refusal.value)
 
 
 def test_every_figure_of_the_summary_can_be_limited():

@@ -34,10 +34,10 @@ def test_restarts_run_out(tmp_path):
 
 
 def test_bad_input_is_told_and_not_retried(tmp_path):
-    with pytest.raises(MemberError, match="status 2: mend this") as raised:
-        supervise(tmp_path, Script("ground", "print('error: mend this'); sys.exit(2)", restarts=2, vital=True))
+    with pytest.raises(MemberError, match="status 2: fix this") as raised:
+        supervise(tmp_path, Script("ground", "print('error: fix this'); sys.exit(2)", restarts=2, vital=True))
     assert raised.value.bad_input
-    assert (tmp_path / "ground.log").read_text().count("mend") == 1
+    assert (tmp_path / "ground.log").read_text().count("fix this") == 1
 
 
 def test_a_member_that_will_not_stop_is_killed(tmp_path, monkeypatch):

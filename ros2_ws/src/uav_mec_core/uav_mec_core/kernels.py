@@ -39,10 +39,10 @@ COMPILED: dict[Callable[..., Any], Callable[..., Any]] = {}
 
 def kernel(function: Callable[P, T]) -> Callable[P, T]:
     """Mark a function that Python calls, and that runs as machine code once it is compiled."""
-    return twin_of(function)(function)
+    return kernel_with_fallback(function)(function)
 
 
-def twin_of(uncompiled: Callable[P, T]) -> Callable[[Callable[P, T]], Callable[P, T]]:
+def kernel_with_fallback(uncompiled: Callable[P, T]) -> Callable[[Callable[P, T]], Callable[P, T]]:
     """Mark a kernel whose loop is too long for Python. Until it is compiled, `uncompiled` runs in its place."""
 
     def mark(function: Callable[P, T]) -> Callable[P, T]:

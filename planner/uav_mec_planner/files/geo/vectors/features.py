@@ -78,9 +78,9 @@ def misformed(name: str, properties: dict[str, Any], error: Exception, coordinat
     if isinstance(error, FeatureError):
         fault = str(error)
     elif isinstance(error, KeyError):
-        fault = f"it has no {error.args[0]}; mend or remove it"
+        fault = f"it has no {error.args[0]}; fix or remove it"
     else:
-        fault = "its coordinates or values are not in the form expected; mend or remove it"
+        fault = "its coordinates or values are not in the form expected; fix or remove it"
     return Feature(name=name, shape_deg=_box_around(list(_pairs(coordinates))), properties=properties, fault=fault)
 
 

@@ -19,7 +19,7 @@ from ..coordinates import coordinate_system
 from .features import NOWHERE, Feature, placed
 
 FIRST_BYTES = b"SQLite format 3\0"
-_UNREADABLE = "its geometry is damaged, or of a kind that is not read; mend or remove it"
+_UNREADABLE = "its geometry is damaged, or of a kind that is not read; fix or remove it"
 
 
 def geopackage_features(path: Path, data: bytes, layer: str | None) -> list[Feature]:

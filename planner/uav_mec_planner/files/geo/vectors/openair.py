@@ -55,7 +55,7 @@ def openair_features(text: str) -> Iterator[Feature]:
             try:
                 outline.draw(record)
             except MISFORMED:
-                faults.append(f'line {record.line}, "{record.code} {record.value}", cannot be read; mend it')
+                faults.append(f'line {record.line}, "{record.code} {record.value}", cannot be read; fix it')
         shape = outline.shape_deg()
         if faults:
             yield misformed(

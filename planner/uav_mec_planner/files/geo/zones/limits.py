@@ -99,7 +99,7 @@ class ZoneLengths:
             return None
         length = parse_length(column.value)
         if length is None:
-            raise FeatureError(f'its {column.name} "{column.value}" is not a length such as 500 m or 2 NM; mend it')
+            raise FeatureError(f'its {column.name} "{column.value}" is not a length such as 500 m or 2 NM; fix it')
         radius_m = length.number * (length.unit_m or self._radius_unit_m(column))
         if not 0 < radius_m < LARGEST_RADIUS_M:
             raise FeatureError(f"its {column.name} is {radius_m:g} m; give a radius above 0 and under 1,000 km")
@@ -263,7 +263,7 @@ def _parse_limit(column: Column) -> tuple[Length, Datum | None]:
             return length, datum
     raise FeatureError(
         f'its {column.name} "{column.value}" is not a height such as 120 m or 1200 ft, FL65 or GND, '
-        "over AGL, AMSL or WGS84; mend it"
+        "over AGL, AMSL or WGS84; fix it"
     )
 
 

@@ -80,7 +80,7 @@ def volume_of(lengths: ZoneLengths, columns: Columns, keep_in: bool, remark: Cal
                 f"add keep_in: true if it is, and else columns: {{upper_m: {top.name}}}"
             )
     if upper.height_m is not None and lower.datum is upper.datum and upper.height_m <= (lower.height_m or 0):
-        raise FeatureError("its upper limit is not above its lower one; mend or remove it")
+        raise FeatureError("its upper limit is not above its lower one; fix or remove it")
     return Volume(keep_in=keep_in, lower=lower, upper=upper)
 
 

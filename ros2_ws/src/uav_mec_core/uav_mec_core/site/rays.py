@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from ..arrays import Bools, Floats
-from ..kernels import Flags, Matrix, subroutine, twin_of
+from ..kernels import Flags, Matrix, kernel_with_fallback, subroutine
 from .rasters import Grid, bilinear, cell
 
 _GRAZING_M = 0.05  # a link may dip this far into a surface, so that an antenna can lie on it
@@ -54,7 +54,7 @@ def _marched_together(
     return blocked
 
 
-@twin_of(_marched_together)
+@kernel_with_fallback(_marched_together)
 def rays_blocked(grid: Grid, surface_m: Matrix, smooth: bool, top_m: float, starts_m: Matrix, ends_m: Matrix) -> Flags:
     """Whether each ray dips under a surface that is no higher than `top_m`, and bilinear if `smooth`."""
     blocked = np.zeros(len(starts_m), np.bool_)
