@@ -12,6 +12,7 @@ from uav_mec_core import Floats, Scenario
 from uav_mec_core.physics.kinematics import ground_speed_mps
 from uav_mec_core.physics.separation import passing_m
 from uav_mec_core.scenario.rows import Uav
+from uav_mec_core.site.footprint import overhang_m
 from uav_mec_core.site.site_airspace import SiteAirspace
 
 from ...navigation.dubins import Dubins, Plane
@@ -112,8 +113,8 @@ def _costs(scenario: Scenario, request: ApproachRequest, points_m: Plane, radius
         np.abs(np.diff(air_mps)) / (_usable_mps2(uav) * slot_s) - 1,
         np.maximum(airspeeds_mps / uav.max_speed_mps - 1, 1 - airspeeds_mps / uav.min_speed_mps),
         power_w / request.most_w - 1,
-        airspace.overhang_m(to_end_m),
-        airspace.overhang_m(past_end_m) / radius_m / _PER_VIOLATION,  # only a preference
+        overhang_m(airspace.footprint, to_end_m, 0.0),
+        overhang_m(airspace.footprint, past_end_m, 0.0) / radius_m / _PER_VIOLATION,  # only a preference
         _crowding(to_end_m, request.others_m[:, : request.slots + 1], airspace.separation_m),
     ]
     if isinstance(airspace, SiteAirspace):

@@ -5,20 +5,11 @@ from typing import NamedTuple
 import numpy as np
 
 from uav_mec_core import Floats
-from uav_mec_core.kernels import Vector, kernel, subroutine
-from uav_mec_core.site.airspace import Airspace
+from uav_mec_core.kernels import Vector, kernel
+from uav_mec_core.site.footprint import Footprint, overhang_m
 
 from .manoeuvres import Fan, FlightModels
 from .plane import magnitude, unit
-
-
-class AirspaceBox(NamedTuple):
-    """The airspace from above."""
-
-    east_m: float  # of its centre
-    north_m: float
-    half_width_m: float
-    half_length_m: float
 
 
 class Overhangs(NamedTuple):
@@ -33,20 +24,10 @@ class Overhangs(NamedTuple):
     to_left_centre_m: Fan  # from the point to the centre of a fixed wing's left circle
 
 
-def box_of(airspace: Airspace) -> AirspaceBox:
-    centre_m = (airspace.low_m + airspace.high_m) / 2
-    return AirspaceBox(
-        east_m=float(centre_m[0]),
-        north_m=float(centre_m[1]),
-        half_width_m=float(airspace.size_m[0] / 2),
-        half_length_m=float(airspace.size_m[1] / 2),
-    )
-
-
 @kernel
 def measure_overhangs(
     models: FlightModels,
-    box: AirspaceBox,
+    footprint: Footprint,
     points_m: Fan,
     air_mps: Fan,
     stops_m: Fan,
@@ -66,25 +47,17 @@ def measure_overhangs(
         for index in range(points_m.shape[1]):
             for slot in range(points_m.shape[2]):
                 at = (uav, index, slot)
-                outside_m[at] = _overhang_m(box, points_m[at], 0.0)
+                outside_m[at] = overhang_m(footprint, points_m[at], 0.0)
                 if model.min_speed_mps > 0:
                     airspeed_mps = max(magnitude(air_mps[at]), slowest_mps[uav])
                     downwind_mps = airspeed_mps + wind_speed_mps
                     radius_m = max(downwind_mps**2 / model.usable_mps2, airspeed_mps * model.slot_s)
                     to_centre_m = 1j * unit(air_mps[at] + wind_mps) * radius_m
                     to_left_centre_m[at] = to_centre_m
-                    left_m[at] = _overhang_m(box, points_m[at] + to_centre_m, radius_m)
-                    right_m[at] = _overhang_m(box, points_m[at] - to_centre_m, radius_m)
+                    left_m[at] = overhang_m(footprint, points_m[at] + to_centre_m, radius_m)
+                    right_m[at] = overhang_m(footprint, points_m[at] - to_centre_m, radius_m)
                 else:
-                    braking_m = _overhang_m(box, stops_m[at], 0.0)
+                    braking_m = overhang_m(footprint, stops_m[at], 0.0)
                     left_m[at] = braking_m
                     right_m[at] = braking_m
     return Overhangs(point_m=outside_m, left_m=left_m, right_m=right_m, to_left_centre_m=to_left_centre_m)
-
-
-@subroutine
-def _overhang_m(box: AirspaceBox, centre_m: complex, radius_m: float) -> float:
-    """How far a circle reaches past the sides of the box, summed over the axes."""
-    across_m = abs(centre_m.real - box.east_m) + radius_m - box.half_width_m
-    along_m = abs(centre_m.imag - box.north_m) + radius_m - box.half_length_m
-    return max(across_m, 0.0) + max(along_m, 0.0)

@@ -8,7 +8,7 @@ from uav_mec_core.site.site_airspace import SiteAirspace
 
 from ..allocation.budget import Allowances, Budget
 from .choice import MARGIN, choose_paths_m
-from .containment import Overhangs, box_of, measure_overhangs
+from .containment import Overhangs, measure_overhangs
 from .end_point import EndPoints, Homing
 from .manoeuvres import Primitives, flight_models_of, roll_out, usable_mps2
 from .plane import east_north, plane, wind_of
@@ -36,8 +36,8 @@ class Guidance:
         self._site = airspace if scenario.site and isinstance(airspace, SiteAirspace) else None
         self._models = flight_models_of(scenario, budget.endurance_mps, budget.least_w)
         self._must_circle = scenario.uav.min_speed_mps > 0
-        self._box = box_of(airspace)
-        self._circle_room_m = _CIRCLE_ROOM * min(self._box.half_width_m, self._box.half_length_m)
+        self._footprint = airspace.footprint
+        self._circle_room_m = _CIRCLE_ROOM * min(self._footprint.half_width_m, self._footprint.half_length_m)
         self._near_m = _IN_SIGHT_M if scenario.site else _NEAR_ALTITUDES * airspace.floor_m
         self._path_slots = max(scenario.time.ticks(scenario.mission.serve_s), 1)
         dodge_s = np.sqrt(2 * MARGIN * airspace.separation_m / usable_mps2(scenario).min())
@@ -127,7 +127,7 @@ class Guidance:
     def _overhangs(self, fan: Primitives, wind_mps: complex) -> Overhangs:
         overhangs = measure_overhangs(
             models=self._models,
-            box=self._box,
+            footprint=self._footprint,
             points_m=fan.points_m,
             air_mps=fan.air_mps,
             stops_m=fan.stops_m,

@@ -8,13 +8,13 @@ from functools import lru_cache
 from typing import Annotated
 
 import numpy as np
-from numpy.typing import NDArray
 from pydantic import AfterValidator
 
 from ..arrays import Bools, Floats, Values
 from ..kernels import Matrix, kernel
 from ..physics.kinematics import level
 from ..scenario.record import NonNegative, Number, Positive, Record
+from .footprint import Footprint
 
 _BELOW_GROUND_M = 1e-6  # the rounding that a touchdown may leave
 _OUTWARD = np.array([[-1.0], [1.0]])
@@ -68,6 +68,17 @@ class Airspace(Record):
     @property
     def _corners_m(self) -> Floats:
         return _corners_m(self.x_m, self.y_m, self.altitude_m)
+
+    @property
+    def footprint(self) -> Footprint:
+        west_m, east_m = self.x_m
+        south_m, north_m = self.y_m
+        return Footprint(
+            east_m=(west_m + east_m) / 2,
+            north_m=(south_m + north_m) / 2,
+            half_width_m=(east_m - west_m) / 2,
+            half_length_m=(north_m - south_m) / 2,
+        )
 
     @property
     def size_m(self) -> Floats:
@@ -177,14 +188,6 @@ class Airspace(Record):
     def outside_m(self, points_m: Floats) -> Floats:
         """How far each point [..., 2 or 3] is from it."""
         return np.asarray(np.linalg.norm(points_m - self.clip(points_m), axis=-1))
-
-    def overhang_m(self, centres_m: NDArray[np.complex128], radius_m: Values = 0.0) -> Floats:
-        """How far level circles reach past its sides, summed over the axes. A centre is east + i × north."""
-        west, east = self.x_m
-        south, north = self.y_m
-        across_m = np.abs(centres_m.real - (west + east) / 2) + radius_m - (east - west) / 2
-        along_m = np.abs(centres_m.imag - (south + north) / 2) + radius_m - (north - south) / 2
-        return np.asarray(np.maximum(across_m, 0) + np.maximum(along_m, 0))
 
 
 @lru_cache(maxsize=8)

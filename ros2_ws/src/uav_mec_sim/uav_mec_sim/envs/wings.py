@@ -11,6 +11,7 @@ import numpy as np
 from uav_mec_core import Floats
 from uav_mec_core.physics.airframe import next_velocity_mps
 from uav_mec_core.physics.envelope import Envelope
+from uav_mec_core.site.footprint import overhang_m
 
 _TURNING_SHARE = 0.7  # of its acceleration, with which it must be able to circle inside the airspace
 _SHARPEST_TURN_RAD = math.pi / 2  # in one slot
@@ -50,7 +51,7 @@ def _overhangs_m(envelope: Envelope, position: complex, velocity: complex, wind_
     fastest_mps = abs(velocity) + math.hypot(*wind_mps)
     radius_m = fastest_mps**2 / (_TURNING_SHARE * envelope.gentle_mps2)
     centres = position + cmath.rect(radius_m, cmath.phase(velocity)) * np.array([1j, -1j])
-    return envelope.airspace.overhang_m(centres, radius_m)
+    return np.asarray(overhang_m(envelope.airspace.footprint, centres, radius_m))
 
 
 def _horizontal(vector: Floats) -> complex:
