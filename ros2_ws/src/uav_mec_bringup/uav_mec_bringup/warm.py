@@ -14,7 +14,7 @@ from uav_mec_planner.compiler import compile_kernels
 from .sources import digest, source_files
 
 _STAMP = Path(__file__).with_name("__pycache__") / f"kernels.{sys.implementation.cache_tag}.txt"
-_KERNEL_MARK = re.compile(r"^@kernel\b", re.MULTILINE)
+_KERNEL_MARK = re.compile(r"^@kernel", re.MULTILINE)
 
 
 def warm(show: Callable[[str], object]) -> None:
