@@ -45,8 +45,8 @@ def test_what_the_map_calls_clear_is_clear_by_exact_polygons(seed):
 )
 def test_the_map_and_the_exact_geometry_agree(site, clear_m, not_clear_m):
     airspace = sited(**site).airspace
-    assert airspace.is_clear(line(clear_m)) and airspace.map.landscape.intrusion(line(clear_m)) is None
-    assert not airspace.is_clear(line(not_clear_m)) and airspace.map.landscape.intrusion(line(not_clear_m))
+    assert airspace.map.is_clear(line(clear_m)) and airspace.map.landscape.intrusion(line(clear_m)) is None
+    assert not airspace.map.is_clear(line(not_clear_m)) and airspace.map.landscape.intrusion(line(not_clear_m))
 
 
 def test_a_void_is_never_low_ground():
