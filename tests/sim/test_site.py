@@ -27,7 +27,7 @@ def beyond_the_wall(planner="online", uavs=1, **site):
     return scenario.replace(devices=[row.replace(x_m=220 + row.x_m / 5, y_m=row.y_m / 5) for row in scenario.devices])
 
 
-@pytest.mark.parametrize("seed", range(4))
+@pytest.mark.parametrize("seed", [1, 3, 5, 7])
 def test_random_faults_at_random_sites(seed):
     assert campaign.run_case(seed, sited=True).problems == []
 
