@@ -33,12 +33,17 @@ def on_demand(function: F) -> F:
     return function
 
 
+def mission_kernels() -> list[Callable[..., Any]]:
+    """Every kernel that has been imported, but for those marked `on_demand`."""
+    return [kernel for kernel in KERNELS if inspect.unwrap(kernel) not in _on_demand]
+
+
 def compile_kernels(*kernels: Callable[..., Any]) -> None:
     """Compile those kernels, so that calls to them run machine code. Call this before the clock runs.
 
-    The default is every kernel that has been imported, but for those marked `on_demand`.
+    The default is `mission_kernels`.
     """
-    wanted = kernels or [kernel for kernel in KERNELS if inspect.unwrap(kernel) not in _on_demand]
+    wanted = kernels or mission_kernels()
     if all(is_compiled(kernel) for kernel in wanted):
         return  # without waiting for the lock, which a compilation in the background may hold
     import numba  # slow to import

@@ -2,19 +2,22 @@
 
 import importlib
 import importlib.metadata
+import os
 import re
 import subprocess
 import sys
 from collections.abc import Callable
+from concurrent.futures import ProcessPoolExecutor
 from contextlib import suppress
 from pathlib import Path
 
-from uav_mec_planner.compiler import compile_kernels
+from uav_mec_planner.compiler import compile_kernels, mission_kernels
 
 from .sources import digest, source_files
 
 _STAMP = Path(__file__).with_name("__pycache__") / f"kernels.{sys.implementation.cache_tag}.txt"
 _KERNEL_MARK = re.compile(r"^@kernel", re.MULTILINE)
+_MOST_WORKERS = 4  # each takes some hundreds of megabytes
 
 
 def warm(show: Callable[[str], object]) -> None:
@@ -41,7 +44,8 @@ def main() -> None:
     for module in kernel_modules():
         with suppress(ImportError):  # it needs an extra that is not installed, so no flight can use it
             importlib.import_module(module)
-    compile_kernels()
+    with ProcessPoolExecutor(min(os.cpu_count() or 1, _MOST_WORKERS)) as pool:
+        list(pool.map(compile_kernels, mission_kernels()))
     with suppress(OSError):  # a read-only install is checked before each flight
         _STAMP.parent.mkdir(exist_ok=True)
         _STAMP.write_text(_stamp_text())
