@@ -11,7 +11,7 @@ import numpy as np
 
 from benchmarks import campaign
 from benchmarks.common import REFERENCE, Cells, has_reference, print_table
-from benchmarks.referee import least_clearance_m
+from benchmarks.referee import highest_m, least_clearance_m
 from uav_mec_core.messages import Phase
 from uav_mec_planner import Scenario, load_scenario
 from uav_mec_sim.runner import Simulation
@@ -32,16 +32,17 @@ def flight(scenario: Scenario, method: str = "default") -> tuple[dict[str, Any],
 
 def real_places() -> Iterator[Cells]:
     head = ("Scenario", "Load s", "Device power mW", "Latency: mean, p95 s", "Completed", "Least clearance m")
-    yield *head, "Tick ms", "Tick / open ground"
+    yield *head, "Highest m", "Tick / open ground"
     for name in ("melbourne-city", "white-mountains"):
         started_s = time.process_time()
         scenario = load_scenario(REFERENCE / f"{name}.yaml")
         load_s, (summary, paths_m, tick_s) = time.process_time() - started_s, flight(scenario)
         latency_s, bits = summary["tasks"]["latency_s"], summary["bits"]
         work = f"{latency_s['mean']:.1f}, {latency_s['p95']:g}", f"{bits['completed'] / bits['arrived']:.1%}"
-        ticks = f"{1e3 * tick_s:.1f}", f"{tick_s / flight(scenario.on_open_ground())[2]:.2f}"
+        _, _, open_tick_s = flight(scenario.on_open_ground())
+        limits = f"{least_clearance_m(scenario, paths_m):.1f}", f"{highest_m(scenario, paths_m):.1f}"
         power = f"{1e3 * summary['mean_device_power_w']:.3f}"
-        yield name, f"{load_s:.2f}", power, *work, f"{least_clearance_m(scenario, paths_m):.1f}", *ticks
+        yield name, f"{load_s:.2f}", power, *work, *limits, f"{tick_s / open_tick_s:.1f}"
 
 
 if __name__ == "__main__":
